@@ -1,0 +1,3 @@
+//! Generates allocation-free model predictive control solvers in Rust and C.
+
+mod problem;

@@ -1,0 +1,82 @@
+//! The numbers of a problem: each is a constant, a constant per stage, or set at run time.
+
+use std::sync::Arc;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Entry {
+    /// Infinite only as a missing bound.
+    Const(f64),
+    /// One value for each row of the horizon, not all equal.
+    Stages(Arc<[f64]>),
+    /// Element `index`, row-major, of `Problem::params[param]`.
+    Param { param: usize, index: usize },
+}
+
+impl Entry {
+    pub const ZERO: Self = Self::Const(0.0);
+
+    pub fn is_zero(&self) -> bool {
+        *self == Self::ZERO
+    }
+
+    /// The value in a row, with parameters at their defaults.
+    pub fn typical(&self, row: usize, params: &[Param]) -> f64 {
+        match self {
+            Self::Const(value) => *value,
+            Self::Stages(values) => values[row],
+            Self::Param { param, index } => params[*param].default_at(row)[*index],
+        }
+    }
+}
+
+/// Dense and row-major.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Matrix {
+    pub rows: usize,
+    pub cols: usize,
+    pub entries: Vec<Entry>,
+}
+
+impl Matrix {
+    pub fn from_fn(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> Entry) -> Self {
+        Self { rows, cols, entries: (0..rows * cols).map(|k| entry(k / cols, k % cols)).collect() }
+    }
+
+    pub fn at(&self, row: usize, col: usize) -> &Entry {
+        &self.entries[row * self.cols + col]
+    }
+}
+
+/// The shape of what a setter takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    Number,
+    Vector(usize),
+    Matrix(usize, usize),
+}
+
+impl Shape {
+    pub fn len(self) -> usize {
+        match self {
+            Self::Number => 1,
+            Self::Vector(len) => len,
+            Self::Matrix(rows, cols) => rows * cols,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Param {
+    pub name: String,
+    /// That of the default as written, so a number that fills a vector stays one number.
+    pub shape: Shape,
+    pub per_stage: bool,
+    /// One value, or with `per_stage` possibly one for each row; each is row-major.
+    pub default: Vec<Vec<f64>>,
+}
+
+impl Param {
+    pub fn default_at(&self, row: usize) -> &[f64] {
+        &self.default[row.min(self.default.len() - 1)]
+    }
+}

@@ -1,0 +1,77 @@
+//! The spec's `[solver]` and `[codegen]` tables. `None` leaves the choice to the plan.
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub method: Method,
+    pub form: Form,
+    pub tolerance: Option<f64>,
+    pub max_iterations: Option<u32>,
+    pub warm_start: WarmStart,
+    /// The constant dual step of `paper-constant`.
+    pub beta: Option<f64>,
+    pub average: Average,
+    pub precision: Precision,
+    pub unroll: Unroll,
+    pub optimize: Optimize,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Method {
+    #[default]
+    Auto,
+    Pipg,
+    PipgNewton,
+    PaperConstant,
+    PaperVarying,
+}
+
+/// The linear algebra of a Newton step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Form {
+    #[default]
+    Auto,
+    Riccati,
+    ActiveRows,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum WarmStart {
+    #[default]
+    Shift,
+    Keep,
+    Off,
+}
+
+/// Which iterate the paper's methods return.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Average {
+    /// The last one.
+    #[default]
+    Off,
+    /// The theorems' z-hat, whose violation they bound.
+    Violation,
+    /// The theorems' z-tilde, whose distance from the optimum they bound.
+    Distance,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Precision {
+    #[default]
+    F64,
+    F32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Unroll {
+    #[default]
+    Auto,
+    Full,
+    Stage,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Optimize {
+    #[default]
+    Speed,
+    Size,
+}
