@@ -1,3 +1,9 @@
 //! Generates allocation-free model predictive control solvers in Rust and C.
 
+mod error;
+mod numerics;
 mod problem;
+mod source;
+mod spec;
+
+pub use error::Error;

@@ -1,5 +1,6 @@
 //! The numbers of a problem: each is a constant, a constant per stage, or set at run time.
 
+use crate::numerics::Dense;
 use std::sync::Arc;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -14,6 +15,21 @@ pub(crate) enum Entry {
 
 impl Entry {
     pub const ZERO: Self = Self::Const(0.0);
+
+    /// From one value, or one for each row.
+    pub fn from_rows(values: impl IntoIterator<Item = f64>) -> Self {
+        // Adding zero turns -0 into 0, so that the sign of a zero never reaches the generated code.
+        let values: Vec<_> = values.into_iter().map(|value| value + 0.0).collect();
+        if values.iter().all(|&value| value == values[0]) {
+            Self::Const(values[0])
+        } else {
+            Self::Stages(values.into())
+        }
+    }
+
+    pub fn is_param(&self) -> bool {
+        matches!(self, Self::Param { .. })
+    }
 
     pub fn is_zero(&self) -> bool {
         *self == Self::ZERO
@@ -44,6 +60,11 @@ impl Matrix {
 
     pub fn at(&self, row: usize, col: usize) -> &Entry {
         &self.entries[row * self.cols + col]
+    }
+
+    /// The value in a row of the horizon, with parameters at their defaults.
+    pub fn typical(&self, row: usize, params: &[Param]) -> Dense {
+        Dense::from_fn(self.rows, self.cols, |i, j| self.at(i, j).typical(row, params))
     }
 }
 

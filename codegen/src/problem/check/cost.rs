@@ -1,0 +1,67 @@
+//! Reads `[cost]`, and solves for the LQR terminal weight.
+
+use super::domain::F32_MEND;
+use super::dynamics::Model;
+use super::values::Values;
+use super::weight;
+use crate::Error;
+use crate::numerics;
+use crate::problem::{Cost, Entry, Matrix, Precision};
+use crate::spec::{Node, Table, Value, keys};
+
+pub(super) fn read<'a>(
+    root: &Table<'a>,
+    model: &Model,
+    outputs: &Matrix,
+    values: &mut Values<'a>,
+) -> Result<Cost, Error> {
+    let table = root.get("cost").map(|node| node.table("[cost]", keys::COST)).transpose()?;
+    let get = |key| table.as_ref().and_then(|table| table.get(key));
+    let (nx, nu, ny) = (model.b.rows, model.b.cols, outputs.rows);
+    if let Some(node) = get("Qy").filter(|_| ny == 0) {
+        return Err(node.error("`Qy` weighs the outputs, but there are none", "add [outputs] with C, or use Q"));
+    }
+    let mut weight = |key, n, each| get(key).map(|node| weight::read(values, node, key, n, each)).transpose();
+    let zero = |n| Matrix::from_fn(n, n, |_, _| Entry::ZERO);
+    let mut cost = Cost {
+        q: weight("Q", nx, "state")?.unwrap_or_else(|| zero(nx)),
+        qy: weight("Qy", ny, "output")?.unwrap_or_else(|| zero(ny)),
+        r: weight("R", nu, "input")?.unwrap_or_else(|| zero(nu)),
+        r_rate: weight("R_rate", nu, "input")?,
+        terminal: None,
+    };
+    cost.terminal = match get("terminal") {
+        Some(node @ Node { value: Value::Text(_), .. }) => {
+            node.choice("terminal", &[("lqr", ())])?;
+            Some(lqr(model, outputs, &cost, values).map_err(|error| error.or_at(&node.at))?)
+        }
+        _ => weight("terminal", nx, "state")?,
+    };
+    Ok(cost)
+}
+
+/// For the model and the weights of row 0.
+fn lqr(model: &Model, outputs: &Matrix, cost: &Cost, values: &Values) -> Result<Matrix, Error> {
+    let mut used = vec![("A", &model.a), ("B", &model.b), ("Q", &cost.q), ("R", &cost.r)];
+    if !cost.qy.entries.iter().all(Entry::is_zero) {
+        used.extend([("Qy", &cost.qy), ("C", outputs)]);
+    }
+    if let Some((key, _)) = used.iter().find(|(_, matrix)| matrix.entries.iter().any(Entry::is_param)) {
+        return Err(Error::input(
+            format!("terminal = \"lqr\" is solved when the solver is generated, but `{key}` is set at run time"),
+            "give `terminal` as a matrix, or as a param that your program keeps up to date",
+        ));
+    }
+    let first = |matrix: &Matrix| matrix.typical(0, &values.params);
+    let q = first(&cost.q) + numerics::congruence(&first(outputs), &first(&cost.qy));
+    let Some(p) = numerics::solve_riccati(&first(&model.a), &first(&model.b), &q, &first(&cost.r)) else {
+        return Err(Error::input(
+            "there is no LQR solution: the cost sees a mode that does not decay and that no input can steer",
+            "check A and B, take the weight off that mode, or give `terminal` as a matrix",
+        ));
+    };
+    if values.precision == Precision::F32 && (p.amax() as f32).is_infinite() {
+        return Err(Error::input("the LQR solution has numbers that f32 cannot hold", F32_MEND));
+    }
+    Ok(Matrix::from_fn(p.nrows(), p.ncols(), |i, j| Entry::from_rows([p[(i, j)]])))
+}

@@ -1,0 +1,65 @@
+//! The stated limits, which turn a runaway size into an immediate message.
+
+use crate::Error;
+use crate::problem::{Problem, Set, Unroll};
+use crate::spec::Node;
+
+pub(super) const STATES: usize = 256;
+pub(super) const INPUTS: usize = 256;
+pub(super) const OUTPUTS: usize = 256;
+pub(super) const HORIZON: usize = 5000;
+pub(super) const CONSTRAINTS: usize = 1024;
+/// Of all constraints together, in one stage.
+pub(super) const CONSTRAINT_ROWS: usize = 4096;
+/// Of a weight or a set: the signals in one `on`.
+pub(super) const SIGNALS: usize = 1024;
+pub(super) const NAME_LENGTH: usize = 63;
+pub(super) const ITERATIONS: usize = 1_000_000_000;
+/// Of horizon x (states + inputs) x (states + inputs + constraint rows), which the memory follows.
+const TOTAL: usize = 20_000_000;
+/// Of horizon x (nonzeros of A and B + states + inputs + constraint rows), which unrolled code follows.
+const UNROLLED: usize = 20_000;
+
+/// The part of the total that is known before any per-stage value is expanded.
+pub(super) fn check_total(horizon_node: &Node, horizon: usize, width: usize) -> Result<(), Error> {
+    total(horizon, width, 0).map_err(|error| error.or_at(&horizon_node.at))
+}
+
+fn total(horizon: usize, width: usize, rows: usize) -> Result<(), Error> {
+    let stage = width * (width + rows);
+    if stage <= TOTAL / horizon {
+        return Ok(());
+    }
+    Err(Error::at_key(
+        "horizon",
+        format!(
+            "the problem is too large: horizon x (states + inputs) x (states + inputs + constraint rows) is {}, \
+             above the limit of {TOTAL}",
+            horizon as u64 * stage as u64
+        ),
+        format!("shorten the horizon to {} or less, or reduce the model", TOTAL / stage),
+    ))
+}
+
+pub(super) fn rows_of(set: &Set, signals: usize) -> usize {
+    if let Set::Polytope { f, .. } = set { f.rows } else { signals }
+}
+
+pub(super) fn check_problem(problem: &Problem) -> Result<(), Error> {
+    let width = problem.nx() + problem.nu();
+    let rows = problem.constraints.iter().map(|constraint| rows_of(&constraint.set, constraint.on.len())).sum();
+    total(problem.horizon, width, rows)?;
+    let nonzeros = problem.a.entries.iter().chain(&problem.b.entries).filter(|entry| !entry.is_zero()).count();
+    let unrolled = problem.horizon * (nonzeros + width + rows);
+    if problem.options.unroll == Unroll::Full && unrolled > UNROLLED {
+        return Err(Error::at_key(
+            "codegen.unroll",
+            format!(
+                "the problem is too large to unroll fully: horizon x (nonzeros of A and B + states + inputs + \
+                 constraint rows) is {unrolled}, above the limit of {UNROLLED}"
+            ),
+            "use unroll = \"auto\" or \"stage\"",
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,89 @@
+//! Reads a constraint's `on`.
+
+use super::limits;
+use crate::Error;
+use crate::problem::Signal;
+use crate::spec::spelling::{self, count};
+use crate::spec::{Node, Value};
+
+/// What a selector can name.
+pub(super) struct Signals<'a> {
+    pub states: &'a [String],
+    pub inputs: &'a [String],
+    pub outputs: usize,
+}
+
+impl Signals<'_> {
+    pub fn select(&self, on: &Node) -> Result<Vec<Signal>, Error> {
+        let items = match &on.value {
+            Value::List(items) => items,
+            _ => std::slice::from_ref(on),
+        };
+        let mut signals = Vec::new();
+        for item in items {
+            let Value::Text(text) = &item.value else {
+                return Err(item.expected("a selector", "a string", "write a name, \"x\", \"u\" or \"x[2]\""));
+            };
+            signals.extend(self.one(text.trim()).map_err(|error| error.or_at(&item.at))?);
+            if signals.len() > limits::SIGNALS {
+                let message = format!("`on` selects more signals than the limit of {}", limits::SIGNALS);
+                return Err(on.error(message, "split the constraint"));
+            }
+        }
+        if signals.is_empty() {
+            return Err(on.error("`on` selects nothing", "name a state or an input, or remove the constraint"));
+        }
+        Ok(signals)
+    }
+
+    fn one(&self, text: &str) -> Result<Vec<Signal>, Error> {
+        if let Some(index) = self.states.iter().position(|name| name == text) {
+            return Ok(vec![Signal::State(index)]);
+        }
+        if let Some(index) = self.inputs.iter().position(|name| name == text) {
+            return Ok(vec![Signal::Input(index)]);
+        }
+        let (vector, subscript) =
+            text.split_once('[').map_or((text, None), |(vector, rest)| (vector.trim(), Some(rest)));
+        let (signal, len, noun): (fn(usize) -> Signal, _, _) = match vector {
+            "x" => (Signal::State, self.states.len(), "state"),
+            "u" => (Signal::Input, self.inputs.len(), "input"),
+            "du" => (Signal::Rate, self.inputs.len(), "input"),
+            "y" if self.outputs > 0 => (Signal::Output, self.outputs, "output"),
+            "y" => return Err(Error::input("`y` selects the outputs, but there are none", "add [outputs] with C")),
+            _ => return Err(self.unknown(text)),
+        };
+        let Some(subscript) = subscript else { return Ok((0..len).map(signal).collect()) };
+        let mend =
+            format!("indices count from 0 and a range excludes its end: {vector}[{}], {vector}[0..{len}]", len - 1);
+        match range(subscript, len) {
+            None => Err(Error::input(format!("`{text}` is not a selector"), mend)),
+            Some((start, end)) if start >= len || end > len => {
+                Err(Error::input(format!("`{text}` is out of range for {}", count(len, noun)), mend))
+            }
+            Some((start, end)) if start >= end => Err(Error::input(format!("`{text}` selects nothing"), mend)),
+            Some((start, end)) => Ok((start..end).map(signal).collect()),
+        }
+    }
+
+    fn unknown(&self, text: &str) -> Error {
+        let names = self.states.iter().chain(self.inputs).map(String::as_str);
+        let known: Vec<_> = ["x", "u", "du", "y"].into_iter().chain(names).collect();
+        let mend = if text.contains(',') {
+            "put several selectors in a list: [\"a\", \"b\"]".into()
+        } else {
+            spelling::suggest(text, &known)
+        };
+        Error::input(format!("there is no state or input `{text}`"), mend)
+    }
+}
+
+/// Reads `2]`, `0..3]`, `..3]` or `2..]`.
+fn range(subscript: &str, len: usize) -> Option<(usize, usize)> {
+    let inside = subscript.strip_suffix(']')?;
+    let index = |text: &str, default| if text.trim().is_empty() { default } else { text.trim().parse::<usize>().ok() };
+    match inside.split_once("..") {
+        Some((start, end)) => Some((index(start, Some(0))?, index(end, Some(len))?)),
+        None => index(inside, None).map(|start| (start, start.saturating_add(1))),
+    }
+}

@@ -1,0 +1,34 @@
+//! The keys of each table. A test holds the JSON Schema to these lists.
+
+pub(crate) const ROOT: &[&str] =
+    &["name", "horizon", "states", "inputs", "dynamics", "outputs", "cost", "constraints", "solver", "codegen"];
+pub(crate) const DYNAMICS: &[&str] = &["A", "B", "c", "continuous", "dt"];
+pub(crate) const OUTPUTS: &[&str] = &["C"];
+pub(crate) const COST: &[&str] = &["Q", "Qy", "R", "R_rate", "terminal"];
+pub(crate) const SOLVER: &[&str] = &["method", "form", "tolerance", "max_iterations", "warm_start", "beta", "average"];
+pub(crate) const CODEGEN: &[&str] = &["precision", "unroll", "optimize"];
+pub(crate) const SOFT: &[&str] = &["linear", "quadratic"];
+
+pub(crate) const STAGES: &[&str] = &["stages"];
+pub(crate) const FILE: &[&str] = &["file"];
+pub(crate) const PARAM: &[&str] = &["param", "default", "per_stage", "pattern"];
+
+/// What every constraint takes, beside the keys of its set and of that set's function.
+pub(crate) const CONSTRAINT: &[&str] = &["on", "set", "at", "soft"];
+pub(crate) const SETS: &[(&str, &[&str])] = &[
+    ("box", &["lower", "upper"]),
+    ("halfspace", &["normal", "lower", "upper"]),
+    ("polytope", &["F", "lower", "upper"]),
+    ("point", &["value"]),
+    ("ball", &["radius", "center"]),
+    ("ellipsoid", &["P", "radius", "center"]),
+    ("cone", &["slope", "apex"]),
+    ("sublevel", &["function", "level"]),
+    ("epigraph", &["function"]),
+];
+pub(crate) const FUNCTIONS: &[(&str, &[&str])] =
+    &[("norm1", &[]), ("norm_inf", &[]), ("quadratic", &["P", "q"]), ("custom", &["name"])];
+
+/// The tables with fixed keys, by the header that opens each.
+pub(crate) const TABLES: &[(&str, &[&str])] =
+    &[("dynamics", DYNAMICS), ("outputs", OUTPUTS), ("cost", COST), ("solver", SOLVER), ("codegen", CODEGEN)];
