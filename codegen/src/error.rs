@@ -1,11 +1,14 @@
 //! The one error type: a cause, a mend, and where to look.
 
 use crate::source::Location;
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use std::fmt;
+use std::ops::Range;
 
-/// Why no solver was generated: the cause, the place in the spec or in a data file, and the mend.
+/// Why no solver was generated, or a warning: the cause, the place in the spec or in a data file, and the mend.
 ///
-/// `Debug` prints the same as `Display`, so that `?` or `unwrap` in a build script gives a readable message.
+/// `Display` shows all three, on several lines. `Debug` prints the same,
+/// so that `?` or `unwrap` in a build script gives a readable message.
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 
@@ -14,6 +17,8 @@ struct Details {
     message: String,
     mend: Option<String>,
     place: Place,
+    /// Where the spec names the data file that `place` is in.
+    named_at: Option<Location>,
     bad_input: bool,
 }
 
@@ -28,8 +33,9 @@ enum Place {
 impl Error {
     /// Bad input with no position, such as a missing file.
     pub(crate) fn input(message: impl Into<String>, mend: impl Into<String>) -> Self {
-        let (message, mend) = (message.into(), Some(mend.into()));
-        Self(Box::new(Details { message, mend, place: Place::Nowhere, bad_input: true }))
+        let mut error = Self::failure(message);
+        (error.0.mend, error.0.bad_input) = (Some(mend.into()), true);
+        error
     }
 
     /// A spec that cannot be generated, because of a key such as `"solver.method"` or `"constraints.2"`.
@@ -41,7 +47,8 @@ impl Error {
 
     /// A failure that is not the input's fault, such as a full disk.
     pub(crate) fn failure(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), mend: None, place: Place::Nowhere, bad_input: false }))
+        let message = message.into();
+        Self(Box::new(Details { message, mend: None, place: Place::Nowhere, named_at: None, bad_input: false }))
     }
 
     /// Gives the error a position, unless it has one.
@@ -50,6 +57,12 @@ impl Error {
             self.0.place = Place::Text(location.clone());
         }
         self
+    }
+
+    /// Adds where the spec names the data file at fault.
+    pub(crate) fn named_at(mut self, location: &Location) -> Self {
+        self.0.named_at = self.location().map(|_| location.clone());
+        self.or_at(location)
     }
 
     pub(crate) fn key(&self) -> Option<&str> {
@@ -80,20 +93,34 @@ impl Error {
     pub fn is_bad_input(&self) -> bool {
         self.0.bad_input
     }
+
+    /// The bytes at fault in the text given to [`Spec::parse`](crate::Spec::parse), if that is where the fault is.
+    /// For a fault in a data file, they are those that name the file.
+    pub fn span(&self) -> Option<Range<usize>> {
+        let location = self.0.named_at.as_ref().or(self.location())?;
+        location.source.is_spec.then(|| location.span.clone())
+    }
+
+    /// The cause, the lines at fault and the mend, laid out as rustc does.
+    pub(crate) fn render(&self, level: Level, renderer: &Renderer) -> String {
+        let title = match self.key() {
+            Some(key) => format!("{key}: {}", self.message()),
+            None => self.message().into(),
+        };
+        let places = self.location().into_iter().chain(&self.0.named_at);
+        let snippets = places.zip([AnnotationKind::Primary, AnnotationKind::Context]).map(|(place, kind)| {
+            let (line, text, span) = place.excerpt();
+            Snippet::source(text).line_start(line).path(&place.source.name).annotation(kind.span(span))
+        });
+        // A mend may quote the user's text, and the renderer only cleans titles and source lines.
+        let mend = self.mend().map(|mend| Level::HELP.message(mend.replace(char::is_control, "\u{fffd}")));
+        renderer.render(&[Group::with_title(level.primary_title(title)).elements(snippets).elements(mend)])
+    }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0.place {
-            Place::Nowhere => {}
-            Place::Key(key) => write!(f, "{key}: ")?,
-            Place::Text(location) => {
-                let (line, column) = location.line_and_column();
-                write!(f, "{}:{line}:{column}: ", location.source.name)?;
-            }
-        }
-        f.write_str(self.message())?;
-        self.mend().map_or(Ok(()), |mend| write!(f, "\nhelp: {mend}"))
+        f.write_str(&self.render(Level::ERROR.no_name(), &Renderer::plain()))
     }
 }
 

@@ -8,11 +8,22 @@ pub(crate) struct Source {
     /// A path, or what stands for one in a message.
     pub name: String,
     pub text: String,
+    /// Rather than a data file, or an override.
+    pub is_spec: bool,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Arc::new(Self { name: name.into(), text: text.into(), is_spec: false })
+    }
+
+    pub fn spec(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), text: text.into(), is_spec: true })
+    }
+
+    /// Each line without its end, after the offset at which it starts.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.text.split('\n').scan(0, |next, line| Some((std::mem::replace(next, *next + line.len() + 1), line)))
     }
 
     /// Widens `span` to whole characters, and cuts it to the text.
@@ -35,10 +46,12 @@ pub(crate) struct Location {
 }
 
 impl Location {
-    /// Both count from 1, the column in characters.
-    pub fn line_and_column(&self) -> (usize, usize) {
-        let before = &self.source.text[..self.span.start];
-        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+    /// The number of the line on which it starts, that line, and its part of that line.
+    pub fn excerpt(&self) -> (usize, &str, Range<usize>) {
+        let text = &self.source.text;
+        let before = &text[..self.span.start];
+        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let line = text[start..].split('\n').next().unwrap_or("");
+        (before.matches('\n').count() + 1, line, self.span.start - start..line.len().min(self.span.end - start))
     }
 }

@@ -8,36 +8,41 @@ pub(crate) mod spelling;
 
 pub(crate) use node::{Field, Node, Table, Value};
 
-use crate::Error;
 use crate::source::Source;
+use crate::{Error, file};
 use std::path::{Path, PathBuf};
 
+/// A spec as it was written. It is checked when a [`Generator`](crate::Generator) is made from it.
 #[derive(Clone, Debug)]
-pub(crate) struct Spec {
-    pub root: Node,
+pub struct Spec {
+    pub(crate) root: Node,
     /// What the files that it names are relative to.
-    pub dir: PathBuf,
+    pub(crate) dir: PathBuf,
+    /// Where it was read from.
+    pub(crate) path: Option<PathBuf>,
 }
 
 impl Spec {
-    pub fn read(path: &Path) -> Result<Self, Error> {
-        let text = std::fs::read_to_string(path)
-            .map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display()), "check the path"))?;
-        Self::parse(&path.display().to_string(), &text, path.parent().unwrap_or(Path::new("")))
+    /// Reads a TOML file. The data files that it names are relative to it.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let spec = Self::parse(&path.display().to_string(), &file::text(path)?, path.parent().unwrap_or(path))?;
+        Ok(Self { path: Some(path.to_owned()), ..spec })
     }
 
-    /// `name` stands for the text in messages.
-    pub fn parse(name: &str, text: &str, dir: &Path) -> Result<Self, Error> {
-        Ok(Self { root: parse::document(&Source::new(name, text))?, dir: dir.to_owned() })
+    /// Reads TOML text. `label` stands for it in messages, and the data files that it names are relative to `dir`.
+    pub fn parse(label: &str, text: &str, dir: impl AsRef<Path>) -> Result<Self, Error> {
+        Ok(Self { root: parse::document(&Source::spec(label, text))?, dir: dir.as_ref().to_owned(), path: None })
     }
 
-    /// Replaces or adds the value at a dotted key.
+    /// Replaces or adds the value at a dotted key, such as `codegen.precision` or `constraints.0.upper`.
+    /// The value is TOML, except that a word needs no quotes.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
         overrides::apply(&mut self.root, key, value)
     }
 
     /// Turns an error's dotted key into the position of as much of that key as the user wrote.
-    pub fn locate(&self, error: Error) -> Error {
+    pub(crate) fn locate(&self, error: Error) -> Error {
         let Some(key) = error.key() else { return error };
         let mut node = &self.root;
         for part in key.split('.') {

@@ -69,10 +69,8 @@ fn syntax_error(error: &toml::de::Error, source: &Arc<Source>, offset: usize) ->
 
 /// Recognises the habits of MATLAB, NumPy and word processors on the offending line.
 fn syntax_mend(message: &str, at: &Location) -> &'static str {
-    let text = &at.source.text;
-    let start = text[..at.span.start].rfind('\n').map_or(0, |newline| newline + 1);
-    let line = text[start..].lines().next().unwrap_or("").split('#').next().unwrap_or("");
-    let word = text[at.span.clone()].trim_start_matches(['-', '+']);
+    let line = at.excerpt().1.split('#').next().unwrap_or("");
+    let word = at.source.text[at.span.clone()].trim_start_matches(['-', '+']);
     let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
     if message.contains("duplicate") {
         "give each key and [table] once; each constraint opens with [[constraints]], in double brackets"

@@ -1,9 +1,11 @@
 //! The constant forms of a value: a number, a list, a matrix, a file, or one of those for each stage.
 
 use crate::Error;
+use crate::file::{self, Array};
 use crate::problem::Shape;
 use crate::spec::spelling::count;
 use crate::spec::{Node, Value, keys};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone)]
@@ -12,6 +14,8 @@ pub(super) struct Constant<'a> {
     /// Row-major.
     pub data: Vec<f64>,
     pub node: &'a Node,
+    /// From a CSV file whose two columns could be one, with decimal commas.
+    pub may_be_one_column: bool,
 }
 
 impl<'a> Constant<'a> {
@@ -33,7 +37,7 @@ pub(super) struct Constants<'a> {
     pub dir: &'a Path,
     pub horizon: usize,
     /// Those read so far.
-    pub files: Vec<PathBuf>,
+    pub files: BTreeMap<PathBuf, Array>,
 }
 
 impl<'a> Constants<'a> {
@@ -43,7 +47,14 @@ impl<'a> Constants<'a> {
         node.table("a per-stage value", keys::STAGES)?;
         let rows: Vec<_> = match &stages.value {
             Value::List(items) => items.iter().map(|item| self.single(item, key)).collect::<Result<_, _>>()?,
-            _ => return Err(stages.expected("`stages`", "a list", "write stages = [v_0, v_1, ..]")),
+            _ if stages.child("file").is_some() => {
+                let array = self.array(stages)?;
+                let (rows, dims) = array.dims.split_first().unwrap_or((&1, &[]));
+                let shape = shape_of(dims, stages)?;
+                let row = |data: &[f64]| Constant { shape, data: data.into(), node: stages, may_be_one_column: false };
+                array.data.chunks(array.data.len() / rows).map(row).collect()
+            }
+            _ => return Err(stages.expected("`stages`", "a list or a file", "write stages = [v_0, v_1, ..]")),
         };
         if rows.len() != self.horizon {
             let message = format!("`{key}` has {}, but the horizon is {}", count(rows.len(), "stage"), self.horizon);
@@ -56,10 +67,37 @@ impl<'a> Constants<'a> {
         let (shape, data) = match &node.value {
             Value::Number(value) => (Shape::Number, vec![*value]),
             Value::List(items) => list(node, items, key)?,
+            Value::Table(_) if node.child("file").is_some() => {
+                let Array { dims, data, may_be_one_column } = self.array(node)?.clone();
+                return Ok(Constant { shape: shape_of(&dims, node)?, data, node, may_be_one_column });
+            }
             Value::Table(_) => return Err(misplaced_table(node, key)),
             _ => return Err(not_a_number(node, &format!("`{key}`"), "a number, a list or a matrix")),
         };
-        Ok(Constant { shape, data, node })
+        Ok(Constant { shape, data, node, may_be_one_column: false })
+    }
+
+    fn array(&mut self, node: &Node) -> Result<&Array, Error> {
+        let name = node.table("a value from a file", keys::FILE)?.require("file", "a path")?;
+        // A spec written on Windows works everywhere.
+        let path = self.dir.join(name.text("file")?.replace('\\', "/"));
+        if !self.files.contains_key(&path) {
+            let array = file::array(&path).map_err(|error| error.named_at(&name.at))?;
+            self.files.insert(path.clone(), array);
+        }
+        Ok(&self.files[&path])
+    }
+}
+
+fn shape_of(dims: &[usize], node: &Node) -> Result<Shape, Error> {
+    match *dims {
+        [] => Ok(Shape::Number),
+        [len] => Ok(Shape::Vector(len)),
+        [rows, cols] => Ok(Shape::Matrix(rows, cols)),
+        _ => Err(node.error(
+            format!("the array in this file has too many dimensions: {dims:?}"),
+            "save a vector or a matrix; for one of those for each stage, write { stages = { file = \"..\" } }",
+        )),
     }
 }
 

@@ -46,7 +46,7 @@ fn read<'a>(
     warnings: &mut Vec<Error>,
 ) -> Result<Constraint, Error> {
     let (table, kind) = open(node)?;
-    let on = signals.select(table.require("on", "on = \"u\", or the names of the signals to constrain")?)?;
+    let on = signals.select(table.require("on", "on = \"u\", or the names of the signals to constrain")?, warnings)?;
     let names_input = on.iter().any(|signal| matches!(signal, Signal::Input(_) | Signal::Rate(_)));
     let rows = match table.get("at") {
         Some(at) => times(at, names_input, values.horizon)?,

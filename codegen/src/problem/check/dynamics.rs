@@ -40,6 +40,13 @@ pub(super) fn sizes<'a>(root: &Table, dynamics: &Table<'a>, values: &mut Values<
         Shape::Vector(len) if nx == 1 => len,
         _ => 1,
     };
+    // Nothing else fixes the number of inputs, so no later check would notice the wrong reading.
+    if inputs.is_none() && values.may_be_one_column(b, "B")? {
+        return Err(b.error(
+            "the file for `B` could hold two columns, or one column with decimal commas",
+            "add inputs = 2 at the top if it has two, or save it with decimal points",
+        ));
+    }
     for (node, size, most, noun) in [(a, nx, limits::STATES, "states"), (b, nu, limits::INPUTS, "inputs")] {
         if size > most {
             return Err(node.error(format!("there are {size} {noun}, above the limit of {most}"), "reduce the model"));

@@ -41,6 +41,15 @@ fn total(horizon: usize, width: usize, rows: usize) -> Result<(), Error> {
     ))
 }
 
+/// A number for each stage can stand for a large matrix for each stage.
+pub(super) fn check_value(node: &Node, key: &str, stages: usize, len: usize) -> Result<(), Error> {
+    if len <= TOTAL / stages {
+        return Ok(());
+    }
+    let message = format!("`{key}` has {stages} stages of {len} numbers, above the limit of {TOTAL} in all");
+    Err(node.error(message, "give one value for all stages, or shorten the horizon"))
+}
+
 pub(super) fn rows_of(set: &Set, signals: usize) -> usize {
     if let Set::Polytope { f, .. } = set { f.rows } else { signals }
 }

@@ -10,6 +10,7 @@ mod limits;
 mod names;
 mod options;
 mod params;
+mod reserved;
 mod selector;
 mod sets;
 mod values;
@@ -60,3 +61,6 @@ pub(crate) fn check(spec: &Spec) -> Result<Checked, Error> {
     limits::check_problem(&problem).map_err(|error| spec.locate(error))?;
     Ok(Checked { problem, warnings, files })
 }
+
+#[cfg(test)]
+mod tests;

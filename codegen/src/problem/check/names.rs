@@ -1,36 +1,89 @@
 //! The user's names, which must be safe in Rust, C and C++.
 
-use super::limits;
+use super::{limits, reserved};
 use crate::Error;
 use crate::spec::{Node, Table, Value};
 
-fn identifier(node: &Node, key: &str) -> Result<String, Error> {
+/// `role` says what the name is for, as in "a state".
+fn identifier(node: &Node, key: &str, role: &str) -> Result<String, Error> {
     let name = node.text(key)?;
-    let valid = name.starts_with(|c: char| c.is_ascii_alphabetic())
-        && name.len() <= limits::NAME_LENGTH
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if !valid {
-        return Err(node.error(format!("`{name}` is not an identifier"), "use letters, digits and underscores"));
+    if name.len() > limits::NAME_LENGTH {
+        let message = format!("the name of {role} is longer than the limit of {} characters", limits::NAME_LENGTH);
+        return Err(node.error(message, "shorten it"));
     }
-    Ok(name.into())
+    let mended = mended(name);
+    if name != mended || name.is_empty() {
+        const RULE: &str = "start with an ASCII letter, and go on with letters, digits and single underscores";
+        let mend = if mended.is_empty() { RULE.into() } else { format!("{RULE}, as in `{mended}`") };
+        return Err(node.error(format!("`{name}` cannot name {role}: it is not a portable identifier"), mend));
+    }
+    match reserved::keyword_in(name) {
+        Some(language) => Err(clash(node, name, role, &format!("it is a keyword in {language}"))),
+        None => Ok(name.into()),
+    }
+}
+
+/// The nearest identifier, or nothing. C++ reserves double underscores, and a last one would lead to those.
+pub(crate) fn mended(name: &str) -> String {
+    let name = name.trim_start_matches(|c: char| !c.is_ascii_alphabetic());
+    name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_")
+}
+
+fn clash(node: &Node, name: &str, role: &str, cause: &str) -> Error {
+    node.error(format!("`{name}` cannot name {role}: {cause}"), "choose another name, or add a word to this one")
+}
+
+/// Generated names change the case of the user's, so case does not tell two apart.
+pub(super) fn check_distinct<'a>(
+    node: &Node,
+    name: &str,
+    role: &str,
+    earlier: impl IntoIterator<Item = &'a String>,
+) -> Result<(), Error> {
+    match earlier.into_iter().find(|other| other.eq_ignore_ascii_case(name)) {
+        Some(other) if other == name => Err(clash(node, name, role, "the name is already taken")),
+        Some(other) => Err(clash(node, name, role, &format!("it differs from `{other}` only in case"))),
+        None => Ok(()),
+    }
 }
 
 pub(super) fn solver(node: &Node) -> Result<String, Error> {
-    identifier(node, "name")
+    let name = identifier(node, "name", "the solver")?;
+    match reserved::solver_clash(&name) {
+        Some(cause) => Err(clash(node, &name, "the solver", cause)),
+        None => Ok(name),
+    }
 }
 
 pub(super) fn param(node: &Node) -> Result<String, Error> {
-    identifier(node, "param")
+    let name = identifier(node, "param", "a param")?;
+    match reserved::param_clash(&name) {
+        Some(cause) => Err(clash(node, &name, "a param", cause)),
+        None => Ok(name),
+    }
 }
 
 pub(super) fn function(node: &Node) -> Result<String, Error> {
-    identifier(node, "name")
+    identifier(node, "name", "a function")
 }
 
+/// Of the states and of the inputs.
 pub(super) fn signals(root: &Table, nx: usize, nu: usize) -> Result<(Vec<String>, Vec<String>), Error> {
-    let read = |key, prefix, count| match root.get(key).map(|node| &node.value) {
-        Some(Value::List(items)) => items.iter().map(|item| identifier(item, key)).collect(),
-        _ => Ok((0..count).map(|index| format!("{prefix}{index}")).collect()),
+    let groups = [("states", "a state", "x", nx), ("inputs", "an input", "u", nu)];
+    let listed = |key| match root.get(key).map(|node| &node.value) {
+        Some(Value::List(items)) => Some(items),
+        _ => None,
     };
-    Ok((read("states", "x", nx)?, read("inputs", "u", nu)?))
+    let mut names = groups.map(|(key, _, prefix, count)| match listed(key) {
+        Some(_) => Vec::new(),
+        None => (0..count).map(|index| format!("{prefix}{index}")).collect(),
+    });
+    for (group, (key, role, ..)) in groups.into_iter().enumerate() {
+        for item in listed(key).into_iter().flatten() {
+            let name = identifier(item, key, role)?;
+            check_distinct(item, &name, role, names.iter().flatten())?;
+            names[group].push(name);
+        }
+    }
+    Ok(names.into())
 }

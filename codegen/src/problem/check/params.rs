@@ -33,10 +33,22 @@ pub(super) fn declare<'a>(root: &'a Node, constants: &mut Constants<'a>) -> Resu
     uses.sort_by_key(|table| table.get("default").is_none());
     let mut declarations: Vec<Declaration> = Vec::new();
     for table in uses {
-        let name = names::param(table.require("param", "a name")?)?;
+        let name_node = table.require("param", "a name")?;
+        let name = names::param(name_node)?;
         match declarations.iter().find(|known| known.name == name) {
             Some(first) => check_agreement(first, &table, constants)?,
-            None => declarations.push(declaration(name, &table, constants)?),
+            None => {
+                names::check_distinct(name_node, &name, "a param", declarations.iter().map(|known| &known.name))?;
+                declarations.push(declaration(name, &table, constants)?);
+            }
+        }
+    }
+    for staged in declarations.iter().filter(|declaration| declaration.per_stage) {
+        let twin = format!("{}_at", staged.name);
+        if let Some(other) = declarations.iter().find(|other| other.name.eq_ignore_ascii_case(&twin)) {
+            let message =
+                format!("`{}` cannot name a param: `set_{twin}` sets one row of `{}`", other.name, staged.name);
+            return Err(other.node.error(message, "choose another name"));
         }
     }
     Ok(declarations)
@@ -75,10 +87,9 @@ fn declaration<'a>(name: String, table: &Table<'a>, constants: &mut Constants<'a
 
 fn check_agreement<'a>(first: &Declaration, table: &Table<'a>, constants: &mut Constants<'a>) -> Result<(), Error> {
     let conflict = |key: &str| {
-        let (name, (line, _)) = (&first.name, first.node.at.line_and_column());
-        let place = if first.node.at.source.text.contains('\n') { format!("on line {line}") } else { "before".into() };
+        let name = &first.name;
         table.get(key).unwrap_or(table.node).error(
-            format!("param `{name}` has another `{key}` {place}"),
+            format!("param `{name}` has another `{key}` where it is first given a default"),
             format!("write just {{ param = \"{name}\" }} to share it, or give this one its own name"),
         )
     };

@@ -14,7 +14,7 @@ pub(super) struct Signals<'a> {
 }
 
 impl Signals<'_> {
-    pub fn select(&self, on: &Node) -> Result<Vec<Signal>, Error> {
+    pub fn select(&self, on: &Node, warnings: &mut Vec<Error>) -> Result<Vec<Signal>, Error> {
         let items = match &on.value {
             Value::List(items) => items,
             _ => std::slice::from_ref(on),
@@ -25,6 +25,7 @@ impl Signals<'_> {
                 return Err(item.expected("a selector", "a string", "write a name, \"x\", \"u\" or \"x[2]\""));
             };
             signals.extend(self.one(text.trim()).map_err(|error| error.or_at(&item.at))?);
+            warnings.extend(self.hidden_vector(text.trim()).map(|warning| warning.or_at(&item.at)));
             if signals.len() > limits::SIGNALS {
                 let message = format!("`on` selects more signals than the limit of {}", limits::SIGNALS);
                 return Err(on.error(message, "split the constraint"));
@@ -64,6 +65,17 @@ impl Signals<'_> {
             Some((start, end)) if start >= end => Err(Error::input(format!("`{text}` selects nothing"), mend)),
             Some((start, end)) => Ok((start..end).map(signal).collect()),
         }
+    }
+
+    /// `x` and `y` are natural names for a position, and then they mean that state alone.
+    fn hidden_vector(&self, text: &str) -> Option<Error> {
+        let (named, whole) = (self.one(text).ok()?, self.one(&format!("{text}[..]")).ok()?);
+        (named != whole).then(|| {
+            Error::input(
+                format!("`{text}` selects only the signal of that name, and not the whole vector"),
+                format!("write {text}[..] for the whole vector; to mean the one signal, rename it or use its index"),
+            )
+        })
     }
 
     fn unknown(&self, text: &str) -> Error {

@@ -158,10 +158,7 @@ impl<'a> SetReader<'_, 'a> {
         let name = match self.table.get("name") {
             Some(node) => {
                 let name = names::function(node)?;
-                if is_taken(&name) {
-                    let message = format!("another custom function is already called `{name}`");
-                    return Err(node.error(message, "give each its own name; one may call the other in your program"));
-                }
+                names::check_distinct(node, &name, "a function", self.functions.iter())?;
                 name
             }
             None => {

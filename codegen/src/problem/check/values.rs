@@ -3,10 +3,12 @@
 use super::constant::{Constant, Constants};
 use super::domain::{Domain, F32_MEND};
 use super::layout::{self, Layout};
+use super::limits;
 use super::params::{self, Declaration};
 use crate::Error;
 use crate::problem::{Entry, Matrix, Param, Precision, Shape};
 use crate::spec::{Node, Spec, Value};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 pub(super) struct Values<'a> {
@@ -21,7 +23,7 @@ pub(super) struct Values<'a> {
 
 impl<'a> Values<'a> {
     pub fn new(spec: &'a Spec, horizon: usize, precision: Precision) -> Result<Self, Error> {
-        let mut constants = Constants { dir: &spec.dir, horizon, files: Vec::new() };
+        let mut constants = Constants { dir: &spec.dir, horizon, files: BTreeMap::new() };
         let declarations = params::declare(&spec.root, &mut constants)?;
         let params: Vec<_> = declarations.iter().map(Declaration::to_param).collect();
         Ok(Self { horizon, precision, feeds_only_bounds: vec![true; params.len()], params, declarations, constants })
@@ -32,12 +34,17 @@ impl<'a> Values<'a> {
         for (param, _) in self.params.iter_mut().zip(self.feeds_only_bounds).filter(|(_, is_bound)| *is_bound) {
             param.default.iter_mut().flatten().for_each(|value| *value = Domain::UpperBound.meaning(*value));
         }
-        (self.params, self.constants.files)
+        (self.params, self.constants.files.into_keys().collect())
     }
 
     /// As written, in the first stage.
     pub fn shape(&mut self, node: &'a Node, key: &str) -> Result<Shape, Error> {
         Ok(self.written(node, key)?[0].shape)
+    }
+
+    /// Whether it comes from a CSV file whose two columns could be one, with decimal commas.
+    pub fn may_be_one_column(&mut self, node: &'a Node, key: &str) -> Result<bool, Error> {
+        Ok(self.written(node, key)?[0].may_be_one_column)
     }
 
     pub fn number(&mut self, node: &'a Node, key: &str, domain: Domain) -> Result<Entry, Error> {
@@ -83,6 +90,7 @@ impl<'a> Values<'a> {
         counted: &str,
     ) -> Result<Vec<Entry>, Error> {
         let written = self.written(node, key)?;
+        limits::check_value(node, key, written.len(), layout.len())?;
         for constant in &written {
             check_shape(constant, key, layout, counted)?;
             check_numbers(constant, key, domain, self.precision)?;
@@ -131,6 +139,9 @@ fn check_shape(constant: &Constant, key: &str, layout: Layout, counted: &str) ->
         return Ok(());
     }
     let mend = match constant.shape {
+        Shape::Matrix(rows, _) if constant.may_be_one_column && layout.accepts(Shape::Vector(rows)) => {
+            "the commas in the file were read as separators; if they are decimal commas, save it with points".into()
+        }
         Shape::Matrix(rows, cols) if layout.accepts(Shape::Matrix(cols, rows)) => {
             format!("transpose it, to give {counted}")
         }

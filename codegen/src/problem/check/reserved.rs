@@ -1,0 +1,51 @@
+//! The words that Rust, C, C++, their tools or the generated API have taken.
+
+const RUST: &str = "Self abstract as async await become box break const continue crate do dyn else enum extern false \
+    final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self static struct \
+    super trait true try type typeof unsafe unsized use virtual where while yield";
+
+const C: &str = "alignas alignof asm auto bool case char constexpr default double float goto inline int long nullptr \
+    register restrict short signed sizeof static_assert switch thread_local typedef typeof_unqual union unsigned void \
+    volatile";
+
+const CPP: &str = "and and_eq bitand bitor catch char16_t char32_t char8_t class co_await co_return co_yield compl \
+    concept const_cast consteval constinit decltype delete dynamic_cast explicit export friend mutable namespace new \
+    noexcept not not_eq operator or or_eq private protected public reinterpret_cast requires static_cast template \
+    this throw typeid typename using wchar_t xor xor_eq";
+
+/// `NAME.h` on the include path would hide these, or those that they include.
+const HEADERS: &str = "alloca assert complex ctype endian errno features fenv float immintrin inttypes iso646 limits \
+    locale math setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib stdnoreturn string strings \
+    tgmath threads time uchar unistd wchar wctype";
+
+const CRATES: &str = "alloc core proc_macro std test";
+
+/// Windows has no file of such a name, whatever its extension.
+const DEVICES: &str = "aux con nul prn com1 com2 com3 com4 com5 com6 com7 com8 com9 lpt1 lpt2 lpt3 lpt4 lpt5 lpt6 \
+    lpt7 lpt8 lpt9";
+
+/// What a solver may take beside its params.
+const INPUTS: &str = "x0 x_ref u_ref y_ref u_prev x_ref_at u_ref_at y_ref_at";
+
+fn has(words: &str, name: &str) -> bool {
+    words.split(' ').any(|word| word == name)
+}
+
+/// A language in which the name is a keyword.
+pub(super) fn keyword_in(name: &str) -> Option<&'static str> {
+    [(RUST, "Rust"), (C, "C"), (CPP, "C++")].into_iter().find(|(words, _)| has(words, name)).map(|found| found.1)
+}
+
+pub(super) fn solver_clash(name: &str) -> Option<&'static str> {
+    let causes = [
+        (HEADERS, "its header would hide a standard C header"),
+        (CRATES, "its crate would hide one of Rust's own"),
+        (RUST, "in lower case it is a keyword in Rust"),
+        (DEVICES, "Windows allows no file of that name"),
+    ];
+    causes.into_iter().find(|(words, _)| has(words, &name.to_ascii_lowercase())).map(|found| found.1)
+}
+
+pub(super) fn param_clash(name: &str) -> Option<&'static str> {
+    has(INPUTS, &name.to_ascii_lowercase()).then_some("the generated API has an input of that name")
+}
