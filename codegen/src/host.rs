@@ -1,0 +1,97 @@
+//! A solver that needs no compiler: the kernel program in the interpreter, behind the generated API.
+
+pub(crate) use crate::kernel::{Input, Status};
+
+use crate::Error;
+use crate::interpret::{Machine, Passed};
+use crate::kernel::Kernel;
+use crate::plan::Plan;
+
+pub(crate) struct Solver {
+    kernel: Kernel,
+    machine: Machine,
+    nx: usize,
+    nu: usize,
+    tolerance: f64,
+    max_iterations: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Info {
+    pub iterations: u32,
+    pub pipg_iterations: u32,
+    pub newton_steps: u32,
+}
+
+impl Solver {
+    pub fn new(plan: &Plan) -> Result<Self, Error> {
+        if let Some((name, _)) = plan.model.blocks.iter().find_map(|block| block.custom()) {
+            return Err(Error::at_key(
+                "constraints",
+                format!("this command cannot run a custom set: only your program has the function `{name}`"),
+                "generate the solver with `mpcgen build`, and link it with the function's value and prox",
+            ));
+        }
+        let (kernel, problem) = (Kernel::new(plan), &plan.problem);
+        let mut solver = Self {
+            machine: Machine::new(&kernel.program),
+            kernel,
+            nx: problem.nx(),
+            nu: problem.nu(),
+            tolerance: plan.tolerance(),
+            max_iterations: plan.max_iterations(),
+        };
+        solver.call("init", &mut []);
+        Ok(solver)
+    }
+
+    fn call(&mut self, name: &str, arguments: &mut [Passed]) -> f64 {
+        let program = &self.kernel.program;
+        let function = program.functions.iter().find(|function| function.exported && function.name == name);
+        self.machine.call(program, function.expect("the kernel exports it"), arguments)
+    }
+
+    pub fn inputs(&self) -> &[Input] {
+        &self.kernel.inputs
+    }
+
+    /// `name` and the length of `value` are those of one of the inputs.
+    pub fn set(&mut self, name: &str, row: Option<usize>, value: &[f64]) {
+        match row {
+            Some(row) => self.call(&format!("set_{name}_at"), &mut [Passed::Number(row as f64), Passed::Input(value)]),
+            None => self.call(&format!("set_{name}"), &mut [Passed::Input(value)]),
+        };
+    }
+
+    pub fn solve(&mut self, x0: &[f64]) -> Status {
+        let arguments =
+            &mut [Passed::Input(x0), Passed::Number(self.tolerance), Passed::Number(self.max_iterations.into())];
+        Status::ALL[self.call("solve", arguments) as usize]
+    }
+
+    fn get(&mut self, name: &str, row: usize, len: usize) -> Vec<f64> {
+        let mut result = vec![0.0; len];
+        self.call(name, &mut [Passed::Number(row as f64), Passed::Output(&mut result)]);
+        result
+    }
+
+    pub fn u(&mut self, row: usize) -> Vec<f64> {
+        self.get("get_u", row, self.nu)
+    }
+
+    pub fn x(&mut self, row: usize) -> Vec<f64> {
+        self.get("get_x", row, self.nx)
+    }
+
+    pub fn objective(&mut self) -> f64 {
+        self.call("objective", &mut [])
+    }
+
+    pub fn info(&self) -> Info {
+        let [pipg_iterations, newton_steps] = ["pipg_iterations", "newton_steps"].map(|name| {
+            let field = self.kernel.program.fields().find(|field| field.name == name);
+            self.machine.field(field.expect("the kernel counts its work")) as u32
+        });
+        Info { iterations: pipg_iterations + newton_steps, pipg_iterations, newton_steps }
+    }
+}

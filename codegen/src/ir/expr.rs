@@ -1,0 +1,164 @@
+//! Pure expressions.
+
+use super::Array;
+use std::rc::Rc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Type {
+    Int,
+    Real,
+    /// One real in each lane. A `Real` may stand wherever this is expected.
+    Lanes,
+    Bool,
+    /// One truth value in each lane.
+    Mask,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr(Rc<(Node, Type)>);
+
+#[derive(Debug)]
+pub(crate) enum Node {
+    /// Of type `Int`, `Real` or `Bool`.
+    Literal(f64),
+    /// The number of lanes.
+    Width,
+    /// The multiple that padded rows are rounded up to; `Width` divides it.
+    Padding,
+    /// 0, 1, 2, .. across the lanes.
+    LaneNumbers,
+    Variable(Variable),
+    /// One element or, if of type `Lanes`, `Width` of them from there on.
+    Element(Array, Vec<Expr>),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+    Select(Expr, Expr, Expr),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    /// Unique in the program.
+    pub id: usize,
+    /// Unique in its function.
+    pub name: Rc<str>,
+    pub mutable: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unary {
+    Negate,
+    Abs,
+    Sqrt,
+    Not,
+    ToReal,
+    ToInt,
+    SumOfLanes,
+    MaxOfLanes,
+    /// The mask of the lanes whose number is below an integer.
+    LanesBelow,
+    /// The mask of the other lanes.
+    LanesFrom,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    /// Integers are divided only by positive constants, and are not negative.
+    Divide,
+    /// `a < b ? a : b`, so a NaN on either side gives `b`.
+    Min,
+    /// `a > b ? a : b`
+    Max,
+    Less,
+    LessOrEqual,
+    /// Of integers.
+    Equal,
+    And,
+    /// Of `Bool`s.
+    Or,
+    /// The last lane of `a`, then all but the last of `b`.
+    ShiftUp,
+    /// All but the first lane of `a`, then the first of `b`.
+    ShiftDown,
+}
+
+impl Expr {
+    pub(super) fn new(node: Node, ty: Type) -> Self {
+        Self(Rc::new((node, ty)))
+    }
+
+    pub fn width() -> Self {
+        Self::new(Node::Width, Type::Int)
+    }
+
+    pub fn lane_numbers() -> Self {
+        Self::new(Node::LaneNumbers, Type::Lanes)
+    }
+
+    pub fn node(&self) -> &Node {
+        &self.0.0
+    }
+
+    pub fn ty(&self) -> Type {
+        self.0.1
+    }
+
+    pub fn is_wide(&self) -> bool {
+        matches!(self.ty(), Type::Lanes | Type::Mask)
+    }
+
+    pub fn literal(&self) -> Option<f64> {
+        match self.node() {
+            Node::Literal(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    pub fn is(&self, value: f64) -> bool {
+        self.literal() == Some(value)
+    }
+
+    /// Calls `visitor` on this expression and all inside it.
+    pub fn visit(&self, visitor: &mut impl FnMut(&Expr)) {
+        visitor(self);
+        match self.node() {
+            Node::Element(_, indices) => indices.iter().for_each(|index| index.visit(visitor)),
+            Node::Unary(_, a) => a.visit(visitor),
+            Node::Binary(_, a, b) => [a, b].into_iter().for_each(|operand| operand.visit(visitor)),
+            Node::Select(c, a, b) => [c, a, b].into_iter().for_each(|operand| operand.visit(visitor)),
+            _ => {}
+        }
+    }
+}
+
+impl From<f64> for Expr {
+    fn from(value: f64) -> Self {
+        Self::new(Node::Literal(value + 0.0), Type::Real)
+    }
+}
+
+impl From<i32> for Expr {
+    fn from(value: i32) -> Self {
+        Self::new(Node::Literal(value.into()), Type::Int)
+    }
+}
+
+impl From<usize> for Expr {
+    fn from(value: usize) -> Self {
+        Self::new(Node::Literal(value as f64), Type::Int)
+    }
+}
+
+impl From<bool> for Expr {
+    fn from(value: bool) -> Self {
+        Self::new(Node::Literal(u8::from(value).into()), Type::Bool)
+    }
+}
+
+impl From<&Expr> for Expr {
+    fn from(value: &Expr) -> Self {
+        value.clone()
+    }
+}

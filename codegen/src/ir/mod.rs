@@ -1,0 +1,17 @@
+//! The small typed language that every algorithm is written in, once.
+//!
+//! It has scalars, vector lanes, fixed arrays, loops and branches, and no recursion or allocation. The number of
+//! lanes is left to the compiler of the generated code, so one program serves desktops and microcontrollers.
+
+mod array;
+mod builder;
+mod expr;
+mod fold;
+mod program;
+mod prune;
+
+pub(crate) use array::{Array, Dims, Len, Storage};
+pub(crate) use builder::Builder;
+pub(crate) use expr::{Binary, Expr, Node, Type, Unary, Variable};
+pub(crate) use fold::{dot, select, sum};
+pub(crate) use program::{Argument, Callee, Function, FunctionId, Loop, Program, Statement};

@@ -1,0 +1,146 @@
+//! Statements, functions and the whole program.
+
+use super::{Array, Expr, Node, Storage, Type};
+
+#[derive(Debug)]
+pub(crate) enum Statement {
+    /// Declares a variable.
+    Let(Expr, Expr),
+    /// Writes to a variable or an element.
+    Set(Expr, Expr),
+    If(Expr, Vec<Statement>, Vec<Statement>),
+    For(Loop, Vec<Statement>),
+    /// Runs until a `Break` or `Return`.
+    Repeat(Vec<Statement>),
+    Break,
+    Return(Option<Expr>),
+    /// Declares `result`, if there is one.
+    Call {
+        callee: Callee,
+        arguments: Vec<Argument>,
+        result: Option<Expr>,
+    },
+}
+
+/// Upwards: from `first` while below `limit`. Downwards: from `first` while not below `limit`.
+#[derive(Debug)]
+pub(crate) struct Loop {
+    pub counter: Expr,
+    pub first: Expr,
+    pub limit: Expr,
+    pub step: Expr,
+    pub downwards: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FunctionId(pub usize);
+
+#[derive(Debug)]
+pub(crate) enum Callee {
+    Function(FunctionId),
+    /// Supplied by the user's program. It reads its first array and writes any other.
+    External(String),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Argument {
+    Value(Expr),
+    Array(Array),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Function {
+    pub name: String,
+    pub doc: String,
+    pub parameters: Vec<Argument>,
+    pub locals: Vec<Array>,
+    pub result: Option<Type>,
+    pub body: Vec<Statement>,
+    /// Called from outside the program.
+    pub exported: bool,
+    /// Has no lanes and no calls, so a compiler can run it.
+    pub constant: bool,
+    /// What it does, itself or through its calls; filled in by pruning.
+    pub effects: Effects,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Effects {
+    pub reads_fields: bool,
+    pub writes_fields: bool,
+    pub calls_external: bool,
+    /// The number of places that call it.
+    pub callers: usize,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Program {
+    /// Whether reals have single precision.
+    pub single: bool,
+    /// Fields and tables.
+    pub arrays: Vec<Array>,
+    /// Callees come before their callers.
+    pub functions: Vec<Function>,
+    pub variable_count: usize,
+    pub array_count: usize,
+}
+
+impl Program {
+    pub fn fields(&self) -> impl Iterator<Item = &Array> {
+        self.arrays.iter().filter(|array| matches!(array.storage, Storage::Field))
+    }
+
+    pub fn tables(&self) -> impl Iterator<Item = (&Array, &[f64])> {
+        self.arrays.iter().filter_map(|array| match &array.storage {
+            Storage::Table(values) => Some((array, values.as_slice())),
+            _ => None,
+        })
+    }
+
+    pub fn live_functions(&self) -> impl Iterator<Item = &Function> {
+        self.functions.iter().filter(|function| function.exported || function.effects.callers > 0)
+    }
+
+    /// The value that a literal has in the program's precision. No literal is infinite: C89 cannot write one.
+    pub fn rounded(&self, value: f64) -> f64 {
+        if self.single {
+            let value = (value as f32).clamp(f32::MIN, f32::MAX);
+            if value.is_normal() { value.into() } else { 0.0 }
+        } else {
+            value.clamp(f64::MIN, f64::MAX)
+        }
+    }
+}
+
+impl Statement {
+    /// Calls `visitor` on these statements and all inside them.
+    pub fn walk<'a>(block: &'a [Statement], visitor: &mut impl FnMut(&'a Statement)) {
+        for statement in block {
+            visitor(statement);
+            match statement {
+                Self::If(_, yes, no) => [yes, no].into_iter().for_each(|block| Self::walk(block, visitor)),
+                Self::For(_, body) | Self::Repeat(body) => Self::walk(body, visitor),
+                _ => {}
+            }
+        }
+    }
+
+    /// Calls `visitor` on every expression that this statement itself evaluates.
+    pub fn reads(&self, visitor: &mut impl FnMut(&Expr)) {
+        match self {
+            Self::Let(_, value) | Self::If(value, ..) | Self::Return(Some(value)) => value.visit(visitor),
+            Self::Set(place, value) => {
+                if let Node::Element(_, indices) = place.node() {
+                    indices.iter().for_each(|index| index.visit(visitor));
+                }
+                value.visit(visitor);
+            }
+            Self::For(range, _) => [&range.first, &range.limit].into_iter().for_each(|end| end.visit(visitor)),
+            Self::Call { arguments, .. } => arguments.iter().for_each(|argument| match argument {
+                Argument::Value(value) => value.visit(visitor),
+                Argument::Array(array) => array.at(0).visit(visitor),
+            }),
+            Self::Repeat(_) | Self::Break | Self::Return(None) => {}
+        }
+    }
+}

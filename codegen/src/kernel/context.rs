@@ -1,0 +1,115 @@
+//! What every part of the kernel shares: the plan, the caller's inputs, and the counters of a solve.
+
+use super::{At, Data};
+use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
+use crate::plan::{Model, Plan, Reference};
+use crate::problem::Precision;
+
+pub(super) struct Context<'a> {
+    pub plan: &'a Plan,
+    pub model: &'a Model,
+    pub data: Data,
+    /// In the order of `Reference`.
+    references: [Array; 3],
+    /// z_{-1} of the last solve.
+    pub start: Array,
+    pub tolerance: Expr,
+    pub budget: Expr,
+    pub pipg_iterations: Expr,
+    pub newton_steps: Expr,
+    /// Set by a projection that finds nothing to project on.
+    pub met_empty_set: Expr,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(b: &mut Builder, plan: &'a Plan) -> Self {
+        let model = &plan.model;
+        let references = [("x_ref", model.nx), ("u_ref", model.nu), ("y_ref", plan.problem.ny().max(1))]
+            .map(|(name, len)| b.field(name, "By element, then by row.", Dims::Grid(len, Len::padded(model.horizon))));
+        Self {
+            plan,
+            model,
+            data: Data::new(b, plan),
+            references,
+            start: b.field("start", "u_prev and x0 of the last solve.", Dims::Vector(Len::exact(model.width()))),
+            tolerance: b.scalar("tolerance", "Of this solve.", Type::Real),
+            budget: b.scalar("budget", "The most iterations of this solve.", Type::Int),
+            pipg_iterations: b.counter("pipg_iterations", "In the last solve."),
+            newton_steps: b.counter("newton_steps", "In the last solve."),
+            met_empty_set: b.scalar("met_empty_set", "Whether a set was found to hold no point.", Type::Int),
+        }
+    }
+
+    pub fn reference(&self, reference: Reference) -> &Array {
+        &self.references[reference as usize]
+    }
+
+    /// One of two numbers, by precision.
+    pub fn by_precision(&self, double: f64, single: f64) -> f64 {
+        if self.plan.problem.options.precision == Precision::F32 { single } else { double }
+    }
+
+    pub fn epsilon(&self) -> f64 {
+        self.by_precision(f64::EPSILON, f32::EPSILON.into())
+    }
+
+    /// Guards a division. Its square is still normal.
+    pub fn tiny(&self) -> f64 {
+        self.by_precision(1e-150, 1e-18)
+    }
+
+    /// Stands for infinity, and leaves room to compute with it.
+    pub fn huge(&self) -> f64 {
+        self.by_precision(1e200, 1e30)
+    }
+
+    pub fn is_out_of_budget(&self) -> Expr {
+        (&self.pipg_iterations + &self.newton_steps).ge(&self.budget)
+    }
+
+    /// With no tolerance a solve runs its whole budget.
+    pub fn may_stop(&self) -> Expr {
+        self.tolerance.gt(0.0)
+    }
+
+    /// `prefix_name` for each variable of z_t, with the user's names.
+    pub fn names(&self, prefix: &str) -> Vec<String> {
+        let problem = &self.plan.problem;
+        problem.inputs.iter().chain(&problem.states).map(|name| super::local_name(prefix, name)).collect()
+    }
+
+    /// Binds a value for each variable of z_t.
+    pub fn bind_named(&self, b: &mut Builder, prefix: &str, values: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
+        self.names(prefix).iter().zip(values).map(|(name, value)| b.bind(name, value)).collect()
+    }
+
+    pub fn row(&self, t: impl Into<Expr>) -> At {
+        At::row(t, self.model.horizon)
+    }
+
+    /// A field with `rows` rows along the horizon.
+    pub fn series(&self, b: &mut Builder, name: &str, doc: &str, rows: usize) -> Array {
+        b.field(name, doc, Dims::Grid(rows.max(1), Len::padded(self.model.horizon)))
+    }
+
+    /// As `series`, with room for row -1.
+    pub fn series_with_start(&self, b: &mut Builder, name: &str, doc: &str, rows: usize) -> Array {
+        b.field(name, doc, Dims::Grid(rows, Len::padded(self.model.horizon).with_lead()))
+    }
+
+    /// Runs `body` along the horizon, in lanes.
+    pub fn along(&self, b: &mut Builder, mut body: impl FnMut(&mut Builder, &At)) {
+        let horizon = self.model.horizon;
+        b.for_lanes("t", horizon, |b, t| body(b, &At::lanes(t, horizon)));
+    }
+
+    /// Runs `body` along the horizon for each of `count` rows of a series.
+    pub fn along_rows(&self, b: &mut Builder, count: usize, mut body: impl FnMut(&mut Builder, &Expr, &At)) {
+        b.for_each("i", count, |b, i| self.along(b, |b, at| body(b, i, at)));
+    }
+}
+
+/// False for a NaN too.
+pub(super) fn is_finite(value: &Expr) -> Expr {
+    value.abs().le(f64::MAX)
+}

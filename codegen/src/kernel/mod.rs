@@ -1,0 +1,100 @@
+//! The solver's algorithms, each written once, as code that builds an IR program from a plan.
+
+mod accuracy;
+mod active;
+mod actuator;
+mod at;
+mod context;
+mod cost;
+mod data;
+mod dense;
+mod forms;
+mod inputs;
+mod pipg;
+mod product;
+mod results;
+mod riccati;
+mod series;
+mod sets;
+mod small;
+mod solve;
+mod sweep;
+mod validity;
+
+pub(crate) use inputs::Input;
+
+use crate::ir::{Builder, Expr, FunctionId, Program};
+use crate::plan::{Plan, Strategy};
+use crate::problem::Precision;
+use at::At;
+use context::Context;
+use data::{Data, Rows};
+use inputs::Pending;
+use results::Trajectory;
+
+/// The program exports `init`, `reset`, `solve`, `get_u`, `get_x`, `objective`, and `set_NAME` for each input.
+pub(crate) struct Kernel {
+    pub program: Program,
+    pub inputs: Vec<Input>,
+}
+
+/// With the numbers that the generated solvers give them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Solved,
+    MaxIterations,
+    Infeasible,
+    InvalidInput,
+    NumericalError,
+}
+
+impl Status {
+    pub const ALL: [Self; 5] =
+        [Self::Solved, Self::MaxIterations, Self::Infeasible, Self::InvalidInput, Self::NumericalError];
+
+    pub fn name(self) -> &'static str {
+        ["solved", "max_iterations", "infeasible", "invalid_input", "numerical_error"][self as usize]
+    }
+}
+
+impl From<Status> for Expr {
+    fn from(status: Status) -> Self {
+        (status as usize).into()
+    }
+}
+
+/// A method, as the frame in `solve` calls it.
+struct Algorithm {
+    /// Called when new references or parameters were found valid.
+    refresh: Option<FunctionId>,
+    /// Forgets the warm start.
+    clear: FunctionId,
+    /// Returns the status.
+    run: FunctionId,
+    trajectory: Trajectory,
+}
+
+impl Kernel {
+    pub fn new(plan: &Plan) -> Self {
+        let mut builder = Builder::new(plan.problem.options.precision == Precision::F32);
+        let b = &mut builder;
+        let cx = Context::new(b, plan);
+        let pending = Pending::new(b, &cx);
+        pending.init(b, &cx);
+        let inputs = pending.setters(b, &cx);
+        let algorithm = match &plan.strategy {
+            Strategy::Pipg { splitting, steps } => pipg::restarted(b, &cx, splitting, steps),
+            Strategy::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, splitting, steps, bounds),
+            Strategy::Riccati => riccati::build(b, &cx, &pending),
+            Strategy::ActiveRows(condensed) => active::build(b, &cx, &pending, condensed),
+        };
+        solve::build(b, &cx, &pending, &algorithm);
+        Self { program: builder.finish(), inputs }
+    }
+}
+
+/// A name with the user's in it, which is tidy in both languages and cannot be a keyword.
+fn local_name(prefix: &str, name: &str) -> String {
+    let words = name.split('_').filter(|word| !word.is_empty());
+    [prefix].into_iter().chain(words).collect::<Vec<_>>().join("_").to_lowercase()
+}

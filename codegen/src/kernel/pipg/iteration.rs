@@ -1,0 +1,144 @@
+//! The two passes of an iteration. Rows of the horizon do not depend on each other, so each runs in lanes.
+
+use super::Pipg;
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, dot, select};
+use crate::kernel::At;
+use crate::plan::{Block, Form};
+
+/// What a pass stores, from the old iterate and the result of its step.
+pub(super) enum Update<'a> {
+    /// The result itself. The primal pass takes theta.
+    Plain,
+    /// result + reflection (result - old) + pull (anchor - reflected). Each pass takes `reflection` and `pull`.
+    Anchored(&'a Array),
+}
+
+impl Pipg<'_> {
+    /// Declares the parameters of a pass, and returns what stores a row.
+    fn storer(
+        &self,
+        b: &mut Builder,
+        update: &Update,
+        is_primal: bool,
+    ) -> impl Fn(&mut Builder, usize, &Expr, Expr, &At) + use<> {
+        let mut parameter = |name| b.parameter(name, Type::Real);
+        let (theta, anchored) = match update {
+            Update::Plain => (if is_primal { parameter("theta") } else { 1.0.into() }, None),
+            Update::Anchored(anchor) => {
+                (1.0.into(), Some(((*anchor).clone(), parameter("reflection"), parameter("pull"))))
+            }
+        };
+        let (iterate, reflected) = (self.iterate.clone(), self.reflected.clone());
+        move |b, row, old, result, at| {
+            let result = b.bind("result", result);
+            let change = b.bind("change", &result - old);
+            let beyond = b.bind("beyond", &result + &theta * &change);
+            b.set(&at.of(&reflected, row), &beyond);
+            let new = anchored.as_ref().map_or(result.clone(), |(anchor, reflection, pull)| {
+                &result + reflection * change + pull * (at.of(anchor, row) - beyond)
+            });
+            b.set(&at.of(&iterate, row), new);
+        }
+    }
+
+    pub fn primal_pass(&self, b: &mut Builder, update: &Update) -> FunctionId {
+        let (cx, width) = (self.cx, self.cx.model.width());
+        b.function("step_variables", "z+ = project(z - alpha (Hz + h + G'v))", |b| {
+            let store = self.storer(b, update, true);
+            let terminal = cx.terminal_gradient(b, |i| self.iterate.cell(i, cx.model.horizon - 1));
+            cx.gather(
+                b,
+                |b, at| {
+                    let window = cx.window(b, &self.iterate, at);
+                    let mut forces = cx.cost_forces(b, &window, &terminal, at);
+                    forces.add(b, "multiplier", &self.splitting.forms, (width..).map(|row| at.of(&self.iterate, row)));
+                    (forces, window)
+                },
+                |b, at, gradient, window| {
+                    let old = window.now();
+                    let mut z: Vec<_> = (0..width).map(|i| &old[i] - at.of(&self.step, i) * &gradient[i]).collect();
+                    for block in &self.splitting.projected {
+                        self.project(b, &cx.model.blocks[*block], &mut z, at);
+                    }
+                    z.into_iter().enumerate().for_each(|(i, z)| store(b, i, &old[i], z, at));
+                },
+            );
+        })
+    }
+
+    fn project(&self, b: &mut Builder, block: &Block, z: &mut [Expr], at: &At) {
+        let cx = self.cx;
+        let variables: Vec<_> = block.forms.iter().flat_map(Form::vars).map(|var| var.index).collect();
+        let target = b.bind_all("target", variables.iter().map(|i| z[*i].clone()));
+        let nearest = if block.forms.iter().all(|form| form.plain().is_some()) {
+            cx.project(b, block, target.clone(), at, false).point
+        } else {
+            // A halfspace, in the metric of the steps.
+            let normal = cx.data.values(b, &block.forms[0].coefficients().cloned().collect::<Vec<_>>(), at);
+            let give =
+                b.bind_all("give", variables.iter().zip(&normal).map(|(i, normal)| at.of(&self.step, *i) * normal));
+            let excess = cx.project(b, block, vec![dot(&normal, &target)], at, false).excess.remove(0);
+            let total = b.bind("total_give", dot(&normal, &give));
+            let force = b.bind("force", select(total.gt(0.0), excess / &total, 0.0));
+            target.iter().zip(give).map(|(target, give)| target - give * &force).collect()
+        };
+        let holds =
+            b.bind("holds", if block.rows.len() < cx.model.horizon { at.within(&block.rows) } else { true.into() });
+        for ((i, nearest), target) in variables.iter().zip(nearest).zip(target) {
+            z[*i] = select(&holds, nearest, target);
+        }
+    }
+
+    pub fn dual_pass(&self, b: &mut Builder, update: &Update) -> FunctionId {
+        let (cx, model, width) = (self.cx, self.cx.model, self.cx.model.width());
+        let doc = "For the dynamics, v+ = v + beta (G reflected - g).\n\
+                   For a constraint, v+ = beta (e - prox(e)) with e = v / beta + G reflected.";
+        b.function("step_multipliers", doc, |b| {
+            let store = self.storer(b, update, false);
+            cx.along(b, |b, at| {
+                let window = cx.window(b, &self.reflected, at);
+                let values = cx.apply(b, &self.splitting.forms, &window, at);
+                let (old, step) = (|form| at.of(&self.iterate, width + form), |form| at.of(&self.step, width + form));
+                for (form, offset) in cx.data.values(b, &model.offset, at).into_iter().enumerate() {
+                    store(b, width + form, &old(form), old(form) + step(form) * (&values[form] - offset), at);
+                }
+                for (block, forms) in &self.splitting.multiplied {
+                    let compliance = b.bind("compliance", step(self.splitting.forms.len() + forms.start - model.nx));
+                    let shifted = forms.clone().map(|form| &values[form] + &compliance * old(form)).collect();
+                    let excess = cx.prox(b, &model.blocks[*block], shifted, &compliance, at, false).excess;
+                    forms
+                        .clone()
+                        .zip(excess)
+                        .for_each(|(form, excess)| store(b, width + form, &old(form), step(form) * excess, at));
+                }
+            });
+        })
+    }
+
+    /// Writes the steps of the variables and of the multipliers.
+    pub fn write_steps(&self, b: &mut Builder, primal: impl Fn(&Expr, &At) -> Expr, dual: impl Fn(&Expr, &At) -> Expr) {
+        let (cx, multipliers) = (self.cx, self.splitting.forms.len());
+        let (width, constraints) = (cx.model.width(), multipliers - cx.model.nx);
+        cx.along_rows(b, width, |b, i, at| b.set(&at.of(&self.step, i), at.live(primal(i, at))));
+        cx.along_rows(b, multipliers, |b, i, at| b.set(&at.of(&self.step, i + width), at.live(dual(i, at))));
+        cx.along_rows(b, constraints, |b, i, at| {
+            let step = b.bind("step", at.of(&self.step, i + (width + cx.model.nx)));
+            b.set(&at.of(&self.step, i + (width + multipliers)), select(step.gt(0.0), 1.0 / &step, 0.0));
+        });
+    }
+
+    /// A projection cannot see that a normal of zeros rules out every point.
+    pub fn check_normals(&self, b: &mut Builder) {
+        let cx = self.cx;
+        for block in self.splitting.projected.iter().map(|block| &cx.model.blocks[*block]) {
+            let form = &block.forms[0];
+            if form.coefficients().all(|value| value.constant().is_none()) {
+                b.for_range("t", block.rows.start, block.rows.end, 1, |b, t| {
+                    let normal = cx.data.values(b, &form.coefficients().cloned().collect::<Vec<_>>(), &cx.row(t));
+                    let excess = cx.project(b, block, vec![0.0.into()], &cx.row(t), false).excess.remove(0);
+                    b.when(dot(&normal, &normal).le(0.0).and(excess.abs().gt(0.0)), |b| b.set(&cx.met_empty_set, 1));
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Checks what the caller has set, before any of it reaches the warm start.
+
+use super::context::is_finite;
+use super::small::{Elimination, identity, symmetric};
+use super::{At, Context, inputs};
+use crate::ir::{Builder, Expr, FunctionId, select, sum};
+use crate::plan::{Demand, Value};
+
+/// Zero for a finite number and NaN for any other, so that a plain sum tests many.
+pub(super) fn spoils(value: &Expr) -> Expr {
+    // Unlike a product with zero, this is not folded away.
+    value.abs() - value.abs()
+}
+
+pub(super) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
+    b.function("references_are_valid", "Whether every reference is finite.", |b| {
+        let total = b.lanes_var("total", 0.0);
+        for (reference, len) in inputs::references(cx) {
+            cx.along_rows(b, len, |b, i, at| b.add(&total, spoils(&at.of(cx.reference(reference), i))));
+        }
+        let total = b.bind("sum", total.sum_of_lanes());
+        b.give(is_finite(&total));
+    })
+}
+
+pub(super) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
+    let doc = "Whether the parameters are finite, their bounds are in order, and their weights are semidefinite.";
+    b.function("params_are_valid", doc, |b| {
+        let faults = b.lanes_var("faults", 0.0);
+        let (staged, once): (Vec<_>, Vec<_>) = cx.plan.demands.iter().partition(|demand| match demand {
+            Demand::Finite(value) => value.is_per_stage(),
+            Demand::Ordered(lower, upper, _) => lower.is_per_stage() || upper.is_per_stage(),
+            Demand::Semidefinite(matrix) => matrix.iter().flatten().any(Value::is_per_stage),
+        });
+        for demand in once {
+            let fault = fault(b, cx, demand, &cx.row(0));
+            b.add(&faults, fault);
+        }
+        cx.along(b, |b, at| {
+            let found: Vec<_> = staged.iter().map(|demand| fault(b, cx, demand, at)).collect();
+            b.add(&faults, at.live(sum(found)));
+        });
+        b.give(faults.sum_of_lanes().le(0.0));
+    })
+}
+
+/// Zero where the demand is met; else positive or NaN.
+fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
+    match demand {
+        Demand::Finite(value) => spoils(&cx.data.value(b, value, at)),
+        Demand::Ordered(lower, upper, rows) => {
+            let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
+            let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));
+            select(if at.wide { at.within(rows) } else { true.into() }, select(is_met, 0.0, 1.0), 0.0)
+        }
+        Demand::Semidefinite(matrix) => {
+            // The slack on the diagonal forgives rounding, and lets a singular matrix be factored.
+            let slack = cx.by_precision(1e-7, 1e-4);
+            let padded =
+                symmetric(matrix.len(), |i, j| (1.0 + slack * identity(i, j)) * cx.data.fresh(b, &matrix[i][j], at));
+            let pivots = Elimination::new(b, &padded, 0, |_| cx.tiny().into()).pivots;
+            sum(pivots.iter().map(|pivot| select(pivot.ge(0.0), 0.0, 1.0)))
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The problem in the terms that every method shares: forms, weighted sums of their squares, and blocks.
+
+use super::block::{self, symmetric, values};
+use super::{Block, Form, Value, Var};
+use crate::numerics::Dense;
+use crate::problem::{Matrix, Problem, Signal};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub horizon: usize,
+    pub nu: usize,
+    pub nx: usize,
+    /// x_{t+1} = dynamics + offset
+    pub dynamics: Vec<Form>,
+    pub offset: Vec<Value>,
+    pub terms: Vec<Term>,
+    /// The hard ones first.
+    pub blocks: Vec<Block>,
+    /// The inputs whose last value some form reads. With x they are the state of a Riccati sweep.
+    pub carried: Vec<usize>,
+}
+
+/// The cost 1/2 |forms - reference|^2_weight in each of `rows`.
+#[derive(Debug)]
+pub(crate) struct Term {
+    /// As in the spec, in lower case.
+    pub name: &'static str,
+    pub forms: Vec<Form>,
+    pub weight: Vec<Vec<Value>>,
+    pub reference: Option<Reference>,
+    pub rows: Range<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reference {
+    State,
+    Input,
+    Output,
+}
+
+/// The nonzeros on and below the diagonal.
+pub(crate) type Hessian = BTreeMap<(usize, usize), Value>;
+
+impl Model {
+    pub fn new(problem: &Problem) -> Self {
+        let (horizon, nu, nx, params) = (problem.horizon, problem.nu(), problem.nx(), &problem.params);
+        let states = |earlier| (0..nx).map(|i| Form::variable(nu + i, earlier)).collect::<Vec<_>>();
+        let inputs: Vec<_> = (0..nu).map(|j| Form::variable(j, false)).collect();
+        let row = |matrix: &Matrix, i: usize| values(&matrix.entries[i * matrix.cols..][..matrix.cols], params);
+        let signal = |signal: Signal, earlier: bool| match signal {
+            Signal::State(i) => Form::variable(nu + i, earlier),
+            Signal::Input(j) => inputs[j].clone(),
+            Signal::Rate(j) => Form::combination([1.0.into(), (-1.0).into()], [&inputs[j], &Form::variable(j, true)]),
+            Signal::Output(i) => Form::combination(row(&problem.outputs, i), &states(earlier)),
+        };
+        let start = [states(true), inputs.clone()].concat();
+        let dynamics = (0..nx).map(|i| Form::combination([row(&problem.a, i), row(&problem.b, i)].concat(), &start));
+
+        let cost = &problem.cost;
+        let staged = 0..horizon - usize::from(cost.terminal.is_some());
+        let outputs = (0..problem.ny()).map(|i| signal(Signal::Output(i), false)).collect();
+        let rates = (0..nu).map(|j| signal(Signal::Rate(j), false)).collect();
+        let terms = [
+            ("q", states(false), Some(&cost.q), Some(Reference::State), staged.clone()),
+            ("qy", outputs, Some(&cost.qy), Some(Reference::Output), staged),
+            ("terminal", states(false), cost.terminal.as_ref(), Some(Reference::State), horizon - 1..horizon),
+            ("r", inputs.clone(), Some(&cost.r), Some(Reference::Input), 0..horizon),
+            ("r_rate", rates, cost.r_rate.as_ref(), None, 0..horizon),
+        ];
+        let terms = terms.into_iter().filter_map(|(name, forms, weight, reference, rows)| {
+            let weight =
+                weight.filter(|weight| !rows.is_empty() && weight.entries.iter().any(|entry| !entry.is_zero()));
+            Some(Term { name, forms, weight: symmetric(weight?, params), reference, rows })
+        });
+        let blocks = problem.constraints.iter().flat_map(|constraint| {
+            let signals = constraint.on.iter().map(|on| signal(*on, constraint.names_input())).collect();
+            block::split(constraint, signals, params)
+        });
+        let mut model = Self {
+            horizon,
+            nu,
+            nx,
+            dynamics: dynamics.collect(),
+            offset: values(&problem.c, params),
+            terms: terms.collect(),
+            blocks: blocks.collect(),
+            carried: Vec::new(),
+        };
+        model.blocks.sort_by_key(|block| block.soft.is_some());
+        let forms = || model.terms.iter().flat_map(|term| &term.forms).chain(model.block_forms());
+        let is_carried = |&index: &usize| forms().flat_map(Form::vars).any(|var| var == Var { index, earlier: true });
+        model.carried = (0..nu).filter(is_carried).collect();
+        model
+    }
+
+    /// The length of z_t.
+    pub fn width(&self) -> usize {
+        self.nu + self.nx
+    }
+
+    pub fn block_forms(&self) -> impl Iterator<Item = &Form> {
+        self.blocks.iter().flat_map(|block| &block.forms)
+    }
+
+    /// x_{t+1} - A x_t - B u_t, which has to equal the offset.
+    pub fn defects(&self) -> Vec<Form> {
+        let defect =
+            |(i, form)| Form::combination([1.0.into(), (-1.0).into()], [&Form::variable(self.nu + i, false), form]);
+        self.dynamics.iter().enumerate().map(defect).collect()
+    }
+
+    pub fn is_on_inputs(&self, forms: &[Form]) -> bool {
+        forms.iter().flat_map(Form::vars).all(|var| var.index < self.nu)
+    }
+
+    /// Such forms read x_{t+1} and nothing else; no other form reads it.
+    pub fn is_on_next_state(&self, forms: &[Form]) -> bool {
+        forms.iter().flat_map(Form::vars).any(|var| var.index >= self.nu && !var.earlier)
+    }
+
+    /// The values that a Riccati factor is made from, besides the constraints.
+    pub fn matrix_values(&self) -> impl Iterator<Item = &Value> {
+        let forms = self.dynamics.iter().chain(self.terms.iter().flat_map(|term| &term.forms));
+        forms.flat_map(Form::coefficients).chain(self.terms.iter().flat_map(|term| term.weight.iter().flatten()))
+    }
+}
+
+/// The view of a Riccati sweep, whose stage t has the variables w = (x_t, carried inputs of u_{t-1}, u_t).
+impl Model {
+    /// The length of w without u_t.
+    pub fn sweep_states(&self) -> usize {
+        self.nx + self.carried.len()
+    }
+
+    /// The place in w. For x_{t+1}, that is in the next stage's.
+    pub fn place(&self, var: Var) -> usize {
+        match var.index.checked_sub(self.nu) {
+            Some(state) => state,
+            None if var.earlier => self.nx + self.carried.partition_point(|input| *input < var.index),
+            None => self.sweep_states() + var.index,
+        }
+    }
+
+    /// The rows of F, which takes w to the next stage's state.
+    pub fn transition(&self) -> Vec<Vec<(usize, Value)>> {
+        let placed = |form: &Form| form.terms().iter().map(|(var, value)| (self.place(*var), value.clone())).collect();
+        let carried = self.carried.iter().map(|input| placed(&Form::variable(*input, false)));
+        self.dynamics.iter().map(placed).chain(carried).collect()
+    }
+
+    /// F in a row, with the parameters at their defaults.
+    pub fn typical_transition(&self, row: usize) -> Dense {
+        let mut f = Dense::zeros(self.sweep_states(), self.sweep_states() + self.nu);
+        for (i, entries) in self.transition().iter().enumerate() {
+            entries.iter().for_each(|(j, value)| f[(i, *j)] = value.at(row));
+        }
+        f
+    }
+
+    /// Of the cost on x_{t+1}, in the last row or in the others.
+    pub fn state_hessian(&self, last: bool) -> Hessian {
+        let holds = |term: &Term| if last { term.rows.end == self.horizon } else { term.rows.start + 1 < self.horizon };
+        self.hessian(|term| !self.is_on_inputs(&term.forms) && holds(term))
+    }
+
+    /// Of the cost on the inputs and their rates.
+    pub fn input_hessian(&self) -> Hessian {
+        self.hessian(|term| self.is_on_inputs(&term.forms))
+    }
+
+    fn hessian(&self, counts: impl Fn(&Term) -> bool) -> Hessian {
+        let mut hessian = Hessian::new();
+        for term in self.terms.iter().filter(|term| counts(term)) {
+            for (form, weights) in term.forms.iter().zip(&term.weight) {
+                let weighted = Form::combination(weights.iter().cloned(), &term.forms);
+                for ((left, a), (right, b)) in pairs(form.terms(), weighted.terms()) {
+                    if self.place(*left) >= self.place(*right) {
+                        let entry = hessian.entry((self.place(*left), self.place(*right))).or_insert(Value::ZERO);
+                        *entry = &*entry + a * b;
+                    }
+                }
+            }
+        }
+        hessian.retain(|_, value| !value.is(0.0));
+        hessian
+    }
+
+    /// The variable at a place in w.
+    pub fn var_at(&self, place: usize) -> Var {
+        match place {
+            _ if place < self.nx => Var { index: self.nu + place, earlier: true },
+            _ if place < self.sweep_states() => Var { index: self.carried[place - self.nx], earlier: true },
+            _ => Var { index: place - self.sweep_states(), earlier: false },
+        }
+    }
+}
+
+pub(crate) fn pairs<'a, A, B>(left: &'a [A], right: &'a [B]) -> impl Iterator<Item = (&'a A, &'a B)> {
+    left.iter().flat_map(move |a| right.iter().map(move |b| (a, b)))
+}

@@ -1,0 +1,145 @@
+//! The natural size of each variable and each constraint, which makes the methods blind to the user's units.
+
+use super::{Block, Form, Model, Unconstrained, Value};
+use crate::Error;
+
+/// Of rows x width^3. Variances settle along the horizon, so a larger problem takes them from its first rows.
+const MOST_WORK: usize = 200_000_000;
+/// The weight, against its curvature, that holds an input which the cost leaves free.
+const DAMPING: f64 = 1e-4;
+/// A variance this far below what its terms could give is a cancellation: no input reaches the form.
+const UNREACHED: f64 = 1e-13;
+/// No row counts as stiffer than this, against the softest row of its constraint.
+const STIFFEST: f64 = 1e-6;
+
+pub(crate) struct Scaling {
+    /// The standard deviation of each variable of z_t, in the row where it is largest.
+    pub spread: Vec<f64>,
+    /// For each block, its forms' variance in each row.
+    pub variance: Vec<Value>,
+    /// For each input, a weight on its change in a Newton step. Zero where the cost alone fixes the optimum.
+    pub damping: Vec<f64>,
+    /// The run-time weights over their defaults: on the whole, and the least of any variable.
+    pub cost_ratio: Value,
+    pub least_cost_ratio: Value,
+}
+
+impl Scaling {
+    pub fn new(model: &Model) -> Result<(Self, Unconstrained), Error> {
+        let rows = model.horizon.min((MOST_WORK / model.width().pow(3)).max(8));
+        let mut damping = vec![0.0; model.nu];
+        let mut free = Unconstrained::factor(model, rows, &damping).ok_or_else(overflow)?;
+        if free.is_flat.contains(&true) {
+            damping = free
+                .curvature
+                .iter()
+                .map(|&curvature| if curvature > 0.0 { DAMPING * curvature } else { 1.0 })
+                .collect();
+            free = Unconstrained::factor(model, rows, &damping).ok_or_else(overflow)?;
+        }
+        let plain: Vec<_> = (0..model.width()).map(|index| Form::variable(index, false)).collect();
+        let mut variances = free.variances(model, &plain.iter().chain(model.block_forms()).collect::<Vec<_>>());
+        if !variances.iter().flatten().all(|variance| variance.is_finite()) {
+            return Err(overflow());
+        }
+        let mut of_forms = variances.split_off(model.width()).into_iter();
+        let diagonal = cost_diagonal(model);
+        let spread = spreads(model, &variances, &diagonal);
+        let variance = (model.blocks.iter())
+            .map(|block| block_variance(model, block, of_forms.by_ref().take(block.forms.len()).collect(), &spread))
+            .collect();
+        let (cost_ratio, least_cost_ratio) = cost_ratios(&diagonal, &spread);
+        Ok((Self { spread, variance, damping, cost_ratio, least_cost_ratio }, free))
+    }
+}
+
+fn overflow() -> Error {
+    Error::at_key(
+        "horizon",
+        "the cost overflows along the horizon: a mode that no input can steer grows too fast, or a number is too large",
+        "check A and B, shorten the horizon, or choose units that bring the numbers nearer to 1",
+    )
+}
+
+/// The nearest power of two, so that rows share their scale and a change of the last bit changes nothing.
+pub(super) fn rounded(value: f64) -> f64 {
+    f64::from_bits((value * std::f64::consts::SQRT_2).to_bits() & f64::INFINITY.to_bits())
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().copied().fold(0.0, f64::max)
+}
+
+/// The weight on each variable of z_t, summed over the stage and terminal costs.
+fn cost_diagonal(model: &Model) -> Vec<Value> {
+    let mut diagonal = vec![Value::ZERO; model.width()];
+    for hessian in [model.state_hessian(false), model.state_hessian(true), model.input_hessian()] {
+        for ((place, _), value) in hessian.into_iter().filter(|((i, j), _)| i == j) {
+            let entry = &mut diagonal[model.var_at(place).index];
+            *entry = &*entry + value;
+        }
+    }
+    diagonal
+}
+
+/// A state that no input reaches is sized by what it drives, or by its weight.
+fn spreads(model: &Model, variances: &[Vec<f64>], diagonal: &[Value]) -> Vec<f64> {
+    let mut spread: Vec<_> = variances.iter().map(|rows| largest(rows).sqrt()).collect();
+    let unreached: Vec<_> = (0..spread.len()).filter(|&index| spread[index] == 0.0).collect();
+    for &index in &unreached {
+        spread[index] = 1.0 / diagonal[index].largest().max(0.0).sqrt();
+    }
+    for _ in &unreached {
+        for (i, form) in model.dynamics.iter().enumerate() {
+            for (var, coefficient) in form.terms().iter().filter(|(var, _)| unreached.contains(&var.index)) {
+                if spread[var.index].is_infinite() {
+                    spread[var.index] = spread[model.nu + i] / coefficient.abs().largest();
+                }
+            }
+        }
+    }
+    spread.into_iter().map(|spread| if spread.is_normal() { spread } else { 1.0 }).collect()
+}
+
+/// An upper estimate of a form's variance, which also serves for run-time coefficients.
+pub(super) fn reach(form: &Form, spread: &[f64]) -> Value {
+    let total: Value = form.terms().iter().map(|(var, value)| (value * spread[var.index]).squared()).sum();
+    // A row of zeros needs some scale too.
+    let typical = if total.largest() > 0.0 { total.largest() } else { 1.0 };
+    total.max(1e-12 * typical)
+}
+
+/// The geometric mean over the block's forms, since a round set stays round only under one scale.
+fn block_variance(model: &Model, block: &Block, of_forms: Vec<Vec<f64>>, spread: &[f64]) -> Value {
+    let reaches = block.forms.iter().map(|form| reach(form, spread));
+    if block.forms.iter().any(Form::is_runtime) {
+        return reaches.sum::<Value>() / block.forms.len() as f64;
+    }
+    let mut exponents = vec![0; of_forms[0].len()];
+    for (variances, reach) in of_forms.iter().zip(reaches.map(|reach| reach.largest())) {
+        let softest = Some(largest(variances)).filter(|softest| *softest > UNREACHED * reach).unwrap_or(reach);
+        for (exponent, &variance) in exponents.iter_mut().zip(variances) {
+            let variance = if variance > UNREACHED * softest { variance.max(STIFFEST * softest) } else { softest };
+            *exponent += rounded(variance).to_bits() >> 52;
+        }
+    }
+    let mean = |row: usize| f64::from_bits((exponents[row.min(exponents.len() - 1)] / of_forms.len() as u64) << 52);
+    Value::from_rows((0..model.horizon).map(|row| mean(row.clamp(block.rows.start, block.rows.end - 1))))
+}
+
+fn cost_ratios(diagonal: &[Value], spread: &[f64]) -> (Value, Value) {
+    let total: Value = diagonal.iter().zip(spread).map(|(weight, spread)| weight * (spread * spread)).sum();
+    if !total.is_runtime() || total.largest() <= 0.0 {
+        return (Value::ONE, Value::ONE);
+    }
+    let ratio = |value: &Value| {
+        let floor = 1e-9 * value.largest();
+        (value + floor) / (value.typical() + floor)
+    };
+    let whole = ratio(&total);
+    let ratios = diagonal.iter().filter(|weight| weight.largest() > 0.0).map(ratio);
+    let least = ratios.fold(Value::ZERO, |most, ratio| most.max(ratio.reciprocal())).reciprocal();
+    // A weight that is switched off does not make the whole problem flat.
+    let least = least.max(&whole * 1e-3);
+    (whole, least)
+}

@@ -1,0 +1,95 @@
+//! Chooses the method and the form of its linear algebra from the problem's structure.
+
+use super::{Condensed, Model, PaperBounds, PaperConstants, Scaling, Splitting, Steps, Unconstrained, condensed};
+use crate::Error;
+use crate::problem::{Form, Method, Optimize, Options, Precision, Unroll};
+
+/// The Jacobian of a set is dense, and written out.
+const LARGEST_JACOBIAN: usize = 16;
+/// The active-rows form grows with the square of the horizon, so `auto` takes it only for this many numbers and rows.
+const AUTO_CONDENSED: usize = 33_000;
+const AUTO_HORIZON: usize = 64;
+const MOST_CONDENSED: usize = 2_000_000;
+
+pub(crate) enum Strategy {
+    Pipg { splitting: Splitting, steps: Steps },
+    Paper { splitting: Splitting, steps: Steps, bounds: PaperBounds },
+    Riccati,
+    ActiveRows(Condensed),
+}
+
+impl Strategy {
+    pub(super) fn choose(
+        options: &Options,
+        model: &Model,
+        scaling: &Scaling,
+        factor: Unconstrained,
+    ) -> Result<Self, Error> {
+        let first_order = || {
+            let splitting = Splitting::new(model);
+            (Steps::new(model, scaling, &splitting), splitting)
+        };
+        match (options.method, lacks_jacobian(model)) {
+            (Method::Pipg, _) | (Method::Auto, Some(_)) => {
+                let (steps, splitting) = first_order();
+                Ok(Self::Pipg { splitting, steps })
+            }
+            (Method::PaperConstant | Method::PaperVarying, _) => {
+                let ((steps, splitting), exact) = (first_order(), PaperConstants::new(model, true));
+                if options.method == Method::PaperVarying && exact.mu <= 0.0 {
+                    let message = "\"paper-varying\" needs a strongly convex cost, but mu is 0";
+                    return Err(Error::at_key(
+                        "solver.method",
+                        message,
+                        "weigh every state and input, or use another method",
+                    ));
+                }
+                let bounds = PaperBounds::new(model, &splitting, exact, options.beta.unwrap_or(1.0));
+                Ok(Self::Paper { splitting, steps, bounds })
+            }
+            (Method::PipgNewton, Some(cause)) => Err(Error::at_key(
+                "solver.method",
+                format!("\"pipg-newton\" needs the Jacobian of every set, but {cause}"),
+                "use \"auto\" or \"pipg\"",
+            )),
+            (Method::Auto | Method::PipgNewton, None) => Self::newton(options, model, scaling, factor),
+        }
+    }
+
+    fn newton(options: &Options, model: &Model, scaling: &Scaling, factor: Unconstrained) -> Result<Self, Error> {
+        let is_whole = factor.stages.len() == model.horizon;
+        let obstacle =
+            condensed::obstacle(model, scaling)
+                .or_else(|| {
+                    (!is_whole || condensed::size(model, scaling) > MOST_CONDENSED)
+                        .then_some("its tables would be too large")
+                })
+                .or((options.unroll == Unroll::Full)
+                    .then_some("that form has loops which unroll = \"full\" cannot remove"));
+        let condenses = match (options.form, obstacle) {
+            (Form::ActiveRows, Some(cause)) => {
+                let message = format!("the problem cannot be solved over its active rows: {cause}");
+                return Err(Error::at_key("solver.form", message, "use \"auto\" or \"riccati\""));
+            }
+            (Form::ActiveRows, None) => true,
+            (Form::Riccati, _) | (Form::Auto, Some(_)) => false,
+            (Form::Auto, None) => {
+                let most_inflation = if options.precision == Precision::F32 { super::tune("INFL32", 1e4) } else { 1e8 };
+                options.optimize == Optimize::Speed
+                    && model.horizon <= AUTO_HORIZON
+                    && condensed::size(model, scaling) <= AUTO_CONDENSED
+                    && condensed::inflation(model, scaling) <= most_inflation
+            }
+        };
+        Ok(if condenses { Self::ActiveRows(Condensed::new(model, scaling, factor)) } else { Self::Riccati })
+    }
+}
+
+fn lacks_jacobian(model: &Model) -> Option<String> {
+    model.blocks.iter().find_map(|block| match (block.custom(), block.forms.len()) {
+        (Some((name, _)), _) => Some(format!("the custom function `{name}` has none")),
+        (None, len) => {
+            (len > LARGEST_JACOBIAN).then(|| format!("one is on {len} signals, above the limit of {LARGEST_JACOBIAN}"))
+        }
+    })
+}

@@ -1,0 +1,67 @@
+//! What the generator understood, in words.
+
+use super::{Form, Plan, Strategy, Value};
+use crate::problem::{Matrix, Method, Precision};
+
+impl Plan {
+    /// As a spec would name it.
+    pub fn method_name(&self) -> &'static str {
+        match &self.strategy {
+            Strategy::Pipg { .. } => "pipg",
+            Strategy::Paper { .. } if self.problem.options.method == Method::PaperConstant => "paper-constant",
+            Strategy::Paper { .. } => "paper-varying",
+            Strategy::Riccati | Strategy::ActiveRows(_) => "pipg-newton",
+        }
+    }
+
+    pub fn method_in_full(&self) -> String {
+        let form = match &self.strategy {
+            Strategy::Riccati => ", by Riccati sweeps",
+            Strategy::ActiveRows(_) => ", over the active rows",
+            Strategy::Pipg { .. } | Strategy::Paper { .. } => "",
+        };
+        format!("{}{form}", self.method_name())
+    }
+
+    /// Titles and their values.
+    pub fn summary(&self) -> Vec<(String, String)> {
+        let (problem, model, constants) = (&self.problem, &self.model, self.paper_constants());
+        let cost = &problem.cost;
+        let matrices =
+            [("A", Some(&problem.a)), ("B", Some(&problem.b)), ("C", Some(&problem.outputs)), ("Q", Some(&cost.q))];
+        let weights = [
+            ("Qy", Some(&cost.qy)),
+            ("R", Some(&cost.r)),
+            ("R_rate", cost.r_rate.as_ref()),
+            ("terminal", cost.terminal.as_ref()),
+        ];
+        let kept = |(name, matrix): (&str, Option<&Matrix>)| {
+            let entries = &matrix.filter(|matrix| matrix.rows > 0)?.entries;
+            Some(format!("{name} {} of {}", entries.iter().filter(|entry| !entry.is_zero()).count(), entries.len()))
+        };
+        let rows: usize = model.blocks.iter().map(|block| block.forms.len() * block.rows.len()).sum();
+        let varies =
+            model.matrix_values().chain(model.block_forms().flat_map(Form::coefficients)).any(Value::is_runtime);
+        let constant =
+            |value: f64| format!("{value}{}", if varies { " (with the parameters at their defaults)" } else { "" });
+        let list = |names: &[String]| format!("{} ({})", names.len(), names.join(", "));
+        let mut lines = vec![("name", problem.name.clone()), ("horizon", model.horizon.to_string())];
+        lines.extend([("states", list(&problem.states)), ("inputs", list(&problem.inputs))]);
+        lines.extend((problem.ny() > 0).then(|| ("outputs", problem.ny().to_string())));
+        let params: Vec<_> = problem.params.iter().map(|param| param.name.clone()).collect();
+        lines.extend((!params.is_empty()).then(|| ("parameters", list(&params))));
+        lines.extend([
+            ("variables", (model.horizon * model.width()).to_string()),
+            ("constraint rows", rows.to_string()),
+            ("nonzeros", matrices.into_iter().chain(weights).filter_map(kept).collect::<Vec<_>>().join(", ")),
+            ("mu", constant(constants.mu)),
+            ("lambda", constant(constants.lambda)),
+            ("sigma", constant(constants.sigma)),
+            ("method", self.method_in_full()),
+            ("precision", if problem.options.precision == Precision::F32 { "f32" } else { "f64" }.to_owned()),
+            ("tolerance", format!("{:e}", self.tolerance())),
+            ("max_iterations", self.max_iterations().to_string()),
+        ]);
+        lines.into_iter().map(|(title, value)| (title.to_owned(), value)).collect()
+    }
+}

@@ -1,0 +1,149 @@
+//! The problem without its constraints, factored offline with the parameters at their defaults.
+//!
+//! Call S the inverse of the cost's Hessian on the trajectories that obey the dynamics. The *variance* of a form c is
+//! c'Sc: how far it gives under a unit force. That is the natural scale of each variable and each constraint.
+
+use super::model::Hessian;
+use super::{Form, Model};
+use crate::numerics::{Dense, congruence, is_finite, product};
+
+/// A pivot this small against its diagonal element is rounding noise.
+const SINGULAR: f64 = 1e-11;
+
+/// One stage of the Riccati recursion, in the layout that the kernel's sweeps use.
+pub(crate) struct Stage {
+    transition: Dense,
+    /// Of the next state.
+    pub cost_to_go: Dense,
+    /// Row j is input j's multiple of the variables before it in w, negated.
+    pub gains: Dense,
+    pub inverse_pivots: Vec<f64>,
+}
+
+pub(crate) struct Unconstrained {
+    pub stages: Vec<Stage>,
+    /// For each input, the largest diagonal element that it met before elimination.
+    pub curvature: Vec<f64>,
+    /// For each input, whether the cost leaves it free in some row.
+    pub is_flat: Vec<bool>,
+}
+
+fn add(target: &mut Dense, hessian: &Hessian, row: usize) {
+    for (&(i, j), value) in hessian {
+        target[(i, j)] += value.at(row);
+        target[(j, i)] = target[(i, j)];
+    }
+}
+
+impl Unconstrained {
+    /// Over the first `rows` of the horizon, with `damping` added to each input's weight. `None` on overflow.
+    pub fn factor(model: &Model, rows: usize, damping: &[f64]) -> Option<Self> {
+        let (ns, nu) = (model.sweep_states(), model.nu);
+        let (on_states, on_inputs) = (model.state_hessian(false), model.input_hessian());
+        let mut result = Self { stages: Vec::new(), curvature: vec![0.0; nu], is_flat: vec![false; nu] };
+        let mut cost_to_go = Dense::zeros(ns, ns);
+        add(&mut cost_to_go, &model.state_hessian(true), model.horizon - 1);
+        for row in (0..rows).rev() {
+            let f = model.typical_transition(row);
+            let mut h = congruence(&f, &cost_to_go);
+            add(&mut h, &on_inputs, row);
+            if row > 0 {
+                add(&mut h, &on_states, row - 1);
+            }
+            (0..nu).for_each(|j| h[(ns + j, ns + j)] += damping[j]);
+            let (gains, inverse_pivots) = result.eliminate(&mut h, ns);
+            let next = h.view((0, 0), (ns, ns)).into_owned();
+            result.stages.push(Stage { transition: f, cost_to_go, gains, inverse_pivots });
+            cost_to_go = next;
+        }
+        result.stages.reverse();
+        result.stages.iter().all(|stage| is_finite(&stage.gains) && is_finite(&stage.cost_to_go)).then_some(result)
+    }
+
+    /// Minimises over the inputs, last first.
+    fn eliminate(&mut self, h: &mut Dense, ns: usize) -> (Dense, Vec<f64>) {
+        let (nu, diagonal) = (h.nrows() - ns, h.diagonal());
+        let (mut gains, mut inverse_pivots) = (Dense::zeros(nu, ns + nu), vec![0.0; nu]);
+        for j in (0..nu).rev() {
+            let place = ns + j;
+            self.curvature[j] = self.curvature[j].max(diagonal[place]);
+            if h[(place, place)] <= SINGULAR * diagonal[place].abs() {
+                self.is_flat[j] = true;
+                continue;
+            }
+            inverse_pivots[j] = 1.0 / h[(place, place)];
+            for i in 0..place {
+                gains[(j, i)] = h[(i, place)] * inverse_pivots[j];
+                for k in 0..=i {
+                    h[(k, i)] -= gains[(j, i)] * h[(k, place)];
+                    h[(i, k)] = h[(k, i)];
+                }
+            }
+        }
+        (gains, inverse_pivots)
+    }
+
+    /// For each form, its variance in each row.
+    pub fn variances(&self, model: &Model, forms: &[&Form]) -> Vec<Vec<f64>> {
+        let (ns, mut result) = (model.sweep_states(), vec![Vec::new(); forms.len()]);
+        let mut of_state = Dense::zeros(ns, ns);
+        for (row, stage) in self.stages.iter().enumerate() {
+            let mut of_stage = of_state.resize(ns + model.nu, ns + model.nu, 0.0);
+            for (j, gain) in stage.gains.row_iter().enumerate() {
+                let place = ns + j;
+                for i in 0..place {
+                    of_stage[(i, place)] = -(0..place).map(|k| gain[k] * of_stage[(k, i)]).sum::<f64>();
+                    of_stage[(place, i)] = of_stage[(i, place)];
+                }
+                let explained = -(0..place).map(|k| gain[k] * of_stage[(k, place)]).sum::<f64>();
+                of_stage[(place, place)] = stage.inverse_pivots[j] + explained;
+            }
+            of_state = congruence(&stage.transition.transpose(), &of_stage);
+            for (variances, form) in result.iter_mut().zip(forms) {
+                let covariance = if model.is_on_next_state(std::slice::from_ref(form)) { &of_state } else { &of_stage };
+                let terms = super::pairs(form.terms(), form.terms());
+                let terms = terms
+                    .map(|((i, a), (j, b))| a.at(row) * b.at(row) * covariance[(model.place(*i), model.place(*j))]);
+                variances.push(terms.sum::<f64>().max(0.0));
+            }
+        }
+        result
+    }
+
+    /// The optimal trajectories for several cases at once, one in each column. Each has a `start` state and a force
+    /// on the forms, which `pull` adds in each row to the gradients by the next state and by w.
+    ///
+    /// Returns w for each row, and then the last state.
+    pub fn respond(&self, start: Dense, mut pull: impl FnMut(usize, &mut Dense, &mut Dense)) -> Vec<Dense> {
+        let (ns, cases) = start.shape();
+        let mut slope = Dense::zeros(ns, cases);
+        let mut feedforward = Vec::new();
+        for (row, stage) in self.stages.iter().enumerate().rev() {
+            let mut gradient = Dense::zeros(stage.transition.ncols(), cases);
+            pull(row, &mut slope, &mut gradient);
+            gradient += product(&stage.transition.transpose(), &slope);
+            for mut column in gradient.column_iter_mut() {
+                for j in (0..stage.gains.nrows()).rev() {
+                    let force = column[ns + j];
+                    (0..ns + j).for_each(|i| column[i] -= stage.gains[(j, i)] * force);
+                }
+            }
+            slope = gradient.rows(0, ns).into_owned();
+            feedforward.push(gradient);
+        }
+        let (mut state, mut path) = (start, Vec::new());
+        for (stage, mut w) in self.stages.iter().zip(feedforward.into_iter().rev()) {
+            w.rows_mut(0, ns).copy_from(&state);
+            for mut column in w.column_iter_mut() {
+                for (j, inverse_pivot) in stage.inverse_pivots.iter().enumerate() {
+                    let feedback: f64 = (0..ns + j).map(|i| stage.gains[(j, i)] * column[i]).sum();
+                    column[ns + j] = -column[ns + j] * inverse_pivot - feedback;
+                }
+            }
+            state = product(&stage.transition, &w);
+            path.push(w);
+        }
+        path.push(state);
+        path
+    }
+}
