@@ -94,6 +94,11 @@ impl Error {
         self.0.bad_input
     }
 
+    /// The file at fault, or the label of a text, and the line in it, counted from 1.
+    pub fn position(&self) -> Option<(&str, usize)> {
+        self.location().map(|location| (location.source.name.as_str(), location.excerpt().0))
+    }
+
     /// The bytes at fault in the text given to [`Spec::parse`](crate::Spec::parse), if that is where the fault is.
     /// For a fault in a data file, they are those that name the file.
     pub fn span(&self) -> Option<Range<usize>> {

@@ -65,7 +65,10 @@ fn bytes_from(name: &str, stream: impl Read) -> Result<Vec<u8>, Error> {
 }
 
 fn unreadable(name: &str, cause: &std::io::Error) -> Error {
-    Error::input(format!("cannot read {name}: {cause}"), "check the path; one in a spec is relative to the spec")
+    Error::input(
+        format!("cannot read {name}: {cause}"),
+        "check the path; in a spec it is relative to the spec, and in the macro to Cargo.toml",
+    )
 }
 
 #[cfg(test)]

@@ -6,27 +6,16 @@ mod entry;
 mod options;
 
 pub(crate) use check::{Checked, check};
+#[cfg(feature = "cli")]
+pub(crate) use check::{choices, limits, names::nearest_identifier};
 pub(crate) use constraint::{Constraint, Function, Set, Signal, Soft};
 pub(crate) use entry::{Entry, Matrix, Param, Shape};
 pub(crate) use options::{Average, Form, Method, Optimize, Options, Precision, Unroll, WarmStart};
 
-use crate::Error;
-use crate::spec::Spec;
-use std::path::Path;
-
-/// Reads and checks a spec file, with values replaced at dotted keys.
-pub(crate) fn load(path: &Path, overrides: &[(String, String)]) -> Result<Problem, Error> {
-    let mut spec = Spec::read(path)?;
-    for (key, value) in overrides {
-        spec.set(key, value)?;
-    }
-    Ok(check(&spec)?.problem)
-}
-
 /// Checks the text of a spec.
 #[cfg(test)]
-pub(crate) fn parse(text: &str) -> Result<Problem, Error> {
-    Ok(check(&Spec::parse("spec.toml", text, Path::new(""))?)?.problem)
+pub(crate) fn parse(text: &str) -> Result<Problem, crate::Error> {
+    Ok(check(&crate::Spec::parse("spec.toml", text, "")?)?.problem)
 }
 
 /// Anything per stage has `horizon` rows. Row t belongs to u_t, to the step from x_t to x_{t+1}, and to x_{t+1}.

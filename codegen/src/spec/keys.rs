@@ -1,4 +1,4 @@
-//! The keys of each table. A test holds the JSON Schema to these lists.
+//! The keys of each table. The JSON Schema is made from these lists.
 
 pub(crate) const ROOT: &[&str] =
     &["name", "horizon", "states", "inputs", "dynamics", "outputs", "cost", "constraints", "solver", "codegen"];

@@ -69,8 +69,11 @@ fn syntax_error(error: &toml::de::Error, source: &Arc<Source>, offset: usize) ->
 
 /// Recognises the habits of MATLAB, NumPy and word processors on the offending line.
 fn syntax_mend(message: &str, at: &Location) -> &'static str {
-    let line = at.excerpt().1.split('#').next().unwrap_or("");
-    let word = at.source.text[at.span.clone()].trim_start_matches(['-', '+']);
+    let (_, line, span) = at.excerpt();
+    let ends_word = |c: char| !c.is_alphanumeric() && c != '.';
+    let start = line[..span.start].trim_end_matches(|c| !ends_word(c)).len();
+    let word = line[start..].trim_start_matches(['-', '+']).split(ends_word).next().unwrap_or("");
+    let line = line.split('#').next().unwrap_or("");
     let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
     if message.contains("duplicate") {
         "give each key and [table] once; each constraint opens with [[constraints]], in double brackets"

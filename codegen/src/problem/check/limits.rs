@@ -4,17 +4,17 @@ use crate::Error;
 use crate::problem::{Problem, Set, Unroll};
 use crate::spec::Node;
 
-pub(super) const STATES: usize = 256;
-pub(super) const INPUTS: usize = 256;
-pub(super) const OUTPUTS: usize = 256;
-pub(super) const HORIZON: usize = 5000;
-pub(super) const CONSTRAINTS: usize = 1024;
+pub(crate) const STATES: usize = 256;
+pub(crate) const INPUTS: usize = 256;
+pub(crate) const OUTPUTS: usize = 256;
+pub(crate) const HORIZON: usize = 5000;
+pub(crate) const CONSTRAINTS: usize = 1024;
 /// Of all constraints together, in one stage.
-pub(super) const CONSTRAINT_ROWS: usize = 4096;
+pub(crate) const CONSTRAINT_ROWS: usize = 4096;
 /// Of a weight or a set: the signals in one `on`.
-pub(super) const SIGNALS: usize = 1024;
-pub(super) const NAME_LENGTH: usize = 63;
-pub(super) const ITERATIONS: usize = 1_000_000_000;
+pub(crate) const SIGNALS: usize = 1024;
+pub(crate) const NAME_LENGTH: usize = 63;
+pub(crate) const ITERATIONS: usize = 1_000_000_000;
 /// Of horizon x (states + inputs) x (states + inputs + constraint rows), which the memory follows.
 const TOTAL: usize = 20_000_000;
 /// Of horizon x (nonzeros of A and B + states + inputs + constraint rows), which unrolled code follows.

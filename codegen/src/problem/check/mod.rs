@@ -1,13 +1,14 @@
 //! Spec to Problem: reads each table, and refuses what has no meaning with the cause and the mend.
 
+pub(crate) mod choices;
 mod constant;
 mod constraint;
 mod cost;
 mod domain;
 mod dynamics;
 mod layout;
-mod limits;
-mod names;
+pub(crate) mod limits;
+pub(crate) mod names;
 mod options;
 mod params;
 mod reserved;

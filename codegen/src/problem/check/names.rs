@@ -11,7 +11,7 @@ fn identifier(node: &Node, key: &str, role: &str) -> Result<String, Error> {
         let message = format!("the name of {role} is longer than the limit of {} characters", limits::NAME_LENGTH);
         return Err(node.error(message, "shorten it"));
     }
-    let mended = mended(name);
+    let mended = nearest_identifier(name);
     if name != mended || name.is_empty() {
         const RULE: &str = "start with an ASCII letter, and go on with letters, digits and single underscores";
         let mend = if mended.is_empty() { RULE.into() } else { format!("{RULE}, as in `{mended}`") };
@@ -23,8 +23,8 @@ fn identifier(node: &Node, key: &str, role: &str) -> Result<String, Error> {
     }
 }
 
-/// The nearest identifier, or nothing. C++ reserves double underscores, and a last one would lead to those.
-pub(crate) fn mended(name: &str) -> String {
+/// May be empty. C++ reserves double underscores, and a last one would lead to those.
+pub(crate) fn nearest_identifier(name: &str) -> String {
     let name = name.trim_start_matches(|c: char| !c.is_ascii_alphabetic());
     name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_")
 }

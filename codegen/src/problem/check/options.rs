@@ -1,27 +1,10 @@
 //! Reads `[solver]` and `[codegen]`.
 
+use super::choices::{AVERAGES, FORMS, METHODS, OPTIMIZATIONS, PRECISIONS, UNROLLS, WARM_STARTS};
 use super::limits;
 use crate::Error;
-use crate::problem::{Average, Form, Method, Optimize, Options, Precision, Unroll, WarmStart};
+use crate::problem::{Average, Method, Options, Precision};
 use crate::spec::{Node, Table, Value, keys, spelling};
-
-pub(super) const METHODS: &[(&str, Method)] = &[
-    ("auto", Method::Auto),
-    ("pipg", Method::Pipg),
-    ("pipg-newton", Method::PipgNewton),
-    ("paper-constant", Method::PaperConstant),
-    ("paper-varying", Method::PaperVarying),
-];
-pub(super) const FORMS: &[(&str, Form)] =
-    &[("auto", Form::Auto), ("riccati", Form::Riccati), ("active-rows", Form::ActiveRows)];
-pub(super) const WARM_STARTS: &[(&str, WarmStart)] =
-    &[("shift", WarmStart::Shift), ("keep", WarmStart::Keep), ("off", WarmStart::Off)];
-pub(super) const AVERAGES: &[(&str, Average)] =
-    &[("off", Average::Off), ("violation", Average::Violation), ("distance", Average::Distance)];
-pub(super) const PRECISIONS: &[(&str, Precision)] = &[("f64", Precision::F64), ("f32", Precision::F32)];
-pub(super) const UNROLLS: &[(&str, Unroll)] =
-    &[("auto", Unroll::Auto), ("full", Unroll::Full), ("stage", Unroll::Stage)];
-pub(super) const OPTIMIZATIONS: &[(&str, Optimize)] = &[("speed", Optimize::Speed), ("size", Optimize::Size)];
 
 pub(super) fn read(root: &Table) -> Result<Options, Error> {
     let mut options = Options::default();

@@ -1,6 +1,7 @@
 //! What a valid spec means. What an invalid one is told is in `tests/errors.rs`.
 
-use crate::problem::{Average, Entry, Form, Function, Matrix, Method, Problem, Set, Shape, Signal, load, parse};
+use crate::Spec;
+use crate::problem::{Average, Entry, Form, Function, Matrix, Method, Problem, Set, Shape, Signal, check, parse};
 use Entry::{Const, Param, Stages};
 
 const PLANT: &str = "name = 'servo'\nhorizon = 3\nstates = ['p', 'v']\ninputs = ['f']\n\
@@ -112,8 +113,11 @@ fn files_and_overrides_reach_the_problem() {
     let text = format!("{PLANT}c = {{ stages = {{ file = 'c.csv' }} }}\n[cost]\nQ = {{ file = 'q.csv' }}");
     std::fs::write(dir.path().join("spec.toml"), text).unwrap();
     let overrides = [("method", "paper-constant"), ("beta", "2.5"), ("average", "violation"), ("form", "active-rows")];
-    let overrides = overrides.map(|(key, value)| (format!("solver.{key}"), value.into()));
-    let Problem { c, cost, options, .. } = load(&dir.path().join("spec.toml"), &overrides).unwrap();
+    let mut spec = Spec::read(dir.path().join("spec.toml")).unwrap();
+    for (key, value) in overrides {
+        spec.set(&format!("solver.{key}"), value).unwrap();
+    }
+    let Problem { c, cost, options, .. } = check(&spec).unwrap().problem;
     assert_eq!(c, [Stages([1.0, 2.0, 3.0].into()), Const(5.0)]);
     assert_eq!(cost.q.entries, [7.0, 0.0, 0.0, 8.0].map(Const));
     assert_eq!((options.method, options.beta), (Method::PaperConstant, Some(2.5)));

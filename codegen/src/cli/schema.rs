@@ -1,0 +1,122 @@
+//! `mpcgen schema`: the JSON Schema of a spec. Keys and choices come from the lists that the checks use.
+
+use super::terminal;
+use crate::Error;
+use crate::problem::{choices, limits};
+use crate::spec::keys;
+use serde_json::{Map, Value, json};
+
+pub(super) fn run() -> Result<(), Error> {
+    terminal::print(|out| writeln!(out, "{:#}", schema()))
+}
+
+fn schema() -> Value {
+    let mut root = table(keys::ROOT, &["name", "horizon", "dynamics"]);
+    let numbers = json!({ "type": "array", "minItems": 1, "items": { "type": "number" } });
+    let rows = json!({ "type": "array", "minItems": 1, "items": numbers });
+    root["$schema"] = json!("http://json-schema.org/draft-07/schema#");
+    root["title"] = json!("mpcgen spec");
+    root["definitions"] = json!({
+        "file": table(keys::FILE, keys::FILE),
+        "single": { "anyOf": [{ "type": "number" }, numbers, rows, defined("file")] },
+        "constant": { "anyOf": [defined("single"), table(keys::STAGES, keys::STAGES)] },
+        "value": { "anyOf": [defined("constant"), table(keys::PARAM, &["param"])] },
+    });
+    root
+}
+
+fn table(keys: &[&str], required: &[&str]) -> Value {
+    let properties: Map<_, _> = keys.iter().map(|&key| (key.into(), property(key))).collect();
+    json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": false })
+}
+
+/// Wrapped, since draft 7 ignores a description beside a `$ref`.
+fn defined(name: &str) -> Value {
+    json!({ "allOf": [{ "$ref": format!("#/definitions/{name}") }] })
+}
+
+fn words<T>(choices: &[(&str, T)]) -> Value {
+    json!({ "enum": choices.iter().map(|(word, _)| word).collect::<Vec<_>>() })
+}
+
+fn whole(most: usize) -> Value {
+    json!({ "type": "integer", "minimum": 1, "maximum": most })
+}
+
+fn constraint() -> Value {
+    let own = keys::SETS.iter().chain(keys::FUNCTIONS).flat_map(|(_, keys)| *keys);
+    table(&keys::CONSTRAINT.iter().chain(own).copied().collect::<Vec<_>>(), &["on", "set"])
+}
+
+fn property(key: &str) -> Value {
+    let name = json!({ "type": "string", "pattern": "^[A-Za-z](_?[A-Za-z0-9])*$", "maxLength": limits::NAME_LENGTH });
+    let (text, flag, value) = (json!({ "type": "string" }), json!({ "type": "boolean" }), defined("value"));
+    let list = |items: &Value| json!({ "type": "array", "items": items });
+    let either = |a: Value, b: Value| json!({ "anyOf": [a, b] });
+    let times = json!({ "type": "array", "items": { "type": "integer", "minimum": 0 }, "minItems": 2, "maxItems": 2 });
+    let (mut schema, description) = match key {
+        "name" => (name, "The prefix of generated symbols: of the solver, or of a custom function."),
+        "horizon" => (whole(limits::HORIZON), "The number of steps to look ahead."),
+        "states" => (either(whole(limits::STATES), list(&name)), "The number of states, or their names."),
+        "inputs" => (either(whole(limits::INPUTS), list(&name)), "The number of inputs, or their names."),
+        "dynamics" => (table(keys::DYNAMICS, &["A", "B"]), "The model: x[t+1] = A x[t] + B u[t] + c."),
+        "outputs" => (table(keys::OUTPUTS, &["C"]), "The outputs: y = C x."),
+        "cost" => (table(keys::COST, &[]), "Semidefinite weights: each a number, a diagonal or a matrix."),
+        "constraints" => (list(&constraint()), "Each keeps some signals in a set."),
+        "solver" => (table(keys::SOLVER, &[]), "The algorithm, and when it stops."),
+        "codegen" => (table(keys::CODEGEN, &[]), "The form of the generated code."),
+
+        "A" => (value, "States x states."),
+        "B" => (value, "States x inputs."),
+        "c" => (value, "A constant term, one number for each state."),
+        "continuous" => (flag, "Whether the model is dx/dt = A x + B u + c, to be discretised by zero-order hold."),
+        "dt" => (defined("constant"), "The sample time of a continuous model."),
+        "C" => (value, "Outputs x states."),
+        "Q" => (value, "The weight on x - x_ref."),
+        "Qy" => (value, "The weight on y - y_ref."),
+        "R" => (value, "The weight on u - u_ref."),
+        "R_rate" => (value, "The weight on du, the change of the input."),
+        "terminal" => (either(json!({ "enum": ["lqr"] }), value), "Replaces Q and Qy at the last step."),
+
+        "on" => (either(list(&text), text), "Names of states or inputs, x, u, du, y, x[2] or x[0..3]."),
+        "set" => (words(keys::SETS), "The set that holds v, the signals of `on`."),
+        "at" => (either(json!({ "enum": ["terminal"] }), times), "The first and last time at which it holds."),
+        "soft" => (table(keys::SOFT, &[]), "Makes a violation d cost linear d + 1/2 quadratic d^2."),
+        "linear" => (value, "The price of a violation."),
+        "quadratic" => (value, "The price of half the square of a violation."),
+        "lower" => (value, "The lower bound of a box, halfspace or polytope; -inf for none."),
+        "upper" => (value, "The upper bound of a box, halfspace or polytope; inf for none."),
+        "normal" => (value, "A halfspace bounds normal . v."),
+        "F" => (value, "A polytope bounds F v."),
+        "value" => (value, "A point holds v = value."),
+        "radius" => (value, "The radius of a ball or an ellipsoid."),
+        "center" => (value, "The centre of a ball or an ellipsoid; zero by default."),
+        "P" => (value, "The semidefinite matrix of an ellipsoid or a quadratic function."),
+        "q" => (value, "The linear term of a quadratic function, 1/2 v'Pv + q'v."),
+        "slope" => (value, "A cone holds |all but the last of v| <= slope * last of v; 1 by default."),
+        "apex" => (value, "The tip of a cone; zero by default."),
+        "function" => (words(keys::FUNCTIONS), "The function f of a sublevel set or an epigraph."),
+        "level" => (value, "A sublevel set holds f(v) <= level."),
+
+        "file" => (text, "A CSV or .npy file, relative to the spec."),
+        "stages" => (either(list(&defined("single")), defined("file")), "A constant for each step of the horizon."),
+        "param" => (name, "The name of a value that is set at run time."),
+        "default" => (defined("constant"), "The param's shape, its value until set, and its typical size."),
+        "per_stage" => (flag, "Whether each step of the horizon has its own value."),
+        "pattern" => (defined("single"), "1 for each entry that may change, 0 for one that keeps its default."),
+
+        "method" => (words(choices::METHODS), "The algorithm; auto by default."),
+        "form" => (words(choices::FORMS), "The linear algebra of a Newton step; auto by default."),
+        "tolerance" => (json!({ "type": "number", "minimum": 0 }), "On the residuals; 0 runs exactly max_iterations."),
+        "max_iterations" => (whole(limits::ITERATIONS), "The budget of one solve."),
+        "warm_start" => (words(choices::WARM_STARTS), "How a solve starts from the last; shift by default."),
+        "beta" => (json!({ "type": "number", "exclusiveMinimum": 0 }), "The dual step of paper-constant."),
+        "average" => (either(words(choices::AVERAGES), flag), "Which average the paper's methods return."),
+        "precision" => (words(choices::PRECISIONS), "The number type; f64 by default."),
+        "unroll" => (words(choices::UNROLLS), "Whether loops along the horizon are written out; auto by default."),
+        "optimize" => (words(choices::OPTIMIZATIONS), "What the code is made for; speed by default."),
+        _ => unreachable!("the key `{key}` has no entry in the schema"),
+    };
+    schema["description"] = description.into();
+    schema
+}

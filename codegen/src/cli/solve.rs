@@ -1,0 +1,89 @@
+//! `mpcgen solve`
+
+use super::instances::{self, Instance};
+use super::load::SpecArgs;
+use super::terminal;
+use crate::host::Solver;
+use crate::problem::Problem;
+use crate::source::Source;
+use crate::{Error, file};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    spec: SpecArgs,
+    /// One object on each line, such as {"x0": [1, 0]}; - reads standard input
+    instances: PathBuf,
+}
+
+#[derive(serde::Serialize)]
+struct Answer {
+    status: &'static str,
+    u: Vec<Vec<f64>>,
+    x: Vec<Vec<f64>>,
+    objective: f64,
+    iterations: u32,
+    pipg_iterations: u32,
+    newton_steps: u32,
+}
+
+pub(super) fn run(args: &Args) -> Result<(), Error> {
+    let (spec, generator) = args.spec.load()?;
+    let problem = &generator.plan.problem;
+    let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
+    let source = match args.instances.to_str() {
+        Some("-") => Source::new("<stdin>", file::text_from("<stdin>", std::io::stdin())?),
+        _ => Source::new(args.instances.display().to_string(), file::text(&args.instances)?),
+    };
+    let instances = instances::parse(&source, problem, solver.inputs())?;
+    if instances.is_empty() {
+        terminal::warning(&Error::input(format!("{} is empty", source.name), "add a line such as {\"x0\": [..]}"));
+    }
+    terminal::print(|out| {
+        let mut previous = None;
+        for instance in &instances {
+            set_inputs(&mut solver, problem, instance, previous.replace(instance));
+            serde_json::to_writer(&mut *out, &solve(&mut solver, &instance.x0, problem.horizon))?;
+            writeln!(out)?;
+        }
+        Ok(())
+    })
+}
+
+/// A setter's value stays until set again, so what only the previous line gave goes back to its default.
+fn set_inputs(solver: &mut Solver, problem: &Problem, instance: &Instance, previous: Option<&Instance>) {
+    let names = previous.iter().flat_map(|previous| previous.inputs.keys());
+    for name in names.filter(|&name| name != "u_prev" && !instance.inputs.contains_key(name)) {
+        match problem.params.iter().find(|param| param.name == *name) {
+            Some(param) => set(solver, name, &param.default),
+            None => set(solver, name, &[vec![0.0; previous.map_or(0, |previous| previous.inputs[name][0].len())]]),
+        }
+    }
+    for (name, rows) in &instance.inputs {
+        // As a program would, skip a value that has not changed: a setter may cost a new factorisation.
+        if name == "u_prev" || previous.and_then(|previous| previous.inputs.get(name)) != Some(rows) {
+            set(solver, name, rows);
+        }
+    }
+}
+
+fn set(solver: &mut Solver, name: &str, rows: &[Vec<f64>]) {
+    for (row, value) in rows.iter().enumerate() {
+        solver.set(name, (rows.len() > 1).then_some(row), value);
+    }
+}
+
+fn solve(solver: &mut Solver, x0: &[f64], horizon: usize) -> Answer {
+    let status = solver.solve(x0).name();
+    let info = solver.info();
+    Answer {
+        status,
+        u: (0..horizon).map(|row| solver.u(row)).collect(),
+        x: (0..horizon).map(|row| solver.x(row)).collect(),
+        objective: solver.objective(),
+        iterations: info.iterations,
+        pipg_iterations: info.pipg_iterations,
+        newton_steps: info.newton_steps,
+    }
+}

@@ -1,0 +1,5 @@
+//! The `mpcgen` command.
+
+fn main() -> std::process::ExitCode {
+    mpcgen::cli::main()
+}
