@@ -1,0 +1,62 @@
+//! Several solvers in one `no_std` crate.
+
+#![no_std]
+#![deny(warnings)]
+
+use pi_mpc::pi_mpc;
+
+#[pi_mpc(spec = "tests/specs/cart.toml")]
+pub mod cart {}
+
+/// Private and partly unused, with items of its own.
+#[pi_mpc(horizon = 1, dynamics(A = 1, B = 1), cost(Q = 1, R = 3), codegen(precision = "f32"))]
+mod step {
+    //! The optimum is u = -x0 / 4.
+
+    pub fn control(x0: f32) -> Option<f32> {
+        let mut solver = Solver::new();
+        (solver.solve(&[x0]) == Status::Solved).then(|| solver.u(0)[0])
+    }
+}
+
+macro_rules! limited {
+    ($name:ident, $lower:expr) => {
+        #[pi_mpc(horizon = 1, dynamics(A = 1, B = 1), cost(Q = 1), constraint(on = "u", set = "box", lower = $lower))]
+        mod $name {}
+    };
+}
+
+limited!(gentle, -0.5);
+
+#[test]
+fn a_spec_file_closes_the_loop() {
+    let mut solver = const { cart::Solver::new() };
+    let mut x = [2.0, 0.0];
+    for _ in 0..100 {
+        assert_eq!(solver.solve(&x), cart::Status::Solved);
+        let u = solver.u(0)[0];
+        assert!(u.abs() <= 1.0);
+        x = [x[0] + 0.1 * x[1] + 0.005 * u, x[1] + 0.1 * u];
+    }
+    assert!(x[0].abs() < 1e-2 && x[1].abs() < 1e-2);
+}
+
+#[test]
+fn a_module_keeps_its_own_items() {
+    assert!((step::control(8.0).unwrap() + 2.0).abs() < 1e-2);
+}
+
+#[test]
+fn another_macro_can_supply_the_values() {
+    let mut solver = gentle::Solver::new();
+    assert_eq!(solver.solve(&[3.0]), gentle::Status::Solved);
+    assert!((solver.u(0)[0] + 0.5).abs() < 1e-3);
+}
+
+/// Cargo rebuilds a crate when a file in the list beside its binary changes.
+#[test]
+fn rustc_lists_the_spec_and_its_data_as_sources() {
+    extern crate std;
+    let sources = std::fs::read_to_string(std::env::current_exe().unwrap().with_extension("d")).unwrap();
+    assert!(sources.contains("cart.toml") && sources.contains("B.csv"));
+}

@@ -1,0 +1,6 @@
+use pi_mpc::pi_mpc;
+
+#[pi_mpc(horizon = 5, dynamics(A = 1, B = 1))]
+mod double {}
+
+fn main() {}

@@ -1,0 +1,6 @@
+use pi_mpc::pi_mpc;
+
+#[pi_mpc]
+mod servo {}
+
+fn main() {}
