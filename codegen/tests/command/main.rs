@@ -1,0 +1,13 @@
+//! Tests of the `mpcgen` command and of the library, from the outside.
+
+#![cfg(feature = "cli")]
+
+mod build;
+mod docs;
+mod errors;
+mod files;
+mod init;
+mod mutations;
+mod names;
+mod sandbox;
+mod solve;
