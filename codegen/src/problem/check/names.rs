@@ -33,38 +33,36 @@ fn clash(node: &Node, name: &str, role: &str, cause: &str) -> Error {
     node.error(format!("`{name}` cannot name {role}: {cause}"), "choose another name, or add a word to this one")
 }
 
-/// Generated names change the case of the user's, so case does not tell two apart.
 pub(super) fn check_distinct<'a>(
     node: &Node,
     name: &str,
     role: &str,
     earlier: impl IntoIterator<Item = &'a String>,
 ) -> Result<(), Error> {
-    match earlier.into_iter().find(|other| other.eq_ignore_ascii_case(name)) {
-        Some(other) if other == name => Err(clash(node, name, role, "the name is already taken")),
-        Some(other) => Err(clash(node, name, role, &format!("it differs from `{other}` only in case"))),
-        None => Ok(()),
+    if earlier.into_iter().any(|other| other == name) {
+        return Err(clash(node, name, role, "the name is already taken"));
+    }
+    Ok(())
+}
+
+fn unreserved(node: &Node, key: &str, role: &str, cause: fn(&str) -> Option<&str>) -> Result<String, Error> {
+    let name = identifier(node, key, role)?;
+    match cause(&name) {
+        Some(cause) => Err(clash(node, &name, role, cause)),
+        None => Ok(name),
     }
 }
 
 pub(super) fn solver(node: &Node) -> Result<String, Error> {
-    let name = identifier(node, "name", "the solver")?;
-    match reserved::solver_clash(&name) {
-        Some(cause) => Err(clash(node, &name, "the solver", cause)),
-        None => Ok(name),
-    }
+    unreserved(node, "name", "the solver", reserved::solver_clash)
 }
 
 pub(super) fn param(node: &Node) -> Result<String, Error> {
-    let name = identifier(node, "param", "a param")?;
-    match reserved::param_clash(&name) {
-        Some(cause) => Err(clash(node, &name, "a param", cause)),
-        None => Ok(name),
-    }
+    unreserved(node, "param", "a param", reserved::param_clash)
 }
 
 pub(super) fn function(node: &Node) -> Result<String, Error> {
-    identifier(node, "name", "a function")
+    unreserved(node, "name", "a function", reserved::function_clash)
 }
 
 /// Of the states and of the inputs.

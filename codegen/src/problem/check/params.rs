@@ -45,7 +45,7 @@ pub(super) fn declare<'a>(root: &'a Node, constants: &mut Constants<'a>) -> Resu
     }
     for staged in declarations.iter().filter(|declaration| declaration.per_stage) {
         let twin = format!("{}_at", staged.name);
-        if let Some(other) = declarations.iter().find(|other| other.name.eq_ignore_ascii_case(&twin)) {
+        if let Some(other) = declarations.iter().find(|other| other.name == twin) {
             let message =
                 format!("`{}` cannot name a param: `set_{twin}` sets one row of `{}`", other.name, staged.name);
             return Err(other.node.error(message, "choose another name"));

@@ -154,7 +154,7 @@ impl<'a> SetReader<'_, 'a> {
     }
 
     fn custom_name(&mut self) -> Result<String, Error> {
-        let is_taken = |name: &str| self.functions.iter().any(|known| known.eq_ignore_ascii_case(name));
+        let is_taken = |name: &str| self.functions.iter().any(|known| known == name);
         let name = match self.table.get("name") {
             Some(node) => {
                 let name = names::function(node)?;
