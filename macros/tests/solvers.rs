@@ -8,10 +8,9 @@ use pi_mpc::pi_mpc;
 #[pi_mpc(spec = "tests/specs/cart.toml")]
 pub mod cart {}
 
-/// Private and partly unused, with items of its own.
 #[pi_mpc(horizon = 1, dynamics(A = 1, B = 1), cost(Q = 1, R = 3), codegen(precision = "f32"))]
 mod step {
-    //! The optimum is u = -x0 / 4.
+    //! Private and partly unused, with items of its own. The optimum is u = -x0 / 4.
 
     pub fn control(x0: f32) -> Option<f32> {
         let mut solver = Solver::new();
