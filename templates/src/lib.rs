@@ -14,6 +14,7 @@ pub const ALL: &[(&str, &str)] = embed![
     "c/lanes.c",
     "c/solver.c",
     "c/solver.h",
+    "python/module.py",
     "rust/Cargo.toml",
     "rust/api.rs",
     "rust/kernel.rs",

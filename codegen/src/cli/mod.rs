@@ -1,11 +1,13 @@
 //! The command line, with a file for each command.
 
+mod bound;
 mod build;
 mod check;
 mod init;
 mod instances;
 mod load;
 mod schema;
+mod simulate;
 mod solve;
 mod terminal;
 
@@ -20,6 +22,8 @@ enum Command {
     Init(init::Args),
     /// Check a spec, and print what was understood
     Check(check::Args),
+    /// Close the loop on the spec's own model
+    Simulate(Box<simulate::Args>),
     /// Generate a solver
     Build(build::Args),
     /// Solve each line of a JSON Lines file, as the generated solver would
@@ -33,6 +37,7 @@ pub fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Init(args) => init::run(&args),
         Command::Check(args) => check::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
         Command::Build(args) => build::run(&args),
         Command::Solve(args) => solve::run(&args),
         Command::Schema => schema::run(),

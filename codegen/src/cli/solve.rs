@@ -52,7 +52,7 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
 }
 
 /// A setter's value stays until set again, so what only the previous line gave goes back to its default.
-fn set_inputs(solver: &mut Solver, problem: &Problem, instance: &Instance, previous: Option<&Instance>) {
+pub(super) fn set_inputs(solver: &mut Solver, problem: &Problem, instance: &Instance, previous: Option<&Instance>) {
     let names = previous.iter().flat_map(|previous| previous.inputs.keys());
     for name in names.filter(|&name| name != "u_prev" && !instance.inputs.contains_key(name)) {
         match problem.params.iter().find(|param| param.name == *name) {

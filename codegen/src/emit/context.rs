@@ -49,6 +49,7 @@ pub(super) struct Setter {
     is_matrix: bool,
     has_capitals: bool,
     rust_type: String,
+    numpy_shape: String,
 }
 
 #[derive(Serialize)]
@@ -106,7 +107,7 @@ impl Context {
             inline: false,
             printed: match language {
                 Language::Rust => print::rust::print(program),
-                Language::C => print::c::print(program, &problem.name),
+                Language::C | Language::CWithPython => print::c::print(program, &problem.name),
             },
             real: Real::new(program.single),
         }
@@ -131,6 +132,11 @@ impl Setter {
             rust_type: match input.shape {
                 Shape::Matrix(rows, columns) => format!("[[Real; {columns}]; {rows}]"),
                 shape => format!("[Real; {}]", shape.len()),
+            },
+            numpy_shape: match input.shape {
+                Shape::Number => "()".into(),
+                Shape::Vector(len) => format!("({len},)"),
+                Shape::Matrix(rows, columns) => format!("({rows}, {columns})"),
             },
             name: name.clone(),
         }

@@ -1,6 +1,7 @@
 //! Puts the printed kernel into the templates.
 
 mod context;
+mod python;
 
 use crate::kernel::Kernel;
 use crate::plan::Plan;
@@ -14,6 +15,8 @@ pub enum Language {
     Rust,
     /// A header and a source file in C89, with a CMake file and an example.
     C,
+    /// The same, and a Python module that compiles and calls it.
+    CWithPython,
 }
 
 /// Each file's relative path and text.
@@ -27,15 +30,18 @@ pub(crate) fn files(plan: &Plan, language: Language) -> Vec<(String, String)> {
             ("src/kernel.rs".into(), "rust/kernel.rs"),
             ("src/lanes.rs".into(), "rust/lanes.rs"),
         ],
-        Language::C => vec![
+        Language::C | Language::CWithPython => vec![
             (format!("{name}.h"), "c/solver.h"),
             (format!("{name}.c"), "c/solver.c"),
             ("CMakeLists.txt".into(), "c/CMakeLists.txt"),
         ],
     };
     // With a custom set, the example could not link.
-    if language == Language::C && context.functions.is_empty() {
+    if language != Language::Rust && context.functions.is_empty() {
         files.push(("example/main.c".into(), "c/example.c"));
+    }
+    if language == Language::CWithPython {
+        files.push((python::file_name(name), "python/module.py"));
     }
     let render = renderer(&context, language);
     files.into_iter().map(|(path, template)| (path, render(template))).collect()
@@ -57,9 +63,9 @@ pub(crate) fn memory(plan: &Plan) -> Vec<(String, String)> {
 }
 
 fn renderer(context: &Context, language: Language) -> impl Fn(&str) -> String + use<> {
-    let folder = if language == Language::Rust { "rust/" } else { "c/" };
+    let is_needed = |name: &str| name.starts_with("rust/") == (language == Language::Rust);
     let mut tera = tera::Tera::default();
-    let templates = mpcgen_templates::ALL.iter().copied().filter(|(name, _)| name.starts_with(folder));
+    let templates = mpcgen_templates::ALL.iter().copied().filter(|(name, _)| is_needed(name));
     tera.add_raw_templates(templates).expect("the templates parse");
     let context = tera::Context::from_serialize(context).expect("the context is a table");
     move |template| tera.render(template, &context).expect("the templates render").trim_end().to_owned() + "\n"

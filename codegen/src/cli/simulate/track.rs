@@ -1,0 +1,112 @@
+//! A reference or a parameter over the steps of a run.
+
+use crate::problem::Shape;
+use crate::spec::spelling::count;
+use crate::spec::{Node, Value};
+use crate::{Error, file};
+use std::path::{Path, PathBuf};
+
+pub(super) const MAX_STEPS: usize = 1_000_000;
+
+/// Its changes, in rising order of step.
+pub(super) struct Track(Vec<Change>);
+
+struct Change {
+    step: usize,
+    value: Vec<f64>,
+    /// Whether the value is approached in a straight line from the change before.
+    ramp: bool,
+}
+
+/// What a value has to be.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'a> {
+    pub key: &'a str,
+    pub shape: Shape,
+    /// A parameter may be a missing bound.
+    pub may_be_infinite: bool,
+}
+
+impl Wanted<'_> {
+    /// A matrix is a list of rows, or one row-major list.
+    pub fn value(&self, node: &Node) -> Result<Vec<f64>, Error> {
+        fn items(node: &Node) -> &[Node] {
+            if let Value::List(items) = &node.value { items } else { std::slice::from_ref(node) }
+        }
+        let rows = items(node);
+        if let Shape::Matrix(height, width) = self.shape
+            && let Some(row) = rows.iter().find(|row| items(row).len() > 1 && items(row).len() != width)
+            && width > 1
+        {
+            let message = format!("`{}` is {height} x {width}, but this row has {}", self.key, items(row).len());
+            return Err(row.error(message, format!("give each row {width} numbers")));
+        }
+        let numbers = rows.iter().flat_map(items).map(|item| item.number(self.key));
+        self.check(numbers.collect::<Result<_, _>>()?, node, "has")
+    }
+
+    fn check(&self, value: Vec<f64>, node: &Node, has: &str) -> Result<Vec<f64>, Error> {
+        let (key, wanted) = (self.key, count(self.shape.len(), "number"));
+        if value.len() != self.shape.len() {
+            let message = format!("`{key}` {has} {}, but needs {wanted}", count(value.len(), "number"));
+            return Err(node.error(message, format!("give {wanted}")));
+        }
+        match value.iter().find(|number| number.is_nan() || (number.is_infinite() && !self.may_be_infinite)) {
+            Some(number) => Err(node.error(format!("`{key}` holds {number}"), "give finite numbers")),
+            None => Ok(value),
+        }
+    }
+}
+
+impl Track {
+    /// One value, a list of changes, or a file with a row for each step. A file is added to `sources`.
+    pub fn read(node: &Node, wanted: Wanted, dir: &Path, sources: &mut Vec<PathBuf>) -> Result<Self, Error> {
+        match &node.value {
+            Value::Table(_) => {
+                let name = node.table(&format!("`{}`", wanted.key), &["file"])?.require("file", "a path")?;
+                let path = dir.join(name.text("file")?.replace('\\', "/"));
+                let array = file::array(&path).map_err(|error| error.named_at(&name.at))?;
+                sources.push(path);
+                // A vector in a file is one row if it fits, and otherwise a column.
+                let is_one_row = array.dims.len() < 2 && array.data.len() == wanted.shape.len();
+                let width = if is_one_row { array.data.len() } else { array.dims.iter().skip(1).product() };
+                let change = |(step, row): (usize, &[f64])| {
+                    Ok(Change { step, value: wanted.check(row.into(), name, "has rows of")?, ramp: false })
+                };
+                array.data.chunks(width).enumerate().map(change).collect::<Result<_, _>>().map(Self)
+            }
+            Value::List(items) if items.iter().any(|item| matches!(item.value, Value::Table(_))) => {
+                let mut track = Self(Vec::new());
+                items.iter().try_for_each(|item| track.add_change(item, wanted))?;
+                Ok(track)
+            }
+            _ => Ok(Self(vec![Change { step: 0, value: wanted.value(node)?, ramp: false }])),
+        }
+    }
+
+    fn add_change(&mut self, node: &Node, wanted: Wanted) -> Result<(), Error> {
+        let table = node.table(&format!("a change of `{}`", wanted.key), &["step", "value", "ramp"])?;
+        let step_node = table.require("step", "step = 10, the step from which it holds")?;
+        let step = step_node.whole("step", 0, MAX_STEPS)?;
+        let value = wanted.value(table.require("value", "value = [..]")?)?;
+        let (ramp, before) = (table.flag("ramp")?.unwrap_or(false), self.0.last());
+        if let Some(before) = before.filter(|before| before.step >= step) {
+            let message = format!("step {step} comes after step {}", before.step);
+            return Err(step_node.error(message, "list the changes in rising order, each step once"));
+        }
+        if ramp && !before.is_some_and(|before| before.value.iter().chain(&value).all(|end| end.is_finite())) {
+            return Err(node.error("a ramp needs a finite value at each end", "put a change before it to start from"));
+        }
+        self.0.push(Change { step, value, ramp });
+        Ok(())
+    }
+
+    /// `None` before the first change.
+    pub fn at(&self, step: usize) -> Option<Vec<f64>> {
+        let (past, coming) = self.0.split_at(self.0.partition_point(|change| change.step <= step));
+        let from = past.last()?;
+        let Some(to) = coming.first().filter(|change| change.ramp) else { return Some(from.value.clone()) };
+        let share = (step - from.step) as f64 / (to.step - from.step) as f64;
+        Some(from.value.iter().zip(&to.value).map(|(from, to)| from + share * (to - from)).collect())
+    }
+}
