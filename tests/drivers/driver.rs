@@ -1,7 +1,8 @@
 //! Plays a script (src/harness/script.rs) on a generated solver, and prints a line for each solve.
 //! It fails if the solver allocates.
 
-use solver::{Solver, Status};
+// A glob, so that the user's code can give `Solver` its custom functions.
+use solver::*;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

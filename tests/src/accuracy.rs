@@ -1,6 +1,7 @@
 //! The promises that a run of answers has to keep.
 
 use crate::case::{Case, Expected};
+use crate::ensure;
 use crate::instance::{Answer, Instance, Status};
 use crate::oracle::Oracle;
 use crate::spec::{Kind, Spec};
@@ -46,6 +47,45 @@ pub fn faults(case: &Case, answers: &[Answer]) -> Vec<(usize, Fault)> {
             .or_else(|| wrong_answer(&case.expected[k], answer, OBJECTIVE_LIMIT * largest_objective))
     };
     (0..answers.len()).filter_map(|k| Some((k, fault(k)?))).collect()
+}
+
+/// Every answer is right.
+pub fn all_right(case: &Case, answers: &[Answer]) -> Result<(), String> {
+    complain(case, faults(case, answers))
+}
+
+/// An answer may be unfinished, but none is wrong or unsafe.
+pub fn none_wrong(case: &Case, answers: &[Answer]) -> Result<(), String> {
+    let mut faults = faults(case, answers);
+    faults.retain(|(_, fault)| !matches!(fault, Fault::Unfinished(Status::MaxIterations | Status::NumericalError)));
+    complain(case, faults)
+}
+
+fn complain(case: &Case, faults: Vec<(usize, Fault)>) -> Result<(), String> {
+    ensure!(faults.is_empty(), "{}: {} faults: {:.4?}", case.spec.name, faults.len(), &faults[..faults.len().min(3)]);
+    Ok(())
+}
+
+/// The largest difference between two trajectories; infinite if either has a NaN.
+pub fn distance(a: &[Vec<f64>], b: &[Vec<f64>]) -> f64 {
+    let (a, b) = (a.concat(), b.concat());
+    assert_eq!(a.len(), b.len());
+    error(&a, &b, &vec![1.0; a.len()])
+}
+
+/// The same status and count, and u and x within this share of their size.
+pub fn agree(answers: &[Answer], reference: &[Answer], share: f64) -> Result<(), String> {
+    assert_eq!(answers.len(), reference.len());
+    for (k, (a, b)) in answers.iter().zip(reference).enumerate() {
+        let work = [a, b].map(|answer| (answer.status, answer.iterations));
+        ensure!(work[0] == work[1], "solve {k}: {:?} against {:?}", work[0], work[1]);
+        for (left, right) in [(&a.u, &b.u), (&a.x, &b.x)] {
+            let size = right.iter().flatten().fold(0.0, |most, value| value.abs().max(most));
+            let gap = distance(left, right);
+            ensure!(gap <= share * size, "solve {k}: {gap:e} apart, at a size of {size:e}");
+        }
+    }
+    Ok(())
 }
 
 fn wrong_answer(expected: &Expected, answer: &Answer, objective_limit: f64) -> Option<Fault> {

@@ -5,8 +5,10 @@
 pub mod accuracy;
 pub mod array;
 pub mod case;
+pub mod each;
 pub mod harness;
 pub mod instance;
 pub mod oracle;
+pub mod page;
 pub mod random;
 pub mod spec;

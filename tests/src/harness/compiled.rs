@@ -22,6 +22,12 @@ pub enum Target {
 
 impl Target {
     pub const ALL: [Self; 4] = [Self::PortableC, Self::NativeC, Self::Rust, Self::NativeRust];
+    /// One of each language and of each path.
+    pub const QUICK: [Self; 2] = [Self::NativeC, Self::Rust];
+
+    pub fn is_c(self) -> bool {
+        matches!(self, Self::PortableC | Self::NativeC)
+    }
 }
 
 pub struct Compiled {
@@ -37,7 +43,7 @@ impl Compiled {
 
     /// The driver includes the user's code, in the target's language, which supplies the custom functions.
     pub fn with_user_code(mpcgen: &Mpcgen, spec: &Spec, target: Target, code: &str) -> Result<Self, String> {
-        let is_c = matches!(target, Target::PortableC | Target::NativeC);
+        let is_c = target.is_c();
         let (mut build, folder) = mpcgen.command("build", spec);
         output_of(build.args(["--lang", if is_c { "c" } else { "rust" }, "--out", "generated"]))?;
         let compiled = Self { folder, spec: spec.clone() };

@@ -15,6 +15,8 @@ use std::sync::OnceLock;
 use std::{env, fs};
 use tempfile::TempDir;
 
+pub const METHODS: [&str; 4] = ["pipg", "pipg-newton", "paper-constant", "paper-varying"];
+
 /// The root of the repository.
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
@@ -62,6 +64,11 @@ impl Mpcgen {
     /// Adds `--set KEY=VALUE`.
     pub fn set(&self, assignment: &str) -> Self {
         self.with(["--set", assignment])
+    }
+
+    /// With a budget that a first-order method can finish in.
+    pub fn method(&self, method: &str) -> Self {
+        self.set(&format!("solver.method={method}")).set("solver.max_iterations=100000")
     }
 
     pub fn precision(&self, precision: &str) -> Self {

@@ -1,0 +1,129 @@
+//! What the generated code is made of. That the Rust never allocates is checked by its driver, in every test.
+
+use mpcgen_tests::case::Case;
+use mpcgen_tests::each::{check_each, pairs};
+use mpcgen_tests::ensure;
+use mpcgen_tests::harness::{Compiled, Mpcgen, Target, output_of};
+use mpcgen_tests::spec::Spec;
+use std::collections::BTreeMap;
+use std::fs;
+use std::process::Command;
+
+fn problem(name: &str) -> Spec {
+    Case::bench(&format!("problems/{name}")).spec
+}
+
+/// By path.
+fn generate(mpcgen: &Mpcgen, spec: &Spec, language: &str) -> Result<BTreeMap<String, String>, String> {
+    let (mut build, folder) = mpcgen.command("build", spec);
+    let paths = output_of(build.args(["--lang", language]))?;
+    Ok(paths.lines().map(|path| (path.into(), fs::read_to_string(folder.path().join(path)).unwrap())).collect())
+}
+
+#[test]
+fn the_same_spec_gives_the_same_bytes() {
+    check_each(pairs(&Case::benchmarks(), &["c", "rust"]), |(case, language)| {
+        let [first, second] = [(); 2].map(|()| generate(&Mpcgen::built(), &case.spec, language));
+        ensure!(first? == second?, "{} in {language}", case.spec.name);
+        Ok(())
+    });
+}
+
+#[test]
+fn the_c_has_no_mutable_globals_and_calls_no_allocator() {
+    check_each([("rocket", "auto"), ("cartpole", "auto"), ("keep_out", "pipg")], |(name, method)| {
+        let solver = Compiled::new(&Mpcgen::built().method(method), &problem(name), Target::PortableC)?;
+        let symbols = output_of(Command::new("nm").arg("-P").arg(solver.folder().join("solver.o")))?;
+        ensure!(symbols.contains(&format!("{name}_solve T")), "{symbols}");
+        for line in symbols.lines() {
+            // The compiler may add the last three on its own.
+            let allowed = ["sqrt", "fabs", "memcpy", "memset", "__stack_chk_fail"];
+            let words: Vec<&str> = line.split(' ').collect();
+            let is_constant = ["T", "t", "R", "r"].contains(&words[1]);
+            ensure!(is_constant || (words[1] == "U" && allowed.contains(&words[0])), "{name}: {line}");
+        }
+        Ok(())
+    });
+}
+
+/// The body of each function, by name. Both printers close one with a brace in the first column.
+fn functions(source: &str) -> BTreeMap<&str, Vec<&str>> {
+    let mut functions = BTreeMap::new();
+    let mut lines = source.lines();
+    while let Some(line) = lines.next() {
+        let is_head =
+            ["static ", "fn ", "pub"].iter().any(|start| line.starts_with(start)) && line.ends_with([')', '{']);
+        if let Some((head, _)) = line.rsplit_once('(').filter(|_| is_head) {
+            let name = head.rsplit(' ').next().unwrap();
+            functions.insert(name, lines.by_ref().take_while(|line| *line != "}").collect());
+        }
+    }
+    functions
+}
+
+/// In a function and in those that it calls.
+fn loops(functions: &BTreeMap<&str, Vec<&str>>, name: &str) -> usize {
+    let in_line = |line: &&str| {
+        let mut words = line.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+        let calls = |word: &&str| functions.contains_key(word) && line.contains(&format!("{word}("));
+        let called: usize = words.clone().filter(calls).map(|callee| loops(functions, callee)).sum();
+        called + usize::from(words.next().is_some_and(|word| ["for", "while", "loop"].contains(&word)))
+    };
+    functions.get(name).unwrap_or_else(|| panic!("no function {name}")).iter().map(in_line).sum()
+}
+
+#[test]
+fn full_unrolling_leaves_no_loop_in_an_iteration() {
+    let solvers = [("keep_out", "pipg"), ("keep_out", "paper-varying"), ("quadrotor", "pipg"), ("rocket", "pipg")];
+    check_each(pairs(solvers, &["c", "rust"]), |((name, method), language)| {
+        let count = |unroll: &str| {
+            let mpcgen = Mpcgen::built().method(method).set(&format!("codegen.unroll={unroll}"));
+            let source: String = generate(&mpcgen, &problem(name), language)?.into_values().collect();
+            let functions = functions(&source);
+            Ok::<_, String>(loops(&functions, "step_variables") + loops(&functions, "step_multipliers"))
+        };
+        let (full, stage) = (count("full")?, count("stage")?);
+        ensure!(full == 0 && stage > 0, "{name} by {method} in {language}: {full} loops, and {stage} by stage");
+        Ok(())
+    });
+}
+
+/// The number that `mpcgen check` gives after a title.
+fn bytes(mpcgen: &Mpcgen, spec: &Spec, title: &str) -> Result<usize, String> {
+    let (mut check, _folder) = mpcgen.command("check", spec);
+    let report = output_of(&mut check)?;
+    let number = report.lines().find_map(|line| line.strip_prefix(title)?.split_whitespace().next()?.parse().ok());
+    number.ok_or(format!("no {title} in\n{report}"))
+}
+
+#[test]
+fn ten_times_the_horizon_takes_at_most_twelve_times_the_memory() {
+    let names = ["aircraft", "cartpole", "dc_motor", "distillation", "masses", "quadrotor", "rocket", "vehicle"];
+    check_each(pairs(names, &["auto", "pipg"]), |(name, method)| {
+        let spec = problem(name);
+        let [short, long] = [1, 10].map(|factor| {
+            let mpcgen = Mpcgen::built().method(method).set(&format!("horizon={}", factor * spec.horizon));
+            Ok::<_, String>(bytes(&mpcgen, &spec, "memory")? + bytes(&mpcgen, &spec, "constant tables")?)
+        });
+        let (short, long) = (short?, long?);
+        ensure!(long <= 12 * short, "{name} by {method}: from {short} to {long} bytes");
+        Ok(())
+    });
+}
+
+#[test]
+fn optimising_for_size_makes_the_solver_smaller() {
+    check_each(["auto", "pipg"], |method| {
+        let spec = problem("quadrotor");
+        let [speed, size] = ["speed", "size"].map(|goal| {
+            let mpcgen = Mpcgen::built().method(method).set(&format!("codegen.optimize={goal}"));
+            let solver = Compiled::new(&mpcgen, &spec, Target::PortableC)?;
+            let table = output_of(Command::new("size").arg(solver.folder().join("solver.o")))?;
+            let code: usize = table.split_whitespace().find_map(|word| word.parse().ok()).unwrap();
+            Ok::<_, String>([code, bytes(&mpcgen, &spec, "memory")?])
+        });
+        let (speed, size) = (speed?, size?);
+        ensure!(size[0] < speed[0] && size[1] <= speed[1], "{method}: code and memory {size:?} against {speed:?}");
+        Ok(())
+    });
+}

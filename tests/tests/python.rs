@@ -1,0 +1,35 @@
+//! The module of `build --lang c --python`.
+
+use mpcgen_tests::case::Case;
+use mpcgen_tests::harness::{Mpcgen, output_of, root};
+use mpcgen_tests::page::{blocks, shell};
+use std::fs;
+use tempfile::TempDir;
+
+#[test]
+fn it_goes_with_c_and_hides_no_other_module() {
+    let spec = Case::bench("problems/cartpole").spec;
+    let build = |name: &str, language: &str| {
+        let (mut build, _folder) = Mpcgen::built().set(&format!("name={name}")).command("build", &spec);
+        output_of(build.args(["--python", "--lang", language]))
+    };
+    assert!(build("pole", "c").unwrap().contains("pole.py"));
+    assert!(build("numpy", "c").unwrap().contains("numpy_solver.py"));
+    assert!(build("pole", "rust").unwrap_err().contains("add --lang c"));
+}
+
+#[test]
+#[ignore = "needs NumPy; .ci/python runs it"]
+fn it_solves_and_refuses_wrong_input() {
+    let printed = shell(&root().join("tests/drivers"), "python3 -B -m unittest test_module 2>&1");
+    assert!(printed.ends_with("OK\n") && !printed.contains("Ran 0"), "{printed}");
+}
+
+#[test]
+#[ignore = "needs NumPy; .ci/python runs it"]
+fn its_page_runs() {
+    let (folder, blocks) = (TempDir::new().unwrap(), blocks("python.md"));
+    fs::write(folder.path().join("page.py"), &blocks[1].1).unwrap();
+    let printed = shell(folder.path(), &format!("{}python3 page.py", blocks[0].1));
+    assert!(printed.contains("solved [1.] (20, 2)"), "{printed}");
+}
