@@ -181,7 +181,7 @@ fn the_iterates_and_their_averages_are_the_papers() {
 }
 
 /// The bounds on half the squared violation and distance after k iterations, from the squared gaps of the start.
-/// Theorem 2 has the V^1 that its proof uses: the one that it prints fails when the cost is 100 times larger.
+/// Theorem 2 has the V^1 that its proof uses, not the one in its statement.
 fn theorem(steps: Steps, [mu, lambda, sigma]: [f64; 3], [z_gap, w_gap]: [f64; 2], k: usize) -> [f64; 2] {
     let k = k as f64;
     if steps == Steps::Constant {

@@ -32,7 +32,7 @@ pub(super) fn lines(args: &Args, problem: &Problem) -> Result<Vec<(String, Strin
     let v = needed([(beta * sigma + lambda) / 2.0, 0.5 / beta]);
     let constant = counts(least(v, |k| beta * k), least(v, |k| k)) + &format!(" (Theorem 1, beta = {})", number(beta));
     let varying = if mu > 0.0 {
-        // The V of the theorem's proof. The one in its statement is too small.
+        // The V of the theorem's proof, not the one in its statement.
         let v = needed([(mu + 2.0 * lambda) / 4.0, sigma / mu]);
         let violation = least(v, |k| mu * mu * k * (k * k + 6.0 * k + 11.0) / (12.0 * lambda * sigma));
         counts(violation, least(v, |k| mu * k * (k + 5.0) / (4.0 * lambda))) + " (Theorem 2)"
