@@ -141,6 +141,10 @@ fn the_summary_names_violations_statuses_and_divergence() {
     let summary = bench.simulate("--x0 9,0 --plot run.svg --plane position,velocity").unwrap();
     assert!(summary.contains("of 100: the state grew"), "{summary}");
     assert!(bench.read("run.svg").contains("not solved"));
+    for extreme in ["--x0 1e300,0", "--x-ref 1e308,-1e308", "--x0 1e-200,0"] {
+        bench.simulate(&format!("{extreme} --steps 2 --plot run.svg --plane position,velocity")).unwrap();
+        assert!(!bench.read("run.svg").contains("NaN"));
+    }
 }
 
 #[test]
@@ -186,6 +190,7 @@ fn bad_input_is_named_and_nothing_is_written() {
         ("", "--record missing/run.jsonl", "make the folder first"),
         ("", "--record .", "is a folder"),
         ("stepz = 3", "", "scenario.toml:1:1"),
+        ("horizon = 3", "", "use one of `steps`"),
         ("x0 = [1", "", "not valid TOML"),
         ("x_ref = [{ step = 5, value = [1, 0] }, { step = 5, value = [2, 0] }]", "", "rising order"),
         ("x_ref = [{ step = 5, value = [1, 0], ramp = true }]", "", "a ramp needs"),

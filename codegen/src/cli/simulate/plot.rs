@@ -93,7 +93,7 @@ fn draw_plane(area: &Area, run: &Run, plane: &Plane) -> Drawn {
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let (mut across, mut up) = (padded(span(points().map(|p| p.0))), padded(span(points().map(|p| p.1))));
     // One scale for both axes keeps a circle round, unless the two differ so much that they cannot share a unit.
-    let pixels = [f64::from(WIDTH - 78 * PIXEL), f64::from(PLANE - 60 * PIXEL)];
+    let pixels = [f64::from(WIDTH - 88 * PIXEL), f64::from(PLANE - 60 * PIXEL)];
     let scales = [size(&across) / pixels[0], size(&up) / pixels[1]];
     if (0.05..20.0).contains(&(scales[0] / scales[1])) {
         let half = pixels.map(|pixels| pixels * scales[0].max(scales[1]) / 2.0);
@@ -102,10 +102,10 @@ fn draw_plane(area: &Area, run: &Run, plane: &Plane) -> Drawn {
     }
     let names = plane.0.map(|signal| run.name(signal));
     let mut chart = axes(area, "path", [&names[0], &names[1]], (across.clone(), up.clone()))?;
-    let edges = plane.edges(run);
+    let (edges, is_shown) = (plane.edges(run), shown(&chart));
     for (role, edge) in &edges {
         let points = edge.points((middle(&across), middle(&up)), size(&across).hypot(size(&up)) / 2.0);
-        for part in points.split(|(x, y)| !(across.contains(x) && up.contains(y))).filter(|part| part.len() > 1) {
+        for part in points.split(|point| !is_shown(point)).filter(|part| part.len() > 1) {
             let ends = [part[0], part[part.len() - 1]];
             let part = if matches!(edge, Edge::Line { .. }) { &ends } else { part };
             draw_curve(&mut chart, *role, part, if edges.len() > 12 { 0.3 } else { 1.0 })?;
@@ -116,7 +116,9 @@ fn draw_plane(area: &Area, run: &Run, plane: &Plane) -> Drawn {
         draw_curve(&mut chart, *role, &points.iter().copied().step_by(stride).collect::<Vec<_>>(), 1.0)?;
         // The start of the path, and the end of the reference, which may be its only point.
         let mark = if *role == Role::Value { points.first() } else { points.last() };
-        chart.draw_series(mark.map(|&point| Circle::new(point, 4 * PIXEL, colour(*role).filled())))?;
+        chart.draw_series(
+            mark.copied().filter(&is_shown).map(|point| Circle::new(point, 4 * PIXEL, colour(*role).filled())),
+        )?;
     }
     Ok(())
 }
@@ -131,7 +133,7 @@ fn axes<'a, 'b>(
     let mut chart = ChartBuilder::on(area)
         .caption(title, font(17))
         .margin(6 * PIXEL)
-        .margin_right(16 * PIXEL)
+        .margin_right(26 * PIXEL)
         .x_label_area_size(34 * PIXEL)
         .y_label_area_size(56 * PIXEL)
         .build_cartesian_2d(ranges.0, ranges.1)?;
@@ -156,9 +158,15 @@ fn colour(role: Role) -> RGBColor {
     ROLES.iter().find(|entry| entry.0 == role).map_or(BLACK, |entry| entry.2)
 }
 
+/// Whether a point is in view. plotters overflows on one that is far outside.
+fn shown(chart: &Chart) -> impl Fn(&Point) -> bool + use<> {
+    let (across, up) = (chart.x_range(), chart.y_range());
+    move |(x, y)| (across.start..=across.end).contains(x) && (up.start..=up.end).contains(y)
+}
+
 fn draw_curve(chart: &mut Chart, role: Role, points: &[Point], opacity: f64) -> Drawn {
-    let (colour, shown) = (colour(role).mix(opacity), chart.y_range());
-    for part in points.split(|(x, y)| !(x.is_finite() && shown.contains(y))).filter(|part| !part.is_empty()) {
+    let (colour, is_shown) = (colour(role).mix(opacity), shown(chart));
+    for part in points.split(|point| !is_shown(point)).filter(|part| !part.is_empty()) {
         match role {
             Role::Unsolved => {
                 chart.draw_series(part.iter().map(|&point| Circle::new(point, 3 * PIXEL, colour.filled())))

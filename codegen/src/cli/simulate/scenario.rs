@@ -1,6 +1,6 @@
 //! What happens in a run: a scenario file, with the command's arguments laid over it.
 
-use super::track::{MAX_STEPS, Track, Wanted};
+use super::track::{self, MAX_STEPS, Track, Wanted};
 use crate::problem::{Param, Problem, Shape};
 use crate::source::Source;
 use crate::spec::{Node, Value, spelling};
@@ -67,7 +67,7 @@ pub(super) struct Noise {
 impl Scenario {
     pub fn read(args: &Args, problem: &Problem) -> Result<Self, Error> {
         let file = args.scenario.as_ref().map_or_else(|| Spec::parse("", "", ""), Spec::read)?;
-        file.root.table("the scenario", KEYS)?;
+        track::table(&file.root, "the scenario", KEYS)?;
         let get = |key: &str, argument: &Option<String>| match argument {
             Some(text) => argument_node(&format!("--{} ", key.replace('_', "-")), text).map(Some),
             None => Ok(file.root.child(key).cloned()),
@@ -136,7 +136,7 @@ impl Scenario {
 
 impl Noise {
     fn read(table: Option<&Node>, seed: Option<Node>, nx: usize) -> Result<Self, Error> {
-        let table = table.map(|node| node.table("[noise]", &["seed", "process", "measurement"])).transpose()?;
+        let table = table.map(|node| track::table(node, "[noise]", &["seed", "process", "measurement"])).transpose()?;
         let get = |key| table.as_ref().and_then(|table| table.get(key));
         let deviations = |key| {
             let Some(node) = get(key) else { return Ok(vec![0.0; nx]) };

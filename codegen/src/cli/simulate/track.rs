@@ -1,12 +1,22 @@
 //! A reference or a parameter over the steps of a run.
 
 use crate::problem::Shape;
-use crate::spec::spelling::count;
-use crate::spec::{Node, Value};
+use crate::spec::spelling::{count, suggest};
+use crate::spec::{Field, Node, Table, Value};
 use crate::{Error, file};
 use std::path::{Path, PathBuf};
 
 pub(super) const MAX_STEPS: usize = 1_000_000;
+
+/// As `Node::table`, whose mend would send a stray key to its place in a spec.
+pub(super) fn table<'a>(node: &'a Node, title: &str, known: &[&str]) -> Result<Table<'a>, Error> {
+    if let Value::Table(fields) = &node.value
+        && let Some(Field { key, key_at, .. }) = fields.iter().find(|field| !known.contains(&&*field.key))
+    {
+        return Err(Error::input(format!("unknown key `{key}` in {title}"), suggest(key, known)).or_at(key_at));
+    }
+    node.table(title, known)
+}
 
 /// Its changes, in rising order of step.
 pub(super) struct Track(Vec<Change>);
@@ -63,7 +73,7 @@ impl Track {
     pub fn read(node: &Node, wanted: Wanted, dir: &Path, sources: &mut Vec<PathBuf>) -> Result<Self, Error> {
         match &node.value {
             Value::Table(_) => {
-                let name = node.table(&format!("`{}`", wanted.key), &["file"])?.require("file", "a path")?;
+                let name = table(node, &format!("`{}`", wanted.key), &["file"])?.require("file", "a path")?;
                 let path = dir.join(name.text("file")?.replace('\\', "/"));
                 let array = file::array(&path).map_err(|error| error.named_at(&name.at))?;
                 sources.push(path);
@@ -85,7 +95,7 @@ impl Track {
     }
 
     fn add_change(&mut self, node: &Node, wanted: Wanted) -> Result<(), Error> {
-        let table = node.table(&format!("a change of `{}`", wanted.key), &["step", "value", "ramp"])?;
+        let table = table(node, &format!("a change of `{}`", wanted.key), &["step", "value", "ramp"])?;
         let step_node = table.require("step", "step = 10, the step from which it holds")?;
         let step = step_node.whole("step", 0, MAX_STEPS)?;
         let value = wanted.value(table.require("value", "value = [..]")?)?;
