@@ -17,15 +17,15 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<(), Error> {
     let path = match &args.path {
-        path if path.is_dir() => path.join("spec.toml"),
+        path if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => path.join("spec.toml"),
         path if path.extension().is_none() => path.with_extension("toml"),
         path => path.clone(),
     };
     let name = path.display();
     let failed = |cause| Error::failure(format!("cannot write {name}: {cause}"));
+    path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
     let mut file = fs::File::create_new(&path).map_err(|cause| match cause.kind() {
         ErrorKind::AlreadyExists => Error::input(format!("{name} already exists"), "give the name of a new file"),
-        ErrorKind::NotFound => Error::input(format!("there is no folder for {name}"), "make the folder first"),
         _ => failed(cause),
     })?;
     if let Err(cause) = file.write_all(starter(&path).as_bytes()) {

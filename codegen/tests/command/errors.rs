@@ -151,8 +151,13 @@ fn sizes_above_the_limits() {
     assert_refused(&[
         ("horizon = 3", "horizon = 1_000_000_000_000", 2, "limit of 5000", "from 1 to 5000"),
         ("[\"p\", \"v\"]", "257", 3, "limit of 256", "from 1 to 256"),
-        ("horizon = 3", "horizon = 5000\ncodegen.unroll = 'full'", 3, "too large to unroll", "\"auto\""),
+        ("horizon = 3", "horizon = 101\ncodegen.unroll = 'full'", 3, "too large to unroll", "\"auto\""),
     ]);
+    let wide = Sandbox::new(servo_with("on = \"u\"", &format!("on = {:?}", ["x"; 512])));
+    wide.run("check spec.toml --set horizon=10 --set codegen.unroll=full").refused(&["above the limit of 10000"]);
+    let sandbox = Sandbox::new("name = 'big'\nhorizon = 5000\ndynamics = { A = 1, B.file = 'B.csv' }");
+    sandbox.write("B.csv", "1 ".repeat(100));
+    sandbox.run("check spec.toml").refused(&["spec.toml:2:", "too large", "shorten the horizon to 1960"]);
 }
 
 #[test]

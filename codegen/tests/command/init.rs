@@ -23,6 +23,8 @@ fn init_names_the_solver_after_its_file_and_overwrites_nothing() {
     let sandbox = Sandbox::new("mine");
     sandbox.run("init").refused(&["spec.toml already exists"]);
     assert_eq!(std::fs::read(sandbox.path("spec.toml")).unwrap(), b"mine");
+    sandbox.run("init new/").done();
+    assert!(sandbox.path("new/spec.toml").is_file());
     for (argument, file, name) in [("left-arm", "left-arm.toml", "left_arm"), ("loop.toml", "loop.toml", "servo")] {
         sandbox.run(&format!("init {argument}")).done();
         sandbox.run(&format!("build {file}")).done();

@@ -18,7 +18,9 @@ pub(crate) const ITERATIONS: usize = 1_000_000_000;
 /// Of horizon x (states + inputs) x (states + inputs + constraint rows), which the memory follows.
 const TOTAL: usize = 20_000_000;
 /// Of horizon x (nonzeros of A and B + states + inputs + constraint rows), which unrolled code follows.
-const UNROLLED: usize = 20_000;
+const UNROLLED: usize = 10_000;
+/// Even the smallest plant takes hundreds of lines for each unrolled stage.
+const UNROLLED_HORIZON: usize = 100;
 
 /// The part of the total that is known before any per-stage value is expanded.
 pub(super) fn check_total(horizon_node: &Node, horizon: usize, width: usize) -> Result<(), Error> {
@@ -58,17 +60,20 @@ pub(super) fn check_problem(problem: &Problem) -> Result<(), Error> {
     let width = problem.nx() + problem.nu();
     let rows = problem.constraints.iter().map(|constraint| rows_of(&constraint.set, constraint.on.len())).sum();
     total(problem.horizon, width, rows)?;
+    if problem.options.unroll != Unroll::Full {
+        return Ok(());
+    }
     let nonzeros = problem.a.entries.iter().chain(&problem.b.entries).filter(|entry| !entry.is_zero()).count();
     let unrolled = problem.horizon * (nonzeros + width + rows);
-    if problem.options.unroll == Unroll::Full && unrolled > UNROLLED {
-        return Err(Error::at_key(
-            "codegen.unroll",
-            format!(
-                "the problem is too large to unroll fully: horizon x (nonzeros of A and B + states + inputs + \
-                 constraint rows) is {unrolled}, above the limit of {UNROLLED}"
-            ),
-            "use unroll = \"auto\" or \"stage\"",
-        ));
+    for (measure, size, most) in [
+        ("the horizon", problem.horizon, UNROLLED_HORIZON),
+        ("horizon x (nonzeros of A and B + states + inputs + constraint rows)", unrolled, UNROLLED),
+    ] {
+        if size > most {
+            let message =
+                format!("the problem is too large to unroll fully: {measure} is {size}, above the limit of {most}");
+            return Err(Error::at_key("codegen.unroll", message, "use unroll = \"auto\" or \"stage\""));
+        }
     }
     Ok(())
 }

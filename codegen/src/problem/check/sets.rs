@@ -158,7 +158,10 @@ impl<'a> SetReader<'_, 'a> {
         let name = match self.table.get("name") {
             Some(node) => {
                 let name = names::function(node)?;
-                names::check_distinct(node, &name, "a function", self.functions.iter())?;
+                if is_taken(&name) {
+                    let message = format!("another constraint already has a custom function called `{name}`");
+                    return Err(node.error(message, "give each its own name; one may call the other in your program"));
+                }
                 name
             }
             None => {
