@@ -11,10 +11,13 @@ use std::rc::Rc;
 pub(super) struct Data {
     horizon: usize,
     pub params: Vec<StoredParam>,
-    tables: RefCell<HashMap<(usize, bool, Vec<u64>), Array>>,
+    tables: RefCell<HashMap<TableKey, Array>>,
     derived: RefCell<HashMap<*const Runtime, Rows>>,
     jobs: RefCell<Vec<(Value, Target)>>,
 }
+
+/// The rows of a grid, whether they are padded, and the bits of the numbers.
+type TableKey = (usize, bool, Vec<u64>);
 
 pub(super) struct StoredParam {
     /// The elements that may change, in the order in which they are stored.

@@ -44,10 +44,11 @@ pub(super) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
     })
 }
 
-/// Zero where the demand is met; else positive or NaN.
+/// Zero where the demand is met; else positive.
 fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
     match demand {
-        Demand::Finite(value) => spoils(&cx.data.value(b, value, at)),
+        // The square of anything larger could overflow in a scale, and so switch a constraint off.
+        Demand::Finite(value) => select(cx.data.value(b, value, at).abs().le(cx.by_precision(1e100, 1e12)), 0.0, 1.0),
         Demand::Ordered(lower, upper, rows) => {
             let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
             let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));

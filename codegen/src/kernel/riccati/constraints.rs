@@ -26,16 +26,19 @@ impl Riccati<'_> {
         });
     }
 
-    pub fn projection(&self, b: &mut Builder) -> FunctionId {
+    /// The function leaves |s - prox(v)| in `gap`.
+ pub fn projection(&self, b: &mut Builder, gap: &Expr) -> FunctionId {
         let cx = self.cx;
         let doc = "Takes prox(v) for v = s + along ds + memory y / rho, where rho = kappa / variance.\n\
-                   Returns the residual |s - prox(v)|, in standard deviations and less its rounding error.";
+                   Returns the residual, in standard deviations: the gap, or for a row that is let go its multiplier.";
         b.function("project", doc, |b| {
             let [along, kappa, memory] = ["along", "kappa", "memory"].map(|name| b.parameter(name, Type::Real));
-            let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
+            let squared_kappa = b.bind("squared_kappa", kappa.squared());
+let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
             let (inverse, total) = (b.bind("inverse_kappa", 1.0 / &kappa), b.lanes_var("total", 0.0));
-            cx.along(b, |b, at| {
-                for placed in &self.blocks {
+ let total_gap = b.lanes_var("total_gap", 0.0);
+ cx.along(b, |b, at| {
+ for placed in &self.blocks {
                     let [variance, stiffness] =
                         [placed.variance, &placed.stiffness].map(|value| cx.data.value(b, value, at));
                     let (compliance, rho) =
@@ -61,10 +64,14 @@ impl Riccati<'_> {
                         // With the zero first, a NaN gets through.
                         misses.push(b.bind("miss", Expr::from(0.0).max(gap.abs() - 4.0 * cx.epsilon() * v[i].abs())));
                     }
-                    b.add(&total, select(&holds, stiffness * dot(&misses, &misses), 0.0));
+                    let miss = b.bind("squared_miss", select(&holds, stiffness * dot(&misses, &misses), 0.0));
+ let is_held = sum((0..misses.len()).map(|i| nearest.normal[i][i].clone())).gt(0.0);
+ b.add(&total, select(is_held, 1.0, &squared_kappa) * &miss);
+ b.add(&total_gap, miss);
                 }
             });
-            b.give(total.sum_of_lanes().sqrt());
+            b.set(gap, total_gap.sum_of_lanes().sqrt());
+b.give(total.sum_of_lanes().sqrt());
         })
     }
 

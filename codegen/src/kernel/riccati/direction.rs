@@ -10,6 +10,8 @@ use crate::kernel::sweep::Sweep;
 pub(super) struct Parts {
     /// (along, kappa, memory) -> residual
     pub project: FunctionId,
+/// What it leaves: |s - prox(v)|
+ pub gap: Expr,
     /// (kappa, delta)
     pub stiffen: FunctionId,
     pub refactor: FunctionId,
@@ -36,9 +38,10 @@ impl Parts {
         let (assemble, stiffness) = method.assembly(b);
         let (factor, backward, forward) = (sweep.factor(b, &stiffness), sweep.backward(b), sweep.forward(b));
         let (gradient, (probe, slope_and_bend)) = (method.gradient(b), method.probe(b));
-        let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.values, &method.z));
+        let gap = b.scalar("gap", "|s - prox(v)|, as last projected.", Type::Real);
+let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.values, &method.z));
         Self {
-            project: method.projection(b),
+            project: method.projection(b, &gap), gap,
             stiffen: method.stiffening(b),
             refactor: b.function("refactor", "Factors only the rows up to the last one that changed.", |b| {
                 let changed = b.ask("changed", assemble, &[]);

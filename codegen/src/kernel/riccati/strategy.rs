@@ -1,5 +1,5 @@
 //! Newton's steps first, since from a warm start they end in a few. Where they do not, the method of multipliers, which
-//! always converges.
+//! always converges, brings z near enough for them.
 
 use super::direction::Parts;
 use super::{Riccati, certificate, search};
@@ -9,28 +9,20 @@ use crate::kernel::context::is_finite;
 use crate::plan::tune;
 use crate::problem::WarmStart;
 
-/// What a phase returns when it has no status.
+/// What Newton's steps return when they give up.
 const UNDECIDED: i32 = -1;
 
 struct Strategy<'a> {
     method: &'a Riccati<'a>,
     parts: &'a Parts,
-    /// (residual) -> whether z is solved
-    accepts: FunctionId,
+    /// A residual that is known not to fall, and too slight to call the problem infeasible.
+    excused: Expr,
 }
 
 pub(super) fn build(b: &mut Builder, method: &Riccati, parts: &Parts) -> FunctionId {
     let cx = method.cx;
-    let accepts =
-        b.function("is_solved", "Whether the residual and the gradient along the active set are small.", |b| {
-            let residual = b.parameter("residual", Type::Real);
-            let threshold = b.ask("most_residual", parts.threshold.function, &[]);
-            b.when(!cx.may_stop().and(residual.le(&threshold)), |b| b.give(false));
-            b.call(parts.aim, &[]);
-            let reach = b.ask("remaining", parts.reach, &[]);
-            b.give(reach.le(threshold));
-        });
-    let strategy = Strategy { method, parts, accepts };
+    let excused = b.scalar("excused", "A residual that cannot fall, and is too slight to count.", Type::Real);
+    let strategy = Strategy { method, parts, excused };
     let leap = strategy.leap(b);
     let descend = strategy.descend(b, leap);
     b.function("iterate", "Returns the status.", |b| {
@@ -40,11 +32,16 @@ pub(super) fn build(b: &mut Builder, method: &Riccati, parts: &Parts) -> Functio
         }
         cx.write_start(b, &method.z);
         b.call(parts.evaluate, &[]);
-        let status = b.ask("status", leap, &[]);
-        b.when(status.ge(0), |b| b.give(&status));
+        b.set(&strategy.excused, 0.0);
+        decide(b, leap);
         let status = b.ask("status", descend, &[]);
         b.give(status);
     })
+}
+
+fn decide(b: &mut Builder, leap: FunctionId) {
+    let status = b.ask("status", leap, &[]);
+    b.when(status.gt(UNDECIDED), |b| b.give(&status));
 }
 
 impl Strategy<'_> {
@@ -52,9 +49,15 @@ impl Strategy<'_> {
         b.ask("residual", self.parts.project, &[0.0.into(), kappa.clone(), 1.0.into()])
     }
 
+    /// Only a Newton step can end a solve: its multipliers balance the gradient, so the residual shows a wrong sign.
+    /// The gradient is checked all the same, against rounding and the curvature of the sets.
     fn stop_if_solved(&self, b: &mut Builder, residual: &Expr) {
-        let is_solved = b.ask("has_converged", self.accepts, std::slice::from_ref(residual));
-        b.when(is_solved, |b| b.give(Status::Solved));
+        let threshold = b.ask("most_residual", self.parts.threshold.function, &[]);
+        b.when(self.method.cx.may_stop().and(residual.le(&threshold + &self.excused)), |b| {
+            b.call(self.parts.aim, &[]);
+            let remaining = b.ask("remaining", self.parts.reach, &[]);
+            b.when(remaining.le(&threshold), |b| b.give(Status::Solved));
+        });
     }
 
     fn leap(&self, b: &mut Builder) -> FunctionId {
@@ -62,25 +65,26 @@ impl Strategy<'_> {
         let saved = [(&method.z, "saved_iterate"), (&method.multipliers, "saved_multipliers")].map(|(series, name)| {
             (series, cx.series(b, name, "To go back to, if Newton's steps fail.", series.dims.rows()))
         });
-        let kappa = Expr::from(tune("KAPPA1", 1.0));
-        let delta = tune("KAPPA1", 1.0) / tune("K", cx.by_precision(1e9, 1e4));
+        let kappa = Expr::from(tune("KAPPA1", 30.0));
+        let delta = tune("KAPPA1", 30.0) / tune("K", cx.by_precision(1e9, 1e4));
         b.function("leap", "Takes whole Newton steps while they gain. If they fail, undoes them and returns -1.", |b| {
             saved.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
-            b.call(parts.project, &[0.0.into(), kappa.clone(), 1.0.into()]);
+            self.project(b, &kappa);
             let (best, setbacks, steps) = (b.var("best", cx.huge()), b.var("setbacks", 0), b.var("steps", 0));
             b.repeat(|b| {
                 b.when(cx.is_out_of_budget(), |b| b.give(Status::MaxIterations));
                 b.add(&cx.newton_steps, 1);
                 b.call(parts.stiffen, &[kappa.clone(), delta.into()]);
-                [parts.refactor, parts.aim, parts.complete, parts.step_multipliers]
-                    .iter()
-                    .for_each(|part| b.call(*part, &[]));
+                for part in [parts.refactor, parts.aim, parts.complete, parts.step_multipliers] {
+                    b.call(part, &[]);
+                }
                 b.call(parts.advance, &[1.0.into()]);
                 let residual = self.project(b, &kappa);
                 self.stop_if_solved(b, &residual);
                 b.branch(residual.lt(&best), |b| b.set(&best, &residual), |b| b.add(&setbacks, 1));
                 b.add(&steps, 1);
-                b.break_if(setbacks.ge(tune("SETBACKS", 2.0) as usize).or(steps.ge(tune("STEPS", 12.0) as usize)));
+                let has_failed = setbacks.ge(tune("SETBACKS", 2.0) as usize).or(residual.gt(tune("BLOW", 10.0) * &best));
+                b.break_if(has_failed.or(steps.ge(tune("STEPS", 12.0) as usize)));
             });
             saved.iter().for_each(|(series, copy)| cx.copy(b, series, copy));
             // An overflow may have left anything there.
@@ -95,54 +99,52 @@ impl Strategy<'_> {
         let (search, certificate) = (search::build(b, parts), certificate::build(b, method, parts));
         let stiffest = tune("KMAX", cx.by_precision(1e10, 1e4));
         b.function("descend", "The method of multipliers, with a stiffness that grows at each update.", |b| {
-            let (kappa, last_residual) = (b.var("kappa", tune("KAPPA2", 10.0)), b.var("last_residual", cx.huge()));
+            let (kappa, last_gap) = (b.var("kappa", tune("KAPPA2", 30.0)), b.var("last_gap", cx.huge()));
             let obeys_dynamics = b.var("obeys_dynamics", 0);
             b.repeat(|b| {
                 b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
                 b.add(&cx.newton_steps, 1);
-                b.call(parts.project, &[0.0.into(), kappa.clone(), 1.0.into()]);
+                self.project(b, &kappa);
                 b.call(parts.refactor, &[]);
-                let (decrement, reach) = (b.ask("decrement", parts.aim, &[]), b.ask("distance", parts.reach, &[]));
-                b.when(!is_finite(&(&decrement + &reach)), |b| b.give(Status::NumericalError));
+                let decrement = b.ask("decrement", parts.aim, &[]);
+                b.when(!is_finite(&decrement), |b| b.give(Status::NumericalError));
+                let reach = b.ask("distance", parts.reach, &[]);
                 b.call(parts.complete, &[]);
                 let threshold = b.ask("most_residual", parts.threshold.function, &[]);
-                let along = b.var("along", select(obeys_dynamics.gt(0), 2.0, 1.0));
-                b.when(obeys_dynamics.gt(0).and(reach.gt(&threshold)), |b| {
+                // The first step has to be whole, to close the defects of the dynamics.
+                let along = b.var("along", select(obeys_dynamics.gt(0), search::SETTLED, 1.0));
+                b.when(obeys_dynamics.gt(0).and(reach.gt(tune("SKIP", 1.0) * &threshold)), |b| {
                     let found = b.ask("found", search, &[kappa.clone(), decrement.clone()]);
                     b.set(&along, found);
                 });
                 b.set(&obeys_dynamics, 1);
                 b.call(parts.advance, &[along.min(1.0)]);
-                b.when(along.gt(1.0), |b| {
-                    let residual = self.project(b, &kappa);
-                    self.stop_if_solved(b, &residual);
+                b.when(along.ge(search::SETTLED), |b| {
+                    self.project(b, &kappa);
                     cx.copy(b, &method.multipliers, &method.forces);
-                    let has_stalled = residual.gt(0.5 * &last_residual).and(kappa.ge(1e3)).and(residual.gt(&threshold));
+                    let gap = b.bind("gap", &parts.gap);
+                    let is_open = b.bind("is_open", gap.gt(&threshold + &self.excused));
                     b.branch(
-                        cx.may_stop().and(has_stalled),
-                        |b| {
-                            let size = b.bind("size", &parts.threshold.magnitude + &residual);
-                            let far = select(kappa.lt(stiffest), cx.by_precision(1e6, 1e3), cx.by_precision(1e4, 1e2));
-                            let distance = b.ask("way", certificate, &[]);
-                            let is_slight = residual
-                                .le(cx.slight() * &parts.threshold.magnitude)
-                                .and(residual.le(cx.most_rounding()));
-                            b.when(distance.gt(far * size), |b| {
-                                b.give(select(is_slight, Status::Solved, Status::Infeasible))
-                            });
-                        },
-                        |b| {
-                            b.when(kappa.ge(tune("RELEAP", 1e30)), |b| {
-                                let status = b.ask("status", leap, &[]);
-                                b.when(status.ge(0), |b| b.give(&status));
-                            });
-                        },
+                        cx.may_stop().and(&is_open).and(gap.gt(0.5 * &last_gap)).and(kappa.ge(1e3)),
+                        |b| self.stop_if_infeasible(b, certificate, &gap, &kappa.ge(stiffest)),
+                        |b| b.when(kappa.ge(tune("RELEAP", 100.0)).or(!is_open.clone()), |b| decide(b, leap)),
                     );
-                    b.set(&last_residual, &residual);
-                    b.when(residual.gt(&threshold), |b| b.set(&kappa, (&kappa * tune("GROW", 30.0)).min(stiffest)));
+                    b.set(&last_gap, &gap);
+                    b.when(is_open, |b| b.set(&kappa, (&kappa * tune("GROW", 10.0)).min(stiffest)));
                 });
             });
             b.give(Status::MaxIterations);
         })
+    }
+
+    /// A feasible point this many times further away than anything in sight is taken to be none.
+    fn stop_if_infeasible(&self, b: &mut Builder, certificate: FunctionId, gap: &Expr, is_stiffest: &Expr) {
+        let (cx, magnitude) = (self.method.cx, &self.parts.threshold.magnitude);
+        let far = select(is_stiffest, cx.by_precision(1e4, 1e2), cx.by_precision(1e6, 1e3));
+        let distance = b.ask("way", certificate, &[]);
+        b.when(distance.gt(far * (magnitude + gap)), |b| {
+            b.when(gap.gt((cx.slight() * magnitude).min(cx.most_rounding())), |b| b.give(Status::Infeasible));
+            b.set(&self.excused, 2.0 * gap);
+        });
     }
 }
