@@ -71,6 +71,21 @@ pub(super) fn inflation(model: &Model, scaling: &Scaling) -> f64 {
     costs.iter().zip(&scaling.spread).map(|(cost, spread)| cost * spread * spread).fold(0.0, f64::max)
 }
 
+/// Whether every input is limited, and each hard limit on a state is far against those, in standard deviations. Then
+/// such rows are seldom active, and seldom many at once, which is what makes the inverse ill-conditioned.
+pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
+    let lines = lines(model, scaling);
+    let limits = |line: &Line| {
+        let block = line.block.map(|block| &model.blocks[block]).filter(|block| block.soft.is_none());
+        let width = |(lower, upper): (&Value, &Value)| (upper.at(0) - lower.at(0)) / line.scale.reciprocal().largest();
+        block.and_then(|block| block.interval()).map(width)
+    };
+    let inputs = lines[..model.nu].iter().map(|line| limits(line).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
+    let mut on_states = lines.iter().filter(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
+    if super::tune("SHOW", 0.0) > 0.0 { eprintln!("LOOSE {:.1e}", on_states.clone().filter_map(limits).fold(f64::INFINITY, f64::min) / inputs); }
+    on_states.all(|line| limits(line).is_none_or(|width| width.is_finite() && width > super::tune("LOOSE", 3.0) * inputs))
+}
+
 fn lines(model: &Model, scaling: &Scaling) -> Vec<Line> {
     let free = |j| Line { form: Form::variable(j, false), block: None, scale: (1.0 / scaling.spread[j]).into() };
     let mut lines: Vec<_> = (0..model.nu).map(free).collect();

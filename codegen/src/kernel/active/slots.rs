@@ -18,8 +18,8 @@ pub(super) struct Slots<'a> {
     pub far: Expr,
     pub row: Array,
     pub multiplier: Array,
-    /// The multiplier as the values have it.
-    pub applied: Array,
+    /// Its change since the values last moved. Kept apart, it keeps digits that the multiplier cannot.
+    pub pending: Array,
     pub least: Array,
     pub most: Array,
     /// An active row has value = target + compliance multiplier.
@@ -47,7 +47,7 @@ impl<'a> Slots<'a> {
         let mut vector = |name, doc| b.field(name, doc, Dims::Vector(Len::padded(capacity)));
         Self {
             multiplier: vector("multiplier", "y in each slot."),
-            applied: vector("applied", "y as the values have it."),
+            pending: vector("pending", "The change of y that the values have yet to follow."),
             least: vector("least", "The range of y before the row changes its state: from"),
             most: vector("most", "and to."),
             target: vector("target", "An active row has value = target + slot_compliance y."),
@@ -72,7 +72,7 @@ impl<'a> Slots<'a> {
     }
 
     fn described(&self) -> [&Array; 7] {
-        [&self.multiplier, &self.applied, &self.least, &self.most, &self.target, &self.compliance, &self.variance]
+        [&self.multiplier, &self.pending, &self.least, &self.most, &self.target, &self.compliance, &self.variance]
     }
 
     pub fn clearer(&self, b: &mut Builder) -> FunctionId {
@@ -133,7 +133,7 @@ impl<'a> Slots<'a> {
             self.count(b, &row, 1);
             b.set(&self.row.at(&slot), &row);
             b.set(&self.variance.at(&slot), 1.0 / self.rows.scale.at(&row).squared());
-            [&self.multiplier, &self.applied].into_iter().for_each(|array| b.set(&array.at(&slot), &multiplier));
+            b.set(&self.multiplier.at(&slot), &multiplier);
             b.call(describe, std::slice::from_ref(&slot));
             b.give(slot);
         })
@@ -151,6 +151,15 @@ impl<'a> Slots<'a> {
                 b.add(&self.used, -1);
             });
         })
+    }
+
+    /// Adds to the multipliers.
+    pub fn raise(&self, b: &mut Builder, amount: impl Fn(&Expr) -> Expr) {
+        let used = b.bind("used", &self.used);
+        b.for_lanes("k", &used, |b, k| {
+            let amount = b.bind("amount", amount(k));
+            [&self.multiplier, &self.pending].into_iter().for_each(|array| b.add(&array.lanes(k), &amount));
+        });
     }
 
     /// target = inverse column

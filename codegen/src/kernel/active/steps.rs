@@ -48,7 +48,7 @@ impl<'a> Steps<'a> {
                     b.bind("index", slots.row.at(&slot)),
                     b.bind("end", select((&y - &least).lt(&most - y), least, most)),
                 );
-                b.call(slots.response.push, &[row.clone(), &end - slots.applied.at(&slot)]);
+                b.call(slots.response.push, &[row.clone(), &end - &y + slots.pending.at(&slot)]);
                 b.set(&slots.rows.state.at(&row), select(end.abs().gt(0.0), sign(&end) * State::Parked, 0.0));
                 b.call(close, &[slot]);
             });
@@ -61,13 +61,13 @@ impl<'a> Steps<'a> {
         b.function("flush", "Moves the values by what the multipliers have changed.", |b| {
             let (used, travel) = (b.bind("used", &slots.used), b.lanes_var("travel", 0.0));
             b.for_lanes("k", &used, |b, k| {
-                let change = b.bind("change", slots.multiplier.lanes(k) - slots.applied.lanes(k));
+                let change = b.bind("change", slots.pending.lanes(k));
                 b.add(&travel, slots.variance.lanes(k) * &change * &change);
-                b.set(&slots.spare.lanes(k), change);
-                b.set(&slots.applied.lanes(k), slots.multiplier.lanes(k));
+                
             });
             b.add(&slots.rows.travel, travel.sum_of_lanes());
-            b.for_each("k", &used, |b, k| b.call(slots.response.push, &[slots.row.at(k), slots.spare.at(k)]));
+            b.for_each("k", &used, |b, k| b.call(slots.response.push, &[slots.row.at(k), slots.pending.at(k)]));
+ fill(b, &slots.pending, &used, |_| 0.0.into());
             b.call(slots.response.apply, &[]);
         })
     }
@@ -94,7 +94,7 @@ impl<'a> Steps<'a> {
                     let rate = b.bind("rate", &sense * slots.direction.lanes(k));
                     let end = b.bind("end", select(rate.gt(0.0), slots.most.lanes(k), slots.least.lanes(k)));
                     let blocks = (slots.variance.lanes(k) * &rate * &rate).gt(&floor).and(end.abs().lt(cx.huge()));
-                    nearest.offer(b, k, select(blocks, (slots.multiplier.lanes(k) - end) / &rate, -cx.huge()));
+                    nearest.offer(b, k, select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.huge()));
                 });
                 let top = nearest.value(b);
                 let (is_whole, length) = (b.bind("is_whole", top.le(-&whole)), b.bind("length", -&top));
@@ -102,10 +102,7 @@ impl<'a> Steps<'a> {
                     b.call(self.release, std::slice::from_ref(&slot));
                     b.give(Entry::Blocked);
                 });
-                fill(b, &slots.multiplier, &used, |k| {
-                    (slots.multiplier.lanes(k) + &length * &sense * slots.direction.lanes(k))
-                        .clamp(slots.least.lanes(k), slots.most.lanes(k))
-                });
+                slots.raise(b, |k| &length * &sense * slots.direction.lanes(k));
                 b.when(is_whole, |b| {
                     b.call(self.join, std::slice::from_ref(&schur));
                     b.give(Entry::Done);
@@ -179,7 +176,7 @@ impl<'a> Steps<'a> {
         let (slots, cx) = (self.slots, self.slots.rows.cx);
         b.function("settle", "Meets all active rows, then drops those whose multiplier has left its range.", |b| {
             slots.solve(b, &slots.direction);
-            fill(b, &slots.multiplier, &slots.used, |k| slots.multiplier.lanes(k) + slots.direction.lanes(k));
+            slots.raise(b, |k| slots.direction.lanes(k));
             b.repeat(|b| {
                 let (used, furthest) = (b.bind("count", &slots.used), Largest::new(b, 0.0));
                 b.for_lanes("k", &used, |b, k| {

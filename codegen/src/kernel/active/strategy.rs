@@ -120,7 +120,7 @@ impl Strategy<'_> {
                 let (size, start_size) = self.sizes(b);
                 let rounding = b.bind("rounding", cx.epsilon() * rows.travel.sqrt());
                 let floor =
-                    (cx.by_precision(16.0, 2.0) * (cx.epsilon() * &start_size + &rounding)).min(cx.most_rounding());
+                    (cx.by_precision(16.0, 2.0) * (cx.epsilon() * &start_size + &rounding)).min(crate::plan::tune("CAP", 3.0) * cx.most_rounding());
                 let threshold = b.bind(
                     "threshold",
                     (crate::plan::tune("TIGHT", 0.1) * &cx.tolerance * &size).max(floor).max(cx.least_threshold()),
@@ -139,20 +139,15 @@ impl Strategy<'_> {
                     b.set(&residual, found);
                 });
                 let is_met = b.bind("is_met", violation.le(&threshold).and(residual.le(&threshold)));
-                b.when(is_met.and(cx.may_stop()), |b| {
-                    let known = Some(cx.most_rounding()).filter(|most| most.is_finite());
-                    let most = (1e-4 * &size).max(known.map_or(1e-4 * &start_size, Expr::from));
-                    b.give(select(
-                        rounding.le(crate::plan::tune("TRUST", 1.0) * most),
-                        Status::Solved,
-                        Status::NumericalError,
-                    ));
-                });
+                let known = Some(cx.most_rounding()).filter(|most| most.is_finite());
+ let most = (1e-4 * &size).max(known.map_or(1e-4 * &start_size, Expr::from));
+ let is_accurate = rounding.le(crate::plan::tune("TRUST", 5.0) * most);
+ b.when(is_met.and(cx.may_stop()), |b| b.give(select(&is_accurate, Status::Solved, Status::NumericalError)));
                 b.break_if(cx.is_out_of_budget());
                 b.branch(
                     violation.gt(&threshold),
                     |b| {
-                        self.take(b, enter, &worst, &violation, &(&size + &start_size));
+                        self.take(b, enter, &worst, &violation, &(&size + &start_size), &is_accurate);
                         b.set(&repairs, 0);
                     },
                     |b| {
@@ -168,7 +163,7 @@ impl Strategy<'_> {
         })
     }
 
-    fn take(&self, b: &mut Builder, enter: FunctionId, row: &Expr, violation: &Expr, size: &Expr) {
+    fn take(&self, b: &mut Builder, enter: FunctionId, row: &Expr, violation: &Expr, size: &Expr, is_accurate: &Expr) {
         let (rows, cx) = (self.steps.slots.rows, self.steps.slots.rows.cx);
         b.set(&self.is_constrained, 1);
         let entry = b.ask("entry", enter, std::slice::from_ref(row));
@@ -178,7 +173,10 @@ impl Strategy<'_> {
             entry.equals(Entry::Blocked),
             |b| {
                 let is_slight = violation.le(cx.slight() * (size + (rows.values.at(row) * rows.scale.at(row)).abs()));
-                b.when(cx.may_stop().and(!is_slight), |b| b.give(Status::Infeasible));
+                // A feasible point is at least the miss over the root of the true Schur complement away.
+ let miss = violation / rows.scale.at(row);
+ let is_proved = miss.gt(crate::plan::tune("FAR", 10.0) * self.steps.noise.sqrt() * size).and(is_accurate);
+ b.when(cx.may_stop().and(!is_slight), |b| b.give(select(is_proved, Status::Infeasible, Status::NumericalError)));
                 b.set(&rows.state.at(row), State::Excused);
                 b.set(&self.has_excused, 1);
             },

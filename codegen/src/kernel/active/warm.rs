@@ -45,7 +45,7 @@ impl Steps<'_> {
                     let row = b.bind("index", slots.row.at(slot));
                     let wanted = want(b, &row, &row - &row / horizon * horizon);
                     let keep = |b: &mut Builder| {
-                        [&slots.multiplier, &slots.applied].into_iter().for_each(|array| b.set(&array.at(slot), 0.0));
+                        [&slots.multiplier, &slots.pending].into_iter().for_each(|array| b.set(&array.at(slot), 0.0));
                         b.when(!has_steady_bounds, |b| b.call(self.describe, std::slice::from_ref(slot)));
                     };
                     b.branch(is_same(&wanted, rows.state.at(&row)), keep, |b| {

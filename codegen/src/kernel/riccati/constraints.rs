@@ -26,51 +26,46 @@ impl Riccati<'_> {
         });
     }
 
-    /// The function leaves |s - prox(v)| in `gap`.
- pub fn projection(&self, b: &mut Builder, gap: &Expr) -> FunctionId {
+    pub fn projection(&self, b: &mut Builder) -> FunctionId {
         let cx = self.cx;
         let doc = "Takes prox(v) for v = s + along ds + memory y / rho, where rho = kappa / variance.\n\
-                   Returns the residual, in standard deviations: the gap, or for a row that is let go its multiplier.";
+                   Returns the residual |s - prox(v)|, in standard deviations and less its rounding error.";
         b.function("project", doc, |b| {
             let [along, kappa, memory] = ["along", "kappa", "memory"].map(|name| b.parameter(name, Type::Real));
-            let squared_kappa = b.bind("squared_kappa", kappa.squared());
+            
 let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
             let (inverse, total) = (b.bind("inverse_kappa", 1.0 / &kappa), b.lanes_var("total", 0.0));
- let total_gap = b.lanes_var("total_gap", 0.0);
+ 
  cx.along(b, |b, at| {
  for placed in &self.blocks {
                     let [variance, stiffness] =
                         [placed.variance, &placed.stiffness].map(|value| cx.data.value(b, value, at));
-                    let (compliance, rho) =
-                        (b.bind("compliance", variance * &inverse), b.bind("rho", &stiffness * &kappa));
+                    let compliance = b.bind("compliance", variance * &inverse);
                     let s = placed
                         .forms
                         .clone()
                         .map(|form| at.of(&self.values, form) + &along * at.of(&self.changes, form));
                     let (s, y) = (b.bind_all("moved", s), self.load(&self.multipliers, placed, at));
-                    let v = b.bind_all("shifted", s.iter().zip(y).map(|(s, y)| s + &memory * &compliance * y));
+                    let v = b.bind_all("shifted", s.iter().zip(&y).map(|(s, y)| s + &memory * &compliance * y));
                     let nearest = cx.prox(b, placed.block, v.clone(), &compliance, at, true);
-                    let holds = b.bind("holds", at.within(&placed.block.rows));
-                    let store = |b: &mut Builder, series: &Array, row: usize, value: Expr| {
-                        b.set(&at.of(series, row), select(&holds, value, 0.0))
-                    };
-                    let mut misses = Vec::new();
+                    let gaps = b.bind_all("gap", s.iter().zip(&nearest.point).map(|(s, point)| s - point));
+                    // With the zero first, a NaN gets through.
+                    let miss = |(gap, v): (&Expr, &Expr)| Expr::from(0.0).max(gap.abs() - 4.0 * cx.epsilon() * v.abs());
+                    let misses = b.bind_all("miss", gaps.iter().zip(&v).map(miss));
+                    let (miss, holds) = (b.bind("squared_miss", dot(&misses, &misses)), b.bind("holds", at.within(&placed.block.rows)));
+                    b.add(&total, select(&holds, &stiffness * &miss, 0.0));
+                    // A multiplier that pulls inwards lets go, even if rounding has left v outside.
+                    let is_outward = select(miss.gt(0.0), 0.0, &memory * dot(&y, &nearest.excess)).ge(0.0);
+                    let rho = b.bind("rho", select(is_outward, stiffness * &kappa, 0.0));
+                    let mut store = |series: &Array, row: usize, value: Expr| b.set(&at.of(series, row), select(&holds, value, 0.0));
                     for (i, form) in placed.forms.clone().enumerate() {
-                        let gap = b.bind("gap", &s[i] - &nearest.point[i]);
-                        store(b, &self.gaps, form, gap.clone());
-                        store(b, &self.forces, form, &rho * &nearest.excess[i]);
-                        (0..=i)
-                            .for_each(|j| store(b, &self.jacobians, placed.entry(i, j), &rho * &nearest.normal[i][j]));
-                        // With the zero first, a NaN gets through.
-                        misses.push(b.bind("miss", Expr::from(0.0).max(gap.abs() - 4.0 * cx.epsilon() * v[i].abs())));
+                        store(&self.gaps, form, gaps[i].clone());
+                        store(&self.forces, form, &rho * &nearest.excess[i]);
+                        (0..=i).for_each(|j| store(&self.jacobians, placed.entry(i, j), &rho * &nearest.normal[i][j]));
                     }
-                    let miss = b.bind("squared_miss", select(&holds, stiffness * dot(&misses, &misses), 0.0));
- let is_held = sum((0..misses.len()).map(|i| nearest.normal[i][i].clone())).gt(0.0);
- b.add(&total, select(is_held, 1.0, &squared_kappa) * &miss);
- b.add(&total_gap, miss);
                 }
             });
-            b.set(gap, total_gap.sum_of_lanes().sqrt());
+            
 b.give(total.sum_of_lanes().sqrt());
         })
     }

@@ -6,12 +6,12 @@ use crate::kernel::At;
 use crate::kernel::accuracy::Threshold;
 use crate::kernel::forms::Forces;
 use crate::kernel::sweep::Sweep;
+use crate::kernel::validity::spoils;
 
 pub(super) struct Parts {
     /// (along, kappa, memory) -> residual
     pub project: FunctionId,
-/// What it leaves: |s - prox(v)|
- pub gap: Expr,
+
     /// (kappa, delta)
     pub stiffen: FunctionId,
     pub refactor: FunctionId,
@@ -38,10 +38,10 @@ impl Parts {
         let (assemble, stiffness) = method.assembly(b);
         let (factor, backward, forward) = (sweep.factor(b, &stiffness), sweep.backward(b), sweep.forward(b));
         let (gradient, (probe, slope_and_bend)) = (method.gradient(b), method.probe(b));
-        let gap = b.scalar("gap", "|s - prox(v)|, as last projected.", Type::Real);
+        
 let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.values, &method.z));
         Self {
-            project: method.projection(b, &gap), gap,
+            project: method.projection(b),
             stiffen: method.stiffening(b),
             refactor: b.function("refactor", "Factors only the rows up to the last one that changed.", |b| {
                 let changed = b.ask("changed", assemble, &[]);
@@ -56,13 +56,15 @@ let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.
                 b.give(decrement);
             }),
             reach: b.function("reach", "How far the step would move the inputs, in standard deviations.", |b| {
-                let total = b.lanes_var("total", 0.0);
+                let (most, faults) = (b.lanes_var("most", 0.0), b.lanes_var("faults", 0.0));
                 cx.along(b, |b, at| {
                     let scaled =
                         b.bind_all("scaled", (0..model.nu).map(|j| at.of(&method.step, j) / cx.plan.scaling.spread[j]));
-                    b.add(&total, at.live(crate::ir::dot(&scaled, &scaled)));
+                    let largest = scaled[1..].iter().fold(scaled[0].abs(), |largest, step| largest.max(step.abs()));
+ // A maximum may drop a NaN, and a sum does not.
+ b.raise(&most, at.live(largest)); b.add(&faults, at.live(spoils(&scaled[0])));
                 });
-                b.give(total.sum_of_lanes().sqrt());
+                b.give(most.max_of_lanes() + faults.sum_of_lanes());
             }),
             complete: b.function("complete", "The second half of a step: the step of z, and ds.", |b| {
                 b.call(forward, &[]);

@@ -49,14 +49,13 @@ impl Strategy<'_> {
         b.ask("residual", self.parts.project, &[0.0.into(), kappa.clone(), 1.0.into()])
     }
 
-    /// Only a Newton step can end a solve: its multipliers balance the gradient, so the residual shows a wrong sign.
-    /// The gradient is checked all the same, against rounding and the curvature of the sets.
-    fn stop_if_solved(&self, b: &mut Builder, residual: &Expr) {
-        let threshold = b.ask("most_residual", self.parts.threshold.function, &[]);
-        b.when(self.method.cx.may_stop().and(residual.le(&threshold + &self.excused)), |b| {
-            b.call(self.parts.aim, &[]);
+    /// Only Newton's method ends a solve, since its multipliers balance the gradient and so show their true sign. The
+    /// dual residual is measured by the step that it would cause, which does not rely on the offline scaling.
+    fn stop_if_solved(&self, b: &mut Builder, residual: &Expr, threshold: &Expr) {
+        let is_feasible = residual.le(tune("PRIMAL", 0.1) * threshold + &self.excused);
+        b.when(self.method.cx.may_stop().and(is_feasible), |b| {
             let remaining = b.ask("remaining", self.parts.reach, &[]);
-            b.when(remaining.le(&threshold), |b| b.give(Status::Solved));
+            b.when(remaining.le(threshold), |b| b.give(Status::Solved));
         });
     }
 
@@ -66,25 +65,33 @@ impl Strategy<'_> {
             (series, cx.series(b, name, "To go back to, if Newton's steps fail.", series.dims.rows()))
         });
         let kappa = Expr::from(tune("KAPPA1", 30.0));
-        let delta = tune("KAPPA1", 30.0) / tune("K", cx.by_precision(1e9, 1e4));
+        let [first_delta, least_delta] = [tune("K", cx.by_precision(1e9, 3e3)), tune("K2", cx.by_precision(1e11, 3e5))].map(|stiffness| &kappa / stiffness);
         b.function("leap", "Takes whole Newton steps while they gain. If they fail, undoes them and returns -1.", |b| {
             saved.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
-            self.project(b, &kappa);
             let (best, setbacks, steps) = (b.var("best", cx.huge()), b.var("setbacks", 0), b.var("steps", 0));
+            let delta = b.var("delta", first_delta);
             b.repeat(|b| {
+                let residual = self.project(b, &kappa);
+                let threshold = b.ask("most_residual", parts.threshold.function, &[]);
+                b.when(steps.gt(0), |b| {
+                    // Constraints that nearly depend on each other give way slowly, unless they are stiffer.
+                    let is_slow = residual.gt(0.1 * &best).and(residual.lt(tune("NEAR", 1e3) * &threshold)).and(residual.gt(0.1 * &threshold));
+                    b.when(is_slow, |b| b.set(&delta, (0.1 * &delta).max(least_delta)));
+                    b.when(!residual.lt(&best), |b| b.add(&setbacks, 1));
+                    b.set(&best, residual.min(&best));
+                });
+                let has_failed = setbacks.ge(tune("SETBACKS", 2.0) as usize).or(residual.gt(tune("BLOW", 1000.0) * best.max(&threshold)));
+                b.break_if(has_failed.and(residual.gt(&threshold)).or(!is_finite(&residual)).or(steps.gt(tune("STEPS", 12.0) as usize)));
+                b.call(parts.stiffen, &[kappa.clone(), delta.clone()]);
+                b.call(parts.refactor, &[]);
+                b.call(parts.aim, &[]);
+                b.when(steps.gt(0), |b| self.stop_if_solved(b, &residual, &threshold));
                 b.when(cx.is_out_of_budget(), |b| b.give(Status::MaxIterations));
                 b.add(&cx.newton_steps, 1);
-                b.call(parts.stiffen, &[kappa.clone(), delta.into()]);
-                for part in [parts.refactor, parts.aim, parts.complete, parts.step_multipliers] {
-                    b.call(part, &[]);
-                }
-                b.call(parts.advance, &[1.0.into()]);
-                let residual = self.project(b, &kappa);
-                self.stop_if_solved(b, &residual);
-                b.branch(residual.lt(&best), |b| b.set(&best, &residual), |b| b.add(&setbacks, 1));
                 b.add(&steps, 1);
-                let has_failed = setbacks.ge(tune("SETBACKS", 2.0) as usize).or(residual.gt(tune("BLOW", 10.0) * &best));
-                b.break_if(has_failed.or(steps.ge(tune("STEPS", 12.0) as usize)));
+                b.call(parts.complete, &[]);
+                b.call(parts.step_multipliers, &[]);
+                b.call(parts.advance, &[1.0.into()]);
             });
             saved.iter().for_each(|(series, copy)| cx.copy(b, series, copy));
             // An overflow may have left anything there.
@@ -120,10 +127,9 @@ impl Strategy<'_> {
                 b.set(&obeys_dynamics, 1);
                 b.call(parts.advance, &[along.min(1.0)]);
                 b.when(along.ge(search::SETTLED), |b| {
-                    self.project(b, &kappa);
-                    cx.copy(b, &method.multipliers, &method.forces);
-                    let gap = b.bind("gap", &parts.gap);
-                    let is_open = b.bind("is_open", gap.gt(&threshold + &self.excused));
+                    let gap = self.project(b, &kappa);
+ cx.copy(b, &method.multipliers, &method.forces);
+                    let is_open = b.bind("is_open", gap.gt(tune("PRIMAL", 0.1) * &threshold + &self.excused));
                     b.branch(
                         cx.may_stop().and(&is_open).and(gap.gt(0.5 * &last_gap)).and(kappa.ge(1e3)),
                         |b| self.stop_if_infeasible(b, certificate, &gap, &kappa.ge(stiffest)),

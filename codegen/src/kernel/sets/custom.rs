@@ -79,7 +79,7 @@ impl Search<'_> {
                 b.set(mu, select(high.gt(0.0), inside, GROWTH * &low));
             });
             let is_near = last_miss.le(epsilon.sqrt() * (first_miss.min(context.huge()) + level.abs()));
-            b.when(high.le(0.0).and(!is_near), |b| b.set(&context.met_empty_set, 1));
+            self.report_empty(b, high.le(0.0).and(!is_near));
         });
     }
 }

@@ -32,6 +32,11 @@ struct Proximal {
 }
 
 impl Search<'_> {
+    /// Only from a solve's passes, which run in lanes. The objective and the actuator's limits change no status.
+    pub fn report_empty(&self, b: &mut Builder, is_empty: Expr) {
+        b.when(is_empty.and(self.at.wide), |b| b.set(&self.context.met_empty_set, 1));
+    }
+
     /// For an epigraph, whose height is the last of `v`.
     pub fn above(&self, b: &mut Builder, function: &Function, v: &[Expr]) -> Excess {
         self.excess(b, function, &v[..v.len() - 1], v[v.len() - 1].clone(), true)
@@ -66,8 +71,7 @@ impl Search<'_> {
         let Proximal { point, value, mut drift, descent, jacobian } = proximal(b, &mu, self.with_normal);
         if matches!(function, Function::Quadratic { .. }) && !rises {
             let is_far = (&value - &level).gt(context.epsilon().sqrt() * (first_miss + level.abs() + &descent * &mu));
-            let misses = select(self.live.and(is_far), 1.0, 0.0).max_of_lanes();
-            b.when(misses.gt(0.0), |b| b.set(&context.met_empty_set, 1));
+            self.report_empty(b, select(self.live.and(is_far), 1.0, 0.0).max_of_lanes().gt(0.0));
         }
         let mut excess: Vec<_> = x.iter().zip(point).map(|(x, point)| x - point).collect();
         excess.extend(rises.then(|| -&mu));
