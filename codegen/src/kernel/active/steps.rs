@@ -46,7 +46,7 @@ impl<'a> Steps<'a> {
                 let [y, least, most] = [&slots.multiplier, &slots.least, &slots.most].map(|array| array.at(&slot));
                 let (row, end) = (
                     b.bind("index", slots.row.at(&slot)),
-                    b.bind("end", select((&y - &least).lt(&most - y), least, most)),
+                    b.bind("end", select((&y - &least).lt(&most - &y), least, most)),
                 );
                 b.call(slots.response.push, &[row.clone(), &end - &y + slots.pending.at(&slot)]);
                 b.set(&slots.rows.state.at(&row), select(end.abs().gt(0.0), sign(&end) * State::Parked, 0.0));
@@ -194,9 +194,7 @@ impl<'a> Steps<'a> {
                     "share",
                     (&y - y.clamp(slots.least.at(&slot), slots.most.at(&slot))) / slots.inverse.cell(&slot, &slot),
                 );
-                fill(b, &slots.multiplier, &used, |k| {
-                    slots.multiplier.lanes(k) - &share * slots.inverse.row_lanes(&slot, k)
-                });
+                slots.raise(b, |k| -(&share * slots.inverse.row_lanes(&slot, k)));
                 self.drop(b, &slot);
             });
             b.give(true);

@@ -46,7 +46,7 @@ impl<'a> Sweep<'a> {
     fn dims(cx: &Context) -> [Dims; 3] {
         let (horizon, ns, nu) = (cx.model.horizon, cx.model.sweep_states(), cx.model.nu);
         let (cost_to_go, gains) = match cx.plan.tiles_sweeps() {
-            true => (Dims::Grid(horizon * ns, Len::padded(ns)), Len::padded(ns + nu)),
+            true => (Dims::Grid(horizon * ns, Len::padded(ns)), Len::padded(ns + nu - 1)),
             false => (Dims::Grid(horizon, Len::exact(packed(ns, 0))), Len::exact(ns + nu - 1)),
         };
         [cost_to_go, Dims::Grid(horizon * nu, gains), Dims::Grid(horizon, Len::exact(nu))]

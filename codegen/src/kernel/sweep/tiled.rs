@@ -195,7 +195,7 @@ impl Tiles {
                 let feedforward = b.bind("feedforward", -(&force * sweep.inverse_pivots.cell(t, input)));
                 b.set(&sweep.step.cell(input, t), &feedforward);
                 b.add(decrement, -(feedforward * &force));
-                fill(b, w, ns + nu, |j| w.lanes(j) - sweep.gains.row_lanes(t * nu + input, j) * &force);
+                fill(b, w, ns + nu - 1, |j| w.lanes(j) - sweep.gains.row_lanes(t * nu + input, j) * &force);
             });
         });
     }
