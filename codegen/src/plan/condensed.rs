@@ -27,7 +27,7 @@ pub(crate) struct Condensed {
     pub slots: usize,
     /// M, row-major.
     pub response: Vec<f64>,
-    /// All rows' free values for each element of the first state.
+    /// For each element of the first state, the free values of `rows_by_start` rows.
     pub by_start: Vec<f64>,
     /// For each delay, each untabled line's response to each input.
     pub impulse: Vec<Vec<f64>>,
@@ -82,8 +82,11 @@ pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
     };
     let inputs = lines[..model.nu].iter().map(|line| limits(line).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
     let mut on_states = lines.iter().filter(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
-    if super::tune("SHOW", 0.0) > 0.0 { eprintln!("LOOSE {:.1e}", on_states.clone().filter_map(limits).fold(f64::INFINITY, f64::min) / inputs); }
-    on_states.all(|line| limits(line).is_none_or(|width| width.is_finite() && width > super::tune("LOOSE", 3.0) * inputs))
+    if super::tune("SHOW", 0.0) > 0.0 {
+        eprintln!("LOOSE {:.1e}", on_states.clone().filter_map(limits).fold(f64::INFINITY, f64::min) / inputs);
+    }
+    on_states
+        .all(|line| limits(line).is_none_or(|width| width.is_finite() && width > super::tune("LOOSE", 3.0) * inputs))
 }
 
 fn lines(model: &Model, scaling: &Scaling) -> Vec<Line> {
@@ -156,13 +159,14 @@ impl Condensed {
         });
         let (pulled, count) = (by_row(&lines[..tabled], &pulled), tabled * horizon);
         let (path, eager) = (open_loop(model), tabled.max(on_inputs));
+        let by_start = if eager < lines.len() { free.len() } else { count };
         let delays = if eager < lines.len() { horizon } else { horizon.min(2) };
         let impulse = |delay| lines[tabled..].iter().flat_map(|line| values(model, &line.form, &path, delay)).collect();
         Self {
             response: (0..count * count)
                 .map(|k| pulled[k / count][k % count].midpoint(pulled[k % count][k / count]))
                 .collect(),
-            by_start: (0..ns).flat_map(|place| free.iter().map(move |row| row[place])).collect(),
+            by_start: (0..ns).flat_map(|place| free[..by_start].iter().map(move |row| row[place])).collect(),
             impulse: (0..delays).map(impulse).collect(),
             slots: slots(model),
             lines,
@@ -175,6 +179,11 @@ impl Condensed {
 
     pub fn rows(&self) -> usize {
         self.lines.len() * self.horizon
+    }
+
+    /// Forms on inputs alone are cheaper to evaluate than to look up, unless other lines follow them in the table.
+    pub fn rows_by_start(&self) -> usize {
+        self.by_start.len() / self.unconstrained.stages[0].cost_to_go.nrows()
     }
 
     pub fn tabled_rows(&self) -> usize {

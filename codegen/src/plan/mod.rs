@@ -70,9 +70,9 @@ impl Plan {
     pub fn tolerance(&self) -> f64 {
         self.problem.options.tolerance.unwrap_or(match (self.problem.options.precision, self.takes_newton_steps()) {
             (Precision::F64, true) => 1e-7,
-            (Precision::F64, false) => 1e-6,
+            (Precision::F64, false) => tune("TOL", 1e-6),
             (Precision::F32, true) => 1e-4,
-            (Precision::F32, false) => 2e-5,
+            (Precision::F32, false) => tune("TOL", 2e-5),
         })
     }
 
@@ -89,11 +89,21 @@ impl Plan {
         }
     }
 
+    /// Whether the cost to go is kept for every row, so that a step factors only up to the last row that changed.
+    pub fn keeps_cost_to_go(&self) -> bool {
+        !(self.problem.options.optimize == Optimize::Size
+            && self.tiles_sweeps()
+            && matches!(self.strategy, Strategy::Riccati))
+    }
+
     /// Whether a stage of a Riccati sweep is vector loops, rather than written out.
     pub fn tiles_sweeps(&self) -> bool {
         let (options, ns) = (&self.problem.options, self.model.sweep_states());
         let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
         let multiplications = nonzeros * (3 * ns + self.model.nu) / 2 + self.model.nu * (ns + self.model.nu).pow(2) / 2;
+        // A factor that is made offline is only solved with.
+        let multiplications =
+            if matches!(self.strategy, Strategy::ActiveRows(_)) { 3 * nonzeros } else { multiplications };
         match (options.unroll, options.optimize) {
             (Unroll::Full, _) => false,
             (Unroll::Stage, _) => multiplications > 20_000,

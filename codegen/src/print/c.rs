@@ -155,6 +155,11 @@ impl Printer<'_> {
                     .map(|expr| self.expr(expr).within(Binding::Sum));
                 let (compare, advance) = if range.downwards { (">=", "-=") } else { ("<", "+=") };
                 self.block(out, &format!("for ({i} = {first}; {i} {compare} {limit}; {i} {advance} {step})"), body);
+                if range.step.is(1.0) && range.limit.literal().is_none() {
+                    out.depth += 1;
+                    out.line("SHORT_LOOP;");
+                    out.depth -= 1;
+                }
                 out.line("}");
             }
             Statement::Repeat(body) => {

@@ -202,7 +202,7 @@ impl<'a> Slots<'a> {
     }
 
     pub fn remover(&self, b: &mut Builder) -> FunctionId {
-        b.function("remove", "Takes a slot out of the inverse: inverse -= h h' / h[slot], where h is its row.", |b| {
+        b.function("take_out", "Takes a slot out of the inverse: inverse -= h h' / h[slot], where h is its row.", |b| {
             let slot = b.parameter("slot", Type::Int);
             let used = b.bind("count", &self.used);
             fill(b, &self.spare, &used, |j| self.inverse.row_lanes(&slot, j));

@@ -63,11 +63,10 @@ impl<'a> Steps<'a> {
             b.for_lanes("k", &used, |b, k| {
                 let change = b.bind("change", slots.pending.lanes(k));
                 b.add(&travel, slots.variance.lanes(k) * &change * &change);
-                
             });
             b.add(&slots.rows.travel, travel.sum_of_lanes());
             b.for_each("k", &used, |b, k| b.call(slots.response.push, &[slots.row.at(k), slots.pending.at(k)]));
- fill(b, &slots.pending, &used, |_| 0.0.into());
+            fill(b, &slots.pending, &used, |_| 0.0.into());
             b.call(slots.response.apply, &[]);
         })
     }
@@ -94,7 +93,11 @@ impl<'a> Steps<'a> {
                     let rate = b.bind("rate", &sense * slots.direction.lanes(k));
                     let end = b.bind("end", select(rate.gt(0.0), slots.most.lanes(k), slots.least.lanes(k)));
                     let blocks = (slots.variance.lanes(k) * &rate * &rate).gt(&floor).and(end.abs().lt(cx.huge()));
-                    nearest.offer(b, k, select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.huge()));
+                    nearest.offer(
+                        b,
+                        k,
+                        select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.huge()),
+                    );
                 });
                 let top = nearest.value(b);
                 let (is_whole, length) = (b.bind("is_whole", top.le(-&whole)), b.bind("length", -&top));

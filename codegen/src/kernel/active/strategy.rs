@@ -119,8 +119,8 @@ impl Strategy<'_> {
                 let violation = b.var("violation", violation);
                 let (size, start_size) = self.sizes(b);
                 let rounding = b.bind("rounding", cx.epsilon() * rows.travel.sqrt());
-                let floor =
-                    (cx.by_precision(16.0, 2.0) * (cx.epsilon() * &start_size + &rounding)).min(crate::plan::tune("CAP", 3.0) * cx.most_rounding());
+                let floor = (cx.by_precision(16.0, 2.0) * (cx.epsilon() * &start_size + &rounding))
+                    .min(crate::plan::tune("CAP", 3.0) * cx.most_rounding());
                 let threshold = b.bind(
                     "threshold",
                     (crate::plan::tune("TIGHT", 0.1) * &cx.tolerance * &size).max(floor).max(cx.least_threshold()),
@@ -140,9 +140,11 @@ impl Strategy<'_> {
                 });
                 let is_met = b.bind("is_met", violation.le(&threshold).and(residual.le(&threshold)));
                 let known = Some(cx.most_rounding()).filter(|most| most.is_finite());
- let most = (1e-4 * &size).max(known.map_or(1e-4 * &start_size, Expr::from));
- let is_accurate = rounding.le(crate::plan::tune("TRUST", 5.0) * most);
- b.when(is_met.and(cx.may_stop()), |b| b.give(select(&is_accurate, Status::Solved, Status::NumericalError)));
+                let most = (1e-4 * &size).max(known.map_or(1e-4 * &start_size, Expr::from));
+                let is_accurate = rounding.le(crate::plan::tune("TRUST", 5.0) * most);
+                b.when(is_met.and(cx.may_stop()), |b| {
+                    b.give(select(&is_accurate, Status::Solved, Status::NumericalError))
+                });
                 b.break_if(cx.is_out_of_budget());
                 b.branch(
                     violation.gt(&threshold),
@@ -174,9 +176,13 @@ impl Strategy<'_> {
             |b| {
                 let is_slight = violation.le(cx.slight() * (size + (rows.values.at(row) * rows.scale.at(row)).abs()));
                 // A feasible point is at least the miss over the root of the true Schur complement away.
- let miss = violation / rows.scale.at(row);
- let is_proved = miss.gt(crate::plan::tune("FAR", 10.0) * self.steps.noise.sqrt() * size).and(is_accurate);
- b.when(cx.may_stop().and(!is_slight), |b| b.give(select(is_proved, Status::Infeasible, Status::NumericalError)));
+                let miss = violation / rows.scale.at(row);
+                let is_proved = miss
+                    .gt(crate::plan::tune("FAR", 10.0) * self.steps.noise.sqrt() * (size + 0.01 * rows.travel.sqrt()))
+                    .and(is_accurate);
+                b.when(cx.may_stop().and(!is_slight), |b| {
+                    b.give(select(is_proved, Status::Infeasible, Status::NumericalError))
+                });
                 b.set(&rows.state.at(row), State::Excused);
                 b.set(&self.has_excused, 1);
             },

@@ -45,8 +45,12 @@ impl Pipg<'_> {
             cx.along_rows(b, width, |b, i, at| {
                 let (rate, moved) = (self.rate(b, i, at), b.bind("moved", at.live(self.last_change(i, at))));
                 // A gradient whose step is lost in rounding moves nothing, but it is there.
- let hidden = at.live(crate::plan::tune("HID", 0.25) * cx.epsilon() * at.of(&self.iterate, i).abs() / at.of(&self.step, i));
- let [relative, gradient] = [&moved * inverse.get(i, at), (rate.abs() + hidden) * spread.get(i, at)].map(|x| b.bind("scaled", x));
+                let hidden = at.live(
+                    crate::plan::tune("HID", 0.25) * cx.epsilon() * at.of(&self.iterate, i).abs()
+                        / at.of(&self.step, i),
+                );
+                let [relative, gradient] = [&moved * inverse.get(i, at), (rate.abs() + hidden) * spread.get(i, at)]
+                    .map(|x| b.bind("scaled", x));
                 b.add(movement, relative.squared());
                 b.add(dual, gradient.squared());
                 b.add(change, moved * rate);

@@ -19,14 +19,14 @@ pub(super) fn build(b: &mut Builder, method: &Riccati, parts: &Parts) -> Functio
         cx.along_rows(b, method.forms.len() - hard, |b, i, at| b.set(&at.of(&method.forces, i + hard), 0.0));
         cx.clear(b, &method.jacobians);
         cx.clear(b, &method.defect);
-        b.call(parts.refactor, &[]);
+
         let forces = |b: &mut Builder, at: &At| {
             let mut forces = Forces::default();
             method.add_constraint_forces(b, &mut forces, at);
             (forces, ())
         };
         cx.gather(b, forces, |b, at, gradient, ()| method.store_gradient(b, gradient, at));
-        let decrement = b.ask("decrement", parts.backward, &[]);
+        let decrement = b.ask("decrement", parts.descent, &[]);
         b.give(violation.sum_of_lanes() / (decrement * &method.cost_ratio).sqrt().max(cx.tiny()));
     })
 }

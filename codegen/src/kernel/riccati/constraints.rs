@@ -32,12 +32,12 @@ impl Riccati<'_> {
                    Returns the residual |s - prox(v)|, in standard deviations and less its rounding error.";
         b.function("project", doc, |b| {
             let [along, kappa, memory] = ["along", "kappa", "memory"].map(|name| b.parameter(name, Type::Real));
-            
-let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
+
+            let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
             let (inverse, total) = (b.bind("inverse_kappa", 1.0 / &kappa), b.lanes_var("total", 0.0));
- 
- cx.along(b, |b, at| {
- for placed in &self.blocks {
+
+            cx.along(b, |b, at| {
+                for placed in &self.blocks {
                     let [variance, stiffness] =
                         [placed.variance, &placed.stiffness].map(|value| cx.data.value(b, value, at));
                     let compliance = b.bind("compliance", variance * &inverse);
@@ -52,12 +52,15 @@ let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
                     // With the zero first, a NaN gets through.
                     let miss = |(gap, v): (&Expr, &Expr)| Expr::from(0.0).max(gap.abs() - 4.0 * cx.epsilon() * v.abs());
                     let misses = b.bind_all("miss", gaps.iter().zip(&v).map(miss));
-                    let (miss, holds) = (b.bind("squared_miss", dot(&misses, &misses)), b.bind("holds", at.within(&placed.block.rows)));
+                    let (miss, holds) =
+                        (b.bind("squared_miss", dot(&misses, &misses)), b.bind("holds", at.within(&placed.block.rows)));
                     b.add(&total, select(&holds, &stiffness * &miss, 0.0));
                     // A multiplier that pulls inwards lets go, even if rounding has left v outside.
                     let is_outward = select(miss.gt(0.0), 0.0, &memory * dot(&y, &nearest.excess)).ge(0.0);
                     let rho = b.bind("rho", select(is_outward, stiffness * &kappa, 0.0));
-                    let mut store = |series: &Array, row: usize, value: Expr| b.set(&at.of(series, row), select(&holds, value, 0.0));
+                    let mut store = |series: &Array, row: usize, value: Expr| {
+                        b.set(&at.of(series, row), select(&holds, value, 0.0))
+                    };
                     for (i, form) in placed.forms.clone().enumerate() {
                         store(&self.gaps, form, gaps[i].clone());
                         store(&self.forces, form, &rho * &nearest.excess[i]);
@@ -65,8 +68,8 @@ let kappa = b.bind("scaled_kappa", kappa * &self.cost_ratio);
                     }
                 }
             });
-            
-b.give(total.sum_of_lanes().sqrt());
+
+            b.give(total.sum_of_lanes().sqrt());
         })
     }
 

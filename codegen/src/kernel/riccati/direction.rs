@@ -14,10 +14,9 @@ pub(super) struct Parts {
 
     /// (kappa, delta)
     pub stiffen: FunctionId,
-    pub refactor: FunctionId,
-    /// The backward sweep from whatever `step` holds -> decrement
-    pub backward: FunctionId,
-    /// The gradient and the backward sweep -> decrement
+    /// The factor, and the backward sweep from whatever `step` holds -> decrement
+    pub descent: FunctionId,
+    /// The gradient, and then `descent` -> decrement
     pub aim: FunctionId,
     /// After `aim` -> the largest feedforward, in standard deviations
     pub reach: FunctionId,
@@ -38,21 +37,26 @@ impl Parts {
         let (assemble, stiffness) = method.assembly(b);
         let (factor, backward, forward) = (sweep.factor(b, &stiffness), sweep.backward(b), sweep.forward(b));
         let (gradient, (probe, slope_and_bend)) = (method.gradient(b), method.probe(b));
-        
-let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.values, &method.z));
+
+        let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.values, &method.z));
+        let doc =
+            "Factors the rows up to the last that changed, and sweeps backwards. Returns twice the expected fall.";
+        let descent = b.function("find_descent", doc, |b| {
+            let changed = b.ask("changed", assemble, &[]);
+            let has_factor = method.has_factor.gt(0).and(cx.plan.keeps_cost_to_go());
+            let changed = b.bind("stale", select(has_factor, changed, model.horizon));
+            b.when(changed.ge(0), |b| b.call(factor, std::slice::from_ref(&changed)));
+            b.set(&method.has_factor, 1);
+            let decrement = b.ask("decrement", backward, &[]);
+            b.give(decrement);
+        });
         Self {
             project: method.projection(b),
             stiffen: method.stiffening(b),
-            refactor: b.function("refactor", "Factors only the rows up to the last one that changed.", |b| {
-                let changed = b.ask("changed", assemble, &[]);
-                let changed = b.bind("stale", select(method.has_factor.gt(0), changed, model.horizon));
-                b.when(changed.ge(0), |b| b.call(factor, std::slice::from_ref(&changed)));
-                b.set(&method.has_factor, 1);
-            }),
-            backward,
+            descent,
             aim: b.function("aim", "The first half of a step. Returns twice the fall that it expects.", |b| {
                 b.call(gradient, &[]);
-                let decrement = b.ask("decrement", backward, &[]);
+                let decrement = b.ask("decrement", descent, &[]);
                 b.give(decrement);
             }),
             reach: b.function("reach", "How far the step would move the inputs, in standard deviations.", |b| {
@@ -61,8 +65,9 @@ let evaluate = b.function("evaluate", "s = C z", |b| method.evaluate(b, &method.
                     let scaled =
                         b.bind_all("scaled", (0..model.nu).map(|j| at.of(&method.step, j) / cx.plan.scaling.spread[j]));
                     let largest = scaled[1..].iter().fold(scaled[0].abs(), |largest, step| largest.max(step.abs()));
- // A maximum may drop a NaN, and a sum does not.
- b.raise(&most, at.live(largest)); b.add(&faults, at.live(spoils(&scaled[0])));
+                    // A maximum may drop a NaN, and a sum does not.
+                    b.raise(&most, at.live(largest));
+                    b.add(&faults, at.live(spoils(&scaled[0])));
                 });
                 b.give(most.max_of_lanes() + faults.sum_of_lanes());
             }),

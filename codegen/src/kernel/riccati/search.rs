@@ -28,7 +28,9 @@ pub(super) fn build(b: &mut Builder, parts: &Parts) -> FunctionId {
                 b.call(parts.probe, &[]);
                 let total = b.bind("total", &along * &curvature - &decrement + (slope - &first_slope));
                 let is_flat = b.bind("is_flat", total.abs().le(crate::plan::tune("FLAT", FLAT) * &decrement));
-                b.when(trials.equals(0).and(is_flat.or(total.lt(0.0))), |b| b.give(select(total.abs().le(crate::plan::tune("SETTLED", 0.01) * &decrement), SETTLED, 1.0)));
+                b.when(trials.equals(0).and(is_flat.or(total.lt(0.0))), |b| {
+                    b.give(select(total.abs().le(crate::plan::tune("SETTLED", 0.01) * &decrement), SETTLED, 1.0))
+                });
                 b.add(&trials, 1);
                 b.break_if(is_flat.or(trials.ge(MOST_TRIALS)));
                 b.branch(total.lt(0.0), |b| b.set(&low, &along), |b| b.set(&high, &along));

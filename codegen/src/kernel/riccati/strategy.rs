@@ -65,7 +65,8 @@ impl Strategy<'_> {
             (series, cx.series(b, name, "To go back to, if Newton's steps fail.", series.dims.rows()))
         });
         let kappa = Expr::from(tune("KAPPA1", 30.0));
-        let [first_delta, least_delta] = [tune("K", cx.by_precision(1e9, 3e3)), tune("K2", cx.by_precision(1e11, 3e5))].map(|stiffness| &kappa / stiffness);
+        let [first_delta, least_delta] = [tune("K", cx.by_precision(1e9, 3e3)), tune("K2", cx.by_precision(1e11, 3e5))]
+            .map(|stiffness| &kappa / stiffness);
         b.function("leap", "Takes whole Newton steps while they gain. If they fail, undoes them and returns -1.", |b| {
             saved.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
             let (best, setbacks, steps) = (b.var("best", cx.huge()), b.var("setbacks", 0), b.var("steps", 0));
@@ -75,15 +76,25 @@ impl Strategy<'_> {
                 let threshold = b.ask("most_residual", parts.threshold.function, &[]);
                 b.when(steps.gt(0), |b| {
                     // Constraints that nearly depend on each other give way slowly, unless they are stiffer.
-                    let is_slow = residual.gt(0.1 * &best).and(residual.lt(tune("NEAR", 1e3) * &threshold)).and(residual.gt(0.1 * &threshold));
+                    let is_slow = residual
+                        .gt(0.1 * &best)
+                        .and(residual.lt(tune("NEAR", 1e3) * &threshold))
+                        .and(residual.gt(0.1 * &threshold));
                     b.when(is_slow, |b| b.set(&delta, (0.1 * &delta).max(least_delta)));
                     b.when(!residual.lt(&best), |b| b.add(&setbacks, 1));
                     b.set(&best, residual.min(&best));
                 });
-                let has_failed = setbacks.ge(tune("SETBACKS", 2.0) as usize).or(residual.gt(tune("BLOW", 1000.0) * best.max(&threshold)));
-                b.break_if(has_failed.and(residual.gt(&threshold)).or(!is_finite(&residual)).or(steps.gt(tune("STEPS", 12.0) as usize)));
+                let has_failed = setbacks
+                    .ge(tune("SETBACKS", 2.0) as usize)
+                    .or(residual.gt(tune("BLOW", 1000.0) * best.max(&threshold)));
+                b.break_if(
+                    has_failed
+                        .and(residual.gt(&threshold))
+                        .or(!is_finite(&residual))
+                        .or(steps.gt(tune("STEPS", 12.0) as usize)),
+                );
                 b.call(parts.stiffen, &[kappa.clone(), delta.clone()]);
-                b.call(parts.refactor, &[]);
+
                 b.call(parts.aim, &[]);
                 b.when(steps.gt(0), |b| self.stop_if_solved(b, &residual, &threshold));
                 b.when(cx.is_out_of_budget(), |b| b.give(Status::MaxIterations));
@@ -112,7 +123,7 @@ impl Strategy<'_> {
                 b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
                 b.add(&cx.newton_steps, 1);
                 self.project(b, &kappa);
-                b.call(parts.refactor, &[]);
+
                 let decrement = b.ask("decrement", parts.aim, &[]);
                 b.when(!is_finite(&decrement), |b| b.give(Status::NumericalError));
                 let reach = b.ask("distance", parts.reach, &[]);
@@ -128,7 +139,7 @@ impl Strategy<'_> {
                 b.call(parts.advance, &[along.min(1.0)]);
                 b.when(along.ge(search::SETTLED), |b| {
                     let gap = self.project(b, &kappa);
- cx.copy(b, &method.multipliers, &method.forces);
+                    cx.copy(b, &method.multipliers, &method.forces);
                     let is_open = b.bind("is_open", gap.gt(tune("PRIMAL", 0.1) * &threshold + &self.excused));
                     b.branch(
                         cx.may_stop().and(&is_open).and(gap.gt(0.5 * &last_gap)).and(kappa.ge(1e3)),

@@ -47,7 +47,8 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, t: &
         if i == j && i >= ns { b.bind("diagonal", total) } else { total }
     });
     // The last input is eliminated first, so no cancellation has touched its pivot.
-    let factor = Elimination::new(b, &h, ns, |i| sweep.least_pivot(&if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() }));
+    let factor =
+        Elimination::new(b, &h, ns, |i| sweep.least_pivot(&if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() }));
     for (j, (places, values)) in gains(sweep, t).iter().zip(&factor.gains).enumerate() {
         places.iter().zip(values).for_each(|(place, value)| b.set(place, value));
         b.set(&sweep.inverse_pivots.cell(t, j), &factor.inverse_pivots[j]);

@@ -37,7 +37,7 @@ pub(super) struct Stiffness {
 type Entries = BTreeMap<(usize, usize), Expr>;
 
 const DOCS: [(&str, &str); 3] = [
-    ("cost_to_go", "P for each row of the horizon."),
+    ("cost_to_go", "P, for each row of the horizon or for the one at hand."),
     ("gains", "For each row and input, minus its multiples of the variables before it."),
     ("inverse_pivots", "For each row and input."),
 ];
@@ -46,7 +46,10 @@ impl<'a> Sweep<'a> {
     fn dims(cx: &Context) -> [Dims; 3] {
         let (horizon, ns, nu) = (cx.model.horizon, cx.model.sweep_states(), cx.model.nu);
         let (cost_to_go, gains) = match cx.plan.tiles_sweeps() {
-            true => (Dims::Grid(horizon * ns, Len::padded(ns)), Len::padded(ns + nu - 1)),
+            true => (
+                Dims::Grid(if cx.plan.keeps_cost_to_go() { horizon * ns } else { ns }, Len::padded(ns)),
+                Len::padded(ns + nu - 1),
+            ),
             false => (Dims::Grid(horizon, Len::exact(packed(ns, 0))), Len::exact(ns + nu - 1)),
         };
         [cost_to_go, Dims::Grid(horizon * nu, gains), Dims::Grid(horizon, Len::exact(nu))]

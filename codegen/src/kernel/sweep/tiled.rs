@@ -60,6 +60,11 @@ fn take_constants(b: &mut Builder, cx: &Context, entries: &mut Entries, len: usi
     cx.data.table(b, "weights", "The constants of a stage's Hessian.", Dims::Grid(len, Len::padded(len)), numbers)
 }
 
+/// Of the cost to go after a row of the horizon.
+fn first_row(sweep: &Sweep, t: &Expr) -> Expr {
+    t * if sweep.cx.plan.keeps_cost_to_go() { sweep.cx.model.sweep_states() } else { 0 }
+}
+
 /// Copies the lower triangle of a cost to go. Computing both would let rounding pull them apart along the horizon.
 fn mirror(b: &mut Builder, sweep: &Sweep, first: &Expr) {
     let p = &sweep.cost_to_go;
@@ -72,7 +77,7 @@ pub(super) fn start_factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness
     let (model, p) = (sweep.cx.model, &sweep.cost_to_go);
     let (ns, last) = (model.sweep_states(), Expr::from(model.horizon - 1));
     let mut entries = sweep.entries(b, &model.state_hessian(true), stiffness, true, &last);
-    let (constants, first) = (take_constants(b, sweep.cx, &mut entries, ns), last * ns);
+    let (constants, first) = (take_constants(b, sweep.cx, &mut entries, ns), first_row(sweep, &last));
     b.for_each("i", ns, |b, i| {
         b.for_lanes("j", ns, |b, j| b.set(&p.row_lanes(&first + i, j), constants.row_lanes(i, j)))
     });
@@ -105,8 +110,11 @@ impl Tiles {
     pub fn factor(&self, b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, t: &Expr) {
         let (cx, model, p, h) = (sweep.cx, sweep.cx.model, &sweep.cost_to_go, &self.hessian);
         let (ns, nu) = (model.sweep_states(), model.nu);
+        if !cx.plan.keeps_cost_to_go() {
+            self.add_defect_to_gradient(b, sweep, t);
+        }
         let f = self.transition.load(b, cx, t);
-        let (first, first_gain) = (b.bind("first", t * ns), b.bind("first_gain", t * nu));
+        let (first, first_gain) = (b.bind("first", first_row(sweep, t)), b.bind("first_gain", t * nu));
         Product {
             rows: ns,
             depth: ns,
@@ -138,7 +146,7 @@ impl Tiles {
         own.iter().for_each(|((i, j), entry)| b.add(&h.cell(*i, *j), entry));
         self.eliminate_inputs(b, sweep, t, &first_gain);
         b.when(t.gt(0), |b| {
-            let first = b.bind("first_before", &first - ns);
+            let first = b.bind("first_before", first_row(sweep, &(t - 1)));
             Product {
                 rows: ns,
                 depth: nu,
@@ -151,6 +159,18 @@ impl Tiles {
             .emit(b);
             mirror(b, sweep, &first);
         });
+    }
+
+    /// For a backward sweep that will no longer have this cost to go.
+    fn add_defect_to_gradient(&self, b: &mut Builder, sweep: &Sweep, t: &Expr) {
+        let (model, state) = (sweep.cx.model, &self.state);
+        let ns = model.sweep_states();
+        fill(b, state, ns, |_| 0.0.into());
+        add_rows(b, (state, &ns.into()), &sweep.cost_to_go, &model.nx.into(), |i| (sweep.defect(i, t), i.clone()));
+        b.for_each("i", model.nx, |b, i| b.add(&sweep.step.cell(i + model.nu, t), state.at(i)));
+        (model.nx..ns)
+            .zip(&model.carried)
+            .for_each(|(place, input)| b.add(&sweep.step.cell(*input, t), state.at(place)));
     }
 
     /// Last input first, each row taking what the rows after it leave.
@@ -183,7 +203,7 @@ impl Tiles {
         fill(b, w, ns + nu, |_| 0.0.into());
         b.for_down("t", model.horizon - 1, model.horizon, |b, t| {
             fill(b, state, ns, |j| w.lanes(j));
-            if sweep.defect.is_some() {
+            if sweep.defect.is_some() && sweep.cx.plan.keeps_cost_to_go() {
                 add_rows(b, (state, &ns.into()), &sweep.cost_to_go, &nx.into(), |i| (sweep.defect(i, t), t * ns + i));
             }
             b.for_each("i", nx, |b, i| b.add(&state.at(i), sweep.step.cell(i + nu, t)));

@@ -42,7 +42,7 @@ fn read<'a>(
     node: &'a Node,
     signals: &Signals,
     values: &mut Values<'a>,
-    functions: &mut Vec<String>,
+    functions: &mut Vec<(String, usize)>,
     warnings: &mut Vec<Error>,
 ) -> Result<Constraint, Error> {
     let (table, kind) = open(node)?;

@@ -19,8 +19,8 @@ pub(super) struct SetReader<'r, 'a> {
     /// The rows of the horizon in which the set holds.
     pub rows: Range<usize>,
     pub values: &'r mut Values<'a>,
-    /// The names of the custom functions so far.
-    pub functions: &'r mut Vec<String>,
+    /// The custom functions so far, each with the length of its argument.
+    pub functions: &'r mut Vec<(String, usize)>,
 }
 
 impl<'a> SetReader<'_, 'a> {
@@ -149,27 +149,27 @@ impl<'a> SetReader<'_, 'a> {
             "norm1" => Function::Norm1,
             "norm_inf" => Function::NormInf,
             "quadratic" => Function::Quadratic { p: self.shape_matrix(len)?, q: self.vector("q", len)? },
-            _ => Function::Custom { name: self.custom_name()? },
+            _ => Function::Custom { name: self.custom_name(len)? },
         })
     }
 
-    fn custom_name(&mut self) -> Result<String, Error> {
-        let is_taken = |name: &str| self.functions.iter().any(|known| known == name);
+    fn custom_name(&mut self, len: usize) -> Result<String, Error> {
+        let length_of = |name: &str| self.functions.iter().find(|known| known.0 == name).map(|known| known.1);
         let name = match self.table.get("name") {
             Some(node) => {
                 let name = names::function(node)?;
-                if is_taken(&name) {
-                    let message = format!("another constraint already has a custom function called `{name}`");
+                if let Some(other) = length_of(&name).filter(|other| *other != len) {
+                    let message = format!("`{name}` takes {len} numbers here, but {other} in an earlier constraint");
                     return Err(node.error(message, "give each its own name; one may call the other in your program"));
                 }
                 name
             }
             None => {
                 let mut names = std::iter::once("custom".into()).chain((2..).map(|n| format!("custom{n}")));
-                names.find(|name: &String| !is_taken(name)).unwrap_or_default()
+                names.find(|name: &String| length_of(name).is_none()).unwrap_or_default()
             }
         };
-        self.functions.push(name.clone());
+        self.functions.push((name.clone(), len));
         Ok(name)
     }
 }
