@@ -6,7 +6,6 @@ use crate::ir::{
 
 /// The interpreter's number of lanes, and its padding.
 const WIDTH: usize = 8;
-static TRACE: std::sync::LazyLock<Option<String>> = std::sync::LazyLock::new(|| std::env::var("TRACE").ok()); // TRACE
 
 /// Integers and truth values are held as reals too, which is exact.
 pub(crate) struct Machine {
@@ -144,13 +143,6 @@ impl Machine {
     }
 
     fn store<const N: usize>(&mut self, place: &Expr, value: [f64; N]) {
-        if let (Node::Variable(v), Some(t)) = (place.node(), TRACE.as_ref())
-            && !v.mutable
-        {
-            if t.split(',').any(|n| v.name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_') == n) {
-                eprint!("{}{}={:.2e} ", if t.starts_with(&*v.name) { "\n" } else { "" }, v.name, value[0]);
-            }
-        } // TRACE
         match place.node() {
             Node::Variable(variable) => self.variables[variable.id][..N].copy_from_slice(&value),
             Node::Element(array, indices) => {

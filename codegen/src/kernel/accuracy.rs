@@ -15,7 +15,8 @@ const MOST_ROUNDING: f64 = 1e-4;
 pub(super) struct Threshold {
     /// Returns the largest residual of a solved z: the tolerance, or what rounding allows.
     pub function: FunctionId,
-    /// A field in which it leaves the largest variable.
+    /// Fields in which it leaves the tolerance alone, and the largest variable.
+    pub strict: Expr,
     pub magnitude: Expr,
 }
 
@@ -33,13 +34,18 @@ impl Context<'_> {
 
     /// The most that rounding may add to a threshold.
     pub fn most_rounding(&self) -> f64 {
+        MOST_ROUNDING * self.least_range()
+    }
+
+    /// The narrowest constant limit on an input, in standard deviations; infinite if there is none.
+    pub fn least_range(&self) -> f64 {
         let ranges = self.model.blocks.iter().filter(|block| block.soft.is_none()).filter_map(|block| {
             let (input, (lower, upper)) =
                 (block.forms[0].plain().filter(|index| *index < self.model.nu)?, block.interval()?);
             let reach = lower.abs().max(upper.abs());
             Some(reach.largest() / self.plan.scaling.spread[input]).filter(|range| *range > 0.0 && !reach.is_runtime())
         });
-        MOST_ROUNDING * ranges.fold(f64::INFINITY, f64::min)
+        ranges.fold(f64::INFINITY, f64::min)
     }
 
     /// A constraint that cannot be met, but misses by only this share of the trajectory's size, counts as met. The
@@ -49,6 +55,7 @@ impl Context<'_> {
     }
 
     pub fn threshold(&self, b: &mut Builder, z: &Array) -> Threshold {
+        let strict = b.scalar("strict_threshold", "The threshold with no allowance for rounding.", Type::Real);
         let magnitude = b.scalar("magnitude", "The largest variable, in standard deviations.", Type::Real);
         let (model, inverse) = (self.model, self.plan.scaling.spread.iter().map(|spread| Value::Const(1.0 / spread)));
         let inverse = self.data.rows(
@@ -67,9 +74,10 @@ impl Context<'_> {
             let size = self.input_size(b, inputs.iter().map(Expr::max_of_lanes).collect());
             b.set(&magnitude, any.max_of_lanes());
             let rounding = (self.by_precision(200.0, 4.0) * self.epsilon() * &magnitude).min(self.most_rounding());
-            b.give((&self.tolerance * size).max(rounding).max(self.least_threshold()));
+            b.set(&strict, (&self.tolerance * size).max(self.least_threshold()));
+            b.give(strict.max(rounding));
         });
-        Threshold { function, magnitude }
+        Threshold { function, strict, magnitude }
     }
 
     /// For a problem whose answer is zero.

@@ -82,11 +82,7 @@ pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
     };
     let inputs = lines[..model.nu].iter().map(|line| limits(line).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
     let mut on_states = lines.iter().filter(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
-    if super::tune("SHOW", 0.0) > 0.0 {
-        eprintln!("LOOSE {:.1e}", on_states.clone().filter_map(limits).fold(f64::INFINITY, f64::min) / inputs);
-    }
-    on_states
-        .all(|line| limits(line).is_none_or(|width| width.is_finite() && width > super::tune("LOOSE", 3.0) * inputs))
+    on_states.all(|line| limits(line).is_none_or(|width| width.is_finite() && width > 3.0 * inputs))
 }
 
 fn lines(model: &Model, scaling: &Scaling) -> Vec<Line> {

@@ -41,10 +41,6 @@ pub(crate) struct Plan {
     pub unique: bool,
 }
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(format!("TUNE_{name}")).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
 impl Plan {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
         let model = Model::new(problem);
@@ -70,9 +66,9 @@ impl Plan {
     pub fn tolerance(&self) -> f64 {
         self.problem.options.tolerance.unwrap_or(match (self.problem.options.precision, self.takes_newton_steps()) {
             (Precision::F64, true) => 1e-7,
-            (Precision::F64, false) => tune("TOL", 1e-6),
+            (Precision::F64, false) => 1e-6,
             (Precision::F32, true) => 1e-4,
-            (Precision::F32, false) => tune("TOL", 2e-5),
+            (Precision::F32, false) => 2e-5,
         })
     }
 
@@ -84,7 +80,7 @@ impl Plan {
     pub fn most_folded_terms(&self, in_lanes: bool) -> usize {
         match (self.problem.options.unroll, self.problem.options.optimize) {
             (Unroll::Full | Unroll::Stage, _) => usize::MAX,
-            (Unroll::Auto, Optimize::Speed) if in_lanes => tune("FOLD", 600.0) as usize,
+            (Unroll::Auto, Optimize::Speed) if in_lanes => 600,
             (Unroll::Auto, _) => 100,
         }
     }
@@ -107,7 +103,7 @@ impl Plan {
         match (options.unroll, options.optimize) {
             (Unroll::Full, _) => false,
             (Unroll::Stage, _) => multiplications > 20_000,
-            (Unroll::Auto, Optimize::Speed) => multiplications > tune("TILE", 700.0) as usize,
+            (Unroll::Auto, Optimize::Speed) => multiplications > 700,
             (Unroll::Auto, Optimize::Size) => multiplications > 200,
         }
     }

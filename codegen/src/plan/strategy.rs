@@ -74,15 +74,15 @@ impl Strategy {
             (Form::ActiveRows, None) => true,
             (Form::Riccati, _) | (Form::Auto, Some(_)) => false,
             (Form::Auto, None) => {
-                let most_inflation = if options.precision == Precision::F32 { super::tune("INFL32", 1e5) } else { 1e8 };
-                if super::tune("SHOW", 0.0) > 0.0 {
-                    eprintln!("INFL {:.1e}", condensed::inflation(model, scaling));
-                }
+                let inflation = || condensed::inflation(model, scaling);
+                let is_well_conditioned = || match options.precision {
+                    Precision::F64 => inflation() <= 1e8,
+                    Precision::F32 => inflation() <= 1e5 && condensed::has_loose_state_limits(model, scaling),
+                };
                 options.optimize == Optimize::Speed
                     && model.horizon <= AUTO_HORIZON
                     && condensed::size(model, scaling) <= AUTO_CONDENSED
-                    && condensed::inflation(model, scaling) <= most_inflation
-                    && (options.precision == Precision::F64 || condensed::has_loose_state_limits(model, scaling))
+                    && is_well_conditioned()
             }
         };
         Ok(if condenses { Self::ActiveRows(Condensed::new(model, scaling, factor)) } else { Self::Riccati })

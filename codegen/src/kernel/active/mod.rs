@@ -10,6 +10,7 @@ mod response;
 mod slots;
 mod steps;
 mod strategy;
+mod verdict;
 mod warm;
 
 use super::{Algorithm, Context, Pending, Trajectory};

@@ -13,6 +13,8 @@ pub(super) struct Slots<'a> {
     pub capacity: usize,
     /// One past the last slot in use.
     pub used: Expr,
+    /// The most that `used` has been since the inverse was cleared.
+    touched: Expr,
     /// How many hold an untabled row, and how many a far one.
     pub untabled: Expr,
     pub far: Expr,
@@ -39,6 +41,7 @@ impl<'a> Slots<'a> {
         let capacity = rows.plan.slots.next_multiple_of(BUNDLE);
         let mut count = |name, doc| b.scalar(name, doc, Type::Int);
         let used = count("slots_used", "One past the last slot that holds an active row.");
+        let touched = count("slots_touched", "The most that there have been since the inverse was cleared.");
         let (untabled, far) =
             (count("untabled_slots", "Active rows that are not tabled."), count("far_slots", "Active far rows."));
         let row = b.int_field("slot_row", "The row in each slot.", capacity);
@@ -60,6 +63,7 @@ impl<'a> Slots<'a> {
             response,
             capacity,
             used,
+            touched,
             untabled,
             far,
             row,
@@ -77,8 +81,7 @@ impl<'a> Slots<'a> {
 
     pub fn clearer(&self, b: &mut Builder) -> FunctionId {
         b.function("clear", "Empties the active set.", |b| {
-            // Beyond the slots in use, no step can have left anything but zeros, or a NaN in the same block.
-            let used = b.bind("used", &self.used);
+            let used = b.bind("used", &self.touched);
             b.for_each("i", (&used + (BUNDLE - 1)) / BUNDLE * BUNDLE, |b, i| {
                 b.for_lanes("j", &used, |b, j| b.set(&self.inverse.row_lanes(i, j), 0.0));
             });
@@ -88,7 +91,7 @@ impl<'a> Slots<'a> {
             for array in self.response.memory.iter().chain([&self.rows.state, &self.rows.values]) {
                 fill(b, array, array.dims.row().count, |_| 0.0.into());
             }
-            [&self.used, &self.untabled, &self.far].into_iter().for_each(|count| b.set(count, 0));
+            [&self.used, &self.touched, &self.untabled, &self.far].into_iter().for_each(|count| b.set(count, 0));
         })
     }
 
@@ -129,7 +132,7 @@ impl<'a> Slots<'a> {
                 b.break_if(self.variance.at(&slot).le(0.0));
                 b.add(&slot, 1);
             });
-            b.raise(&self.used, &slot + 1);
+            [&self.used, &self.touched].into_iter().for_each(|count| b.raise(count, &slot + 1));
             self.count(b, &row, 1);
             b.set(&self.row.at(&slot), &row);
             b.set(&self.variance.at(&slot), 1.0 / self.rows.scale.at(&row).squared());

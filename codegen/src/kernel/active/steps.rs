@@ -254,9 +254,9 @@ fn border(b: &mut Builder, slots: &Slots, noise: &Expr) -> FunctionId {
                 b.add(&size, slots.variance.lanes(k) * &direction * &direction);
             });
             let (schur, size) = (b.var("schur", schur.sum_of_lanes()), b.bind("total_size", size.sum_of_lanes()));
-            b.set(noise, crate::plan::tune("NOISE", cx.by_precision(64.0, 4.0)) * cx.epsilon() * &size);
+            b.set(noise, cx.by_precision(64.0, 4.0) * cx.epsilon() * &size);
             b.add(&schur, slots.compliance(&slot));
-            b.when(schur.lt(crate::plan::tune("POLISH", cx.by_precision(1e-7, 1e-3)) * size), |b| {
+            b.when(schur.lt(cx.by_precision(1e-7, 1e-3) * size), |b| {
                 let polished = b.ask("polished", polish, &[]);
                 b.set(&schur, polished);
             });

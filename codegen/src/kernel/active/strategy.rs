@@ -4,14 +4,16 @@ use super::State;
 use super::free::Free;
 use super::slots::Slots;
 use super::steps::{Entry, Steps};
-use crate::ir::{Builder, Expr, FunctionId, Type, dot, select};
+use super::verdict::Verdict;
+use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
-use crate::kernel::context::is_finite;
 use crate::kernel::dense::fill;
 use crate::problem::WarmStart;
 
 /// Newton steps in a row that may fail to meet the active rows.
 const MOST_REPAIRS: usize = 4;
+/// What an attempt returns, beside a status, if the inverse has lost its accuracy.
+const BROKEN: usize = Status::ALL.len();
 
 struct Strategy<'a> {
     steps: &'a Steps<'a>,
@@ -44,11 +46,10 @@ pub(super) fn build(b: &mut Builder, slots: &Slots, free: &Free, clear: Function
             let shifts = attempt.equals(0).and(cx.plan.problem.options.warm_start == WarmStart::Shift);
             b.when(strategy.is_constrained.gt(0), |b| b.call(resume, &[select(shifts, 1, 0)]));
             let status = b.ask("status", iterate, &[]);
-            b.when(status.lt(Status::InvalidInput), |b| b.give(&status));
+            b.when(status.lt(Status::NumericalError), |b| b.give(&status));
             b.break_if(attempt.ge(2));
-            // `InvalidInput` stands for a broken inverse here.
             b.branch(
-                status.equals(Status::InvalidInput).or(attempt.gt(0)),
+                status.equals(BROKEN).or(attempt.gt(0)),
                 |b| {
                     b.call(clear, &[]);
                     b.set(&attempt, 2);
@@ -97,15 +98,6 @@ impl Strategy<'_> {
         });
     }
 
-    /// The size of u_0 and that of the start, in standard deviations.
-    fn sizes(&self, b: &mut Builder) -> (Expr, Expr) {
-        let (rows, cx) = (self.steps.slots.rows, self.steps.slots.rows.cx);
-        let inputs = cx.input_size(b, (0..cx.model.nu).map(|j| rows.values.at(j * cx.model.horizon).abs()).collect());
-        let start =
-            b.bind_all("scaled", (cx.model.nu..cx.model.width()).map(|i| cx.start.at(i) / cx.plan.scaling.spread[i]));
-        (inputs, b.bind("start_size", dot(&start, &start).sqrt()))
-    }
-
     fn iterate(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.steps.slots, self.steps.slots.rows, self.steps.slots.rows.cx);
         let (plan, worst, enter) = (rows.plan, rows.worst_row(b), self.steps.enter(b));
@@ -116,77 +108,52 @@ impl Strategy<'_> {
             let repairs = b.var("repairs", 0);
             b.repeat(|b| {
                 let violation = b.ask("near_violation", price, &[]);
-                let violation = b.var("violation", violation);
-                let (size, start_size) = self.sizes(b);
-                let rounding = b.bind("rounding", cx.epsilon() * rows.travel.sqrt());
-                let floor = (cx.by_precision(16.0, 2.0) * (cx.epsilon() * &start_size + &rounding))
-                    .min(crate::plan::tune("CAP", 3.0) * cx.most_rounding());
-                let threshold = b.bind(
-                    "threshold",
-                    (crate::plan::tune("TIGHT", 0.1) * &cx.tolerance * &size).max(floor).max(cx.least_threshold()),
-                );
-                b.when(!is_finite(&(&violation + &size + &start_size + &rounding)), |b| b.give(Status::InvalidInput));
-                price_far.iter().for_each(|price_far| {
-                    b.when(violation.le(&threshold), |b| {
+                let (violation, verdict) = (b.var("violation", violation), Verdict::new(b, rows));
+                let is_feasible = violation.le(&verdict.threshold);
+                b.when(!verdict.is_finite(&violation), |b| b.give(BROKEN));
+                if let Some(price_far) = price_far {
+                    b.when(&is_feasible, |b| {
                         b.call(slots.response.catch_up, &[]);
-                        let far = b.ask("far_violation", *price_far, &[]);
+                        let far = b.ask("far_violation", price_far, &[]);
                         b.set(&violation, far);
                     });
-                });
+                }
                 let residual = b.var("residual", 0.0);
-                b.when(violation.le(&threshold).and(slots.used.gt(0)), |b| {
+                b.when(is_feasible.and(slots.used.gt(0)), |b| {
                     let found = b.ask("found", self.residuals, &[]);
                     b.set(&residual, found);
                 });
-                let is_met = b.bind("is_met", violation.le(&threshold).and(residual.le(&threshold)));
-                let known = Some(cx.most_rounding()).filter(|most| most.is_finite());
-                let most = (1e-4 * &size).max(known.map_or(1e-4 * &start_size, Expr::from));
-                let is_accurate = rounding.le(crate::plan::tune("TRUST", 5.0) * most);
-                b.when(is_met.and(cx.may_stop()), |b| {
-                    b.give(select(&is_accurate, Status::Solved, Status::NumericalError))
-                });
+                let is_met = b.bind("is_met", is_feasible.and(residual.le(&verdict.threshold)));
+                b.when(is_met.and(cx.may_stop()), |b| verdict.give_if_accurate(b, Status::Solved));
                 b.break_if(cx.is_out_of_budget());
-                b.branch(
-                    violation.gt(&threshold),
-                    |b| {
-                        self.take(b, enter, &worst, &violation, &(&size + &start_size), &is_accurate);
-                        b.set(&repairs, 0);
-                    },
-                    |b| {
-                        b.add(&repairs, select(&is_met, 0, 1));
-                        b.add(&cx.newton_steps, 1);
-                        let is_sound = b.ask("is_sound", self.settle, &[]);
-                        b.call(self.flush, &[]);
-                        b.when(repairs.gt(MOST_REPAIRS).or(!is_sound), |b| b.give(Status::InvalidInput));
-                    },
-                );
+                let repair = |b: &mut Builder| {
+                    b.add(&repairs, select(&is_met, 0, 1));
+                    b.add(&cx.newton_steps, 1);
+                    let is_sound = b.ask("is_sound", self.settle, &[]);
+                    b.call(self.flush, &[]);
+                    self.pardon(b);
+                    b.when(repairs.gt(MOST_REPAIRS).or(!is_sound), |b| b.give(BROKEN));
+                };
+                b.branch(&is_feasible, repair, |b| {
+                    self.take(b, enter, &worst, &violation, &verdict);
+                    b.set(&repairs, 0);
+                });
             });
             b.give(Status::MaxIterations);
         })
     }
 
-    fn take(&self, b: &mut Builder, enter: FunctionId, row: &Expr, violation: &Expr, size: &Expr, is_accurate: &Expr) {
+    fn take(&self, b: &mut Builder, enter: FunctionId, row: &Expr, violation: &Expr, verdict: &Verdict) {
         let (rows, cx) = (self.steps.slots.rows, self.steps.slots.rows.cx);
         b.set(&self.is_constrained, 1);
         let entry = b.ask("entry", enter, std::slice::from_ref(row));
         b.call(self.flush, &[]);
-        b.when(entry.equals(Entry::Broken), |b| b.give(Status::InvalidInput));
-        b.branch(
-            entry.equals(Entry::Blocked),
-            |b| {
-                let is_slight = violation.le(cx.slight() * (size + (rows.values.at(row) * rows.scale.at(row)).abs()));
-                // A feasible point is at least the miss over the root of the true Schur complement away.
-                let miss = violation / rows.scale.at(row);
-                let is_proved = miss
-                    .gt(crate::plan::tune("FAR", 10.0) * self.steps.noise.sqrt() * (size + 0.01 * rows.travel.sqrt()))
-                    .and(is_accurate);
-                b.when(cx.may_stop().and(!is_slight), |b| {
-                    b.give(select(is_proved, Status::Infeasible, Status::NumericalError))
-                });
-                b.set(&rows.state.at(row), State::Excused);
-                b.set(&self.has_excused, 1);
-            },
-            |b| self.pardon(b),
-        );
+        b.when(entry.equals(Entry::Broken), |b| b.give(BROKEN));
+        let excuse = |b: &mut Builder| {
+            b.when(cx.may_stop(), |b| verdict.stop_unless_slight(b, row, violation, &self.steps.noise));
+            b.set(&rows.state.at(row), State::Excused);
+            b.set(&self.has_excused, 1);
+        };
+        b.branch(entry.equals(Entry::Blocked), excuse, |b| self.pardon(b));
     }
 }

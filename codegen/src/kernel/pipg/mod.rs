@@ -8,6 +8,7 @@
 //!
 //! which is the paper's with theta = beta_k / beta_{k+1}. It takes one product with G and one with G'.
 
+mod certificate;
 mod iteration;
 mod paper;
 mod residuals;

@@ -89,7 +89,7 @@ impl Paper<'_> {
                 b.add(&until_check, -1);
                 b.when(until_check.equals(0).or(cx.is_out_of_budget()), |b| {
                     b.set(&until_check, CHECK_INTERVAL);
-                    let residual = residuals.largest(b, pipg);
+                    let residual = residuals.total(b);
                     b.when(!is_finite(&residual), |b| b.give(Status::NumericalError));
                     let lag = if average == Average::Off { 0.0.into() } else { self.lag_of_average(b) };
                     let threshold = b.ask("most_residual", threshold, &[]);

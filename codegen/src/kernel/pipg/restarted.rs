@@ -3,11 +3,11 @@
 
 use super::iteration::Update;
 use super::residuals::Residuals;
-use super::{CHECK_INTERVAL, Pipg};
+use super::{CHECK_INTERVAL, Pipg, certificate};
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::context::is_finite;
-use crate::kernel::{Algorithm, Context, Rows, Status, Trajectory};
-use crate::plan::{Splitting, Steps, Value};
+use crate::kernel::{Algorithm, At, Context, Rows, Status, Trajectory};
+use crate::plan::{Splitting, Steps};
 use crate::problem::Unroll;
 
 /// Restart once the change has fallen to this share of what it was,
@@ -18,6 +18,14 @@ const SOME: f64 = 0.8;
 const TOO_LONG: f64 = 0.36;
 /// The most that one restart changes the balance.
 const REBALANCE: f64 = 10.0;
+const FIRST_BALANCE: f64 = 10.0;
+/// The iterations without a move that count as rest.
+const LONG_STRETCH: f64 = 100.0;
+/// At rest, the inputs drift and the residuals jitter by at most these multiples of the threshold,
+const MOST_DRIFT: f64 = 5.0;
+const MOST_NOISE: f64 = 40.0;
+/// and the multipliers drift by at most this share of their size.
+const MOST_DUAL_DRIFT: f64 = 1e-4;
 
 struct Restarted<'a> {
     pipg: Pipg<'a>,
@@ -26,6 +34,8 @@ struct Restarted<'a> {
     balance: Expr,
     cost_ratio: Expr,
     coupling: Rows,
+    /// Of the variables and of the multipliers, as last found.
+    ways: [Expr; 2],
     residuals: Residuals,
 }
 
@@ -36,6 +46,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, splitting: &Splitt
         balance: b.scalar("balance", "The multipliers' step over the variables'.", Type::Real),
         cost_ratio: cx.data.largest(b, "cost_ratio", "The weights over their defaults.", &cx.plan.scaling.cost_ratio),
         coupling: cx.data.rows(b, "coupling", "A diagonal bound on G' weight G.", &steps.coupling),
+        ways: ["primal_way", "dual_way"].map(|name| b.scalar(name, "A distance, for the balance.", Type::Real)),
         residuals: pipg.residuals(b),
         pipg,
     };
@@ -43,7 +54,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, splitting: &Splitt
     let objective = trajectory.objective(b, cx);
     let clear = b.function("clear", "Forgets the warm start.", |b| {
         cx.clear(b, &method.pipg.iterate);
-        b.set(&method.balance, crate::plan::tune("B0", 10.0));
+        b.set(&method.balance, FIRST_BALANCE);
     });
     Algorithm { refresh: None, clear, run: method.run(b, objective), trajectory }
 }
@@ -55,9 +66,10 @@ impl Restarted<'_> {
         let passes = b.unrolling(cx.plan.problem.options.unroll == Unroll::Full, |b| {
             [pipg.primal_pass(b, &update), pipg.dual_pass(b, &update)]
         });
-        let (restart, rebalance, threshold) =
-            (self.restart(b), self.rebalance(b), cx.threshold(b, &pipg.iterate).function);
-        let is_infeasible = self.certificate(b, objective);
+        let (restart, ways, threshold) = (self.restart(b), self.ways(b), cx.threshold(b, &pipg.iterate));
+        let is_infeasible = certificate::build(b, pipg, &self.residuals, objective);
+        // Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
+        let reflection = cx.by_precision(1.0, 0.95);
         b.function("iterate", "Runs PIPG until the residuals meet the tolerance.", |b| {
             pipg.warm_start(b);
             pipg.check_normals(b);
@@ -71,34 +83,59 @@ impl Restarted<'_> {
                 b.add(&age, 1.0);
                 b.add(&until_check, -1);
                 let is_plain = b.bind("is_plain", until_check.equals(0).or(cx.is_out_of_budget()));
-                let weights = [select(&is_plain, 0.0, 1.0), select(&is_plain, 0.0, 1.0 / (&age + 1.0))];
+                let weights = [select(&is_plain, 0.0, reflection), select(&is_plain, 0.0, 1.0 / (&age + 1.0))];
                 let weights = b.bind_all("weight", weights);
                 passes.iter().for_each(|pass| b.call(*pass, &weights));
                 b.when(&is_plain, |b| {
                     b.set(&until_check, CHECK_INTERVAL);
-                    let residual = self.residuals.largest(b, pipg);
+                    let residual = self.residuals.total(b);
                     b.when(!is_finite(&residual), |b| b.give(Status::NumericalError));
-                    let threshold = b.ask("most_residual", threshold, &[]);
-                    b.when(cx.may_stop().and(residual.le(threshold)), |b| b.give(Status::Solved));
+                    let lenient = b.ask("most_residual", threshold.function, &[]);
+                    b.when(cx.may_stop().and(residual.le(&threshold.strict)), |b| b.give(Status::Solved));
                     let change = b.bind("change", &self.residuals.change);
+                    let is_noise = b.bind("is_noise", self.residuals.is_noise(&residual));
                     let has_fallen = change.le(ENOUGH * ENOUGH * &at_restart);
                     let has_stalled = change.le(SOME * SOME * &at_restart).and(change.gt(&at_check));
+                    let is_old = age.ge(TOO_LONG * cx.pipg_iterations.to_real());
+                    let is_due = b.bind("is_due", has_fallen.or(has_stalled).and(!is_noise.clone()).or(is_old));
                     b.set(&at_check, &change);
-                    b.when(has_fallen.or(has_stalled).or(age.ge(TOO_LONG * cx.pipg_iterations.to_real())), |b| {
-                        b.set(&at_restart, &change);
-                        b.when(cx.pipg_iterations.gt(1), |b| {
-                            let is_suspect = b.ask("is_suspect", is_infeasible, &[]);
-                            b.set(&suspicions, select(is_suspect, &suspicions + 1, 0));
-                            b.when(cx.may_stop().and(suspicions.ge(2)), |b| b.give(Status::Infeasible));
-                            b.call(rebalance, &[]);
-                        });
+                    b.when(is_due.and(cx.pipg_iterations.gt(1)), |b| {
+                        let is_suspect = b.ask("is_suspect", is_infeasible, &[]);
+                        b.set(&suspicions, select(is_suspect, &suspicions + 1, 0));
+                        b.when(cx.may_stop().and(suspicions.ge(2)), |b| b.give(Status::Infeasible));
+                        b.call(ways, &[1.0.into()]);
+                        b.when(&is_noise, |b| self.stop_if_at_rest(b, ways, &age, [&threshold.strict, &lenient]));
+                        // An offset in z would drive the balance of the ways from zero to nothing.
+                        self.rebalance(b, select(&is_noise, 1.0, 0.0));
+                    });
+                    b.when(&is_due, |b| {
                         b.call(restart, &[]);
+                        b.set(&at_restart, &change);
                         b.set(&age, 0.0);
                     });
                 });
             });
             b.give(Status::MaxIterations);
         })
+    }
+
+    /// Where rounding drowns the residuals of one step, a long stretch in which nothing has moved shows them to be
+    /// small on average. This leaves the ways from zero, whose balance loses least to rounding.
+    fn stop_if_at_rest(&self, b: &mut Builder, ways: FunctionId, age: &Expr, [strict, lenient]: [&Expr; 2]) {
+        let (pipg, cx, [_, dual_way]) = (&self.pipg, self.pipg.cx, &self.ways);
+        let (inverse, drift) = (pipg.spreads(b, -1), b.lanes_var("drift", 0.0));
+        cx.along_rows(b, cx.model.nu, |b, j, at| {
+            b.raise(&drift, at.live((at.of(&pipg.iterate, j) - at.of(&self.anchor, j)).abs() * inverse.get(j, at)));
+        });
+        let dual_drift = b.bind("dual_drift", dual_way);
+        b.call(ways, &[0.0.into()]);
+        let most = b.bind("most_drift", MOST_DRIFT * lenient);
+        // Steps that are lost in rounding also look like rest, and leave an error as large as the noise.
+        let inputs_rest = drift.max_of_lanes().le(&most).and(self.residuals.noise().le(most.max(MOST_NOISE * strict)));
+        let multipliers_rest = dual_drift.le(MOST_DUAL_DRIFT * dual_way + most * &self.cost_ratio);
+        b.when(cx.may_stop().and(age.ge(LONG_STRETCH)).and(inputs_rest).and(multipliers_rest), |b| {
+            b.give(Status::Solved)
+        });
     }
 
     fn restart(&self, b: &mut Builder) -> FunctionId {
@@ -114,64 +151,31 @@ impl Restarted<'_> {
         })
     }
 
-    fn rebalance(&self, b: &mut Builder) -> FunctionId {
+    fn ways(&self, b: &mut Builder) -> FunctionId {
         let (pipg, cx, width) = (&self.pipg, self.pipg.cx, self.pipg.cx.model.width());
-        b.function("rebalance", "Moves beta towards the multipliers' way since the anchor over the variables'.", |b| {
-            let (primal, dual) = (b.lanes_var("primal", 0.0), b.lanes_var("dual", 0.0));
-            let way = |b: &mut Builder, row: &Expr, at: &crate::kernel::At| {
-                b.bind("way", at.live(at.of(&pipg.iterate, row) - at.of(&self.anchor, row)))
+        b.function("find_ways", "How far the variables and the multipliers are from `memory` times the anchor.", |b| {
+            let memory = b.parameter("memory", Type::Real);
+            let sums = ["primal", "dual"].map(|name| b.lanes_var(name, 0.0));
+            let way = |b: &mut Builder, row: &Expr, at: &At| {
+                b.bind("way", at.live(at.of(&pipg.iterate, row) - &memory * at.of(&self.anchor, row)))
             };
             cx.along_rows(b, width, |b, i, at| {
                 let way = way(b, i, at);
-                b.add(&primal, self.coupling.get(i, at) * &way * &way);
+                b.add(&sums[0], self.coupling.get(i, at) * &way * &way);
             });
             cx.along_rows(b, pipg.splitting.forms.len(), |b, i, at| {
                 let (way, weight) = (way(b, &(i + width), at), b.bind("weight", pipg.weight.get(i, at)));
-                b.add(&dual, select(weight.gt(0.0), &way / &weight * &way, 0.0));
+                b.add(&sums[1], select(weight.gt(0.0), &way / &weight * &way, 0.0));
             });
-            let wish = (dual.sum_of_lanes() / primal.sum_of_lanes().max(cx.tiny().powi(2))).sqrt() / &self.cost_ratio;
-            let factor = (wish * crate::plan::tune("BW", 1.0) / &self.balance).sqrt().clamp(1.0 / REBALANCE, REBALANCE);
-            b.set(&self.balance, (&self.balance * factor).clamp(1e-4, cx.by_precision(1e12, 1e6)));
+            self.ways.iter().zip(sums).for_each(|(field, sum)| b.set(field, sum.sum_of_lanes().sqrt()));
         })
     }
 
-    /// The hard multipliers are normal to their sets, so at any feasible point z*,
-    /// v'(Gz - g) <= |gradient of the rest of the Lagrangian| |z* - z|. That bounds the distance from below.
-    fn certificate(&self, b: &mut Builder, objective: FunctionId) -> FunctionId {
-        let (pipg, cx, width) = (&self.pipg, self.pipg.cx, self.pipg.cx.model.width());
-        let inverse = pipg.spreads(b, -1);
-        let steepest =
-            pipg.steps.curvature.iter().zip(&pipg.steps.spread).map(|(curvature, spread)| curvature * spread.powi(2));
-        let steepest = steepest.fold(Value::ZERO, |most, value| most.max(value));
-        let steepest = cx.data.largest(b, "steepest", "The largest curvature of the scaled cost.", &steepest);
-        b.function("is_infeasible", "Whether the multipliers show that no feasible point is anywhere near.", |b| {
-            let [size, work, hard, soft] = ["size", "violation", "hard", "soft"].map(|name| b.lanes_var(name, 0.0));
-            cx.along_rows(b, width, |b, i, at| {
-                let scaled = b.bind("scaled", at.live(at.of(&pipg.iterate, i) * inverse.get(i, at)));
-                b.add(&size, scaled.squared());
-            });
-            let forms = pipg.splitting.forms.len();
-            let first_soft = pipg.splitting.first_soft(cx.model);
-            cx.along_rows(b, forms, |b, i, at| {
-                let (force, weight) =
-                    (b.bind("force", at.of(&pipg.iterate, i + width)), b.bind("weight", pipg.weight.get(i, at)));
-                let (squared, rate) =
-                    (select(weight.gt(0.0), &force / &weight * &force, 0.0), pipg.rate(b, &(i + width), at));
-                let add_hard = |b: &mut Builder| {
-                    b.add(&hard, &squared);
-                    b.add(&work, &force * &rate);
-                };
-                b.branch(if first_soft < forms { i.lt(first_soft) } else { true.into() }, add_hard, |b| {
-                    b.add(&soft, &squared)
-                });
-            });
-            let Residuals { movement, dual, primal, .. } = &self.residuals;
-            let margin = b.bind("margin", work.sum_of_lanes() - 4.0 * (hard.sum_of_lanes() * movement).sqrt());
-            let far = b.bind("far", cx.by_precision(1e4, 1e3) * (size.sum_of_lanes() + primal).sqrt());
-            let slope = b.bind("slope", dual.sqrt() + soft.sum_of_lanes().sqrt());
-            b.when(margin.le(&far * &slope), |b| b.give(false));
-            let cost = b.ask("cost", objective, &[]);
-            b.give(margin.gt(far * (slope + (2.0 * cost.abs() * steepest).sqrt())));
-        })
+    /// Moves the balance half way, in its logarithm, to the multipliers' way over the variables'.
+    fn rebalance(&self, b: &mut Builder, least: Expr) {
+        let (cx, [primal, dual]) = (self.pipg.cx, &self.ways);
+        let wish = (dual / (primal.max(cx.tiny()) * &self.cost_ratio)).max(least);
+        let factor = (wish / &self.balance).sqrt().clamp(1.0 / REBALANCE, REBALANCE);
+        b.set(&self.balance, (&self.balance * factor).clamp(1e-4, cx.by_precision(1e12, 1e6)));
     }
 }

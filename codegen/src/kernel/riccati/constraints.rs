@@ -50,7 +50,9 @@ impl Riccati<'_> {
                     let nearest = cx.prox(b, placed.block, v.clone(), &compliance, at, true);
                     let gaps = b.bind_all("gap", s.iter().zip(&nearest.point).map(|(s, point)| s - point));
                     // With the zero first, a NaN gets through.
-                    let miss = |(gap, v): (&Expr, &Expr)| Expr::from(0.0).max(gap.abs() - 4.0 * cx.epsilon() * v.abs());
+                    let miss = |(gap, v): (&Expr, &Expr)| {
+                        Expr::from(0.0).max(gap.abs() - cx.by_precision(4.0, 1.5) * cx.epsilon() * v.abs())
+                    };
                     let misses = b.bind_all("miss", gaps.iter().zip(&v).map(miss));
                     let (miss, holds) =
                         (b.bind("squared_miss", dot(&misses, &misses)), b.bind("holds", at.within(&placed.block.rows)));

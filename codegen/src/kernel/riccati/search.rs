@@ -6,11 +6,12 @@ use crate::ir::{Builder, FunctionId, Type, select};
 /// The length that stands for a whole step that ends on the minimum.
 pub(super) const SETTLED: f64 = 2.0;
 const MOST_TRIALS: usize = 24;
-/// A slope this small against the first one counts as flat.
+/// Against the first slope: one that ends the search, and one that shows the whole step to end on the minimum.
 const FLAT: f64 = 0.1;
+const LEVEL: f64 = 0.01;
 
 /// The slope along the step rises piecewise, most where constraints set in, so Newton's method from the far end finds
-/// its zero in a few trials. The function returns a length above 1 if the whole step lands on the minimum.
+/// its zero in a few trials. The function returns `SETTLED` if the whole step lands on the minimum.
 pub(super) fn build(b: &mut Builder, parts: &Parts) -> FunctionId {
     b.function(
         "search_line",
@@ -27,9 +28,9 @@ pub(super) fn build(b: &mut Builder, parts: &Parts) -> FunctionId {
                 b.call(parts.project, &[along.clone(), kappa.clone(), 1.0.into()]);
                 b.call(parts.probe, &[]);
                 let total = b.bind("total", &along * &curvature - &decrement + (slope - &first_slope));
-                let is_flat = b.bind("is_flat", total.abs().le(crate::plan::tune("FLAT", FLAT) * &decrement));
+                let is_flat = b.bind("is_flat", total.abs().le(FLAT * &decrement));
                 b.when(trials.equals(0).and(is_flat.or(total.lt(0.0))), |b| {
-                    b.give(select(total.abs().le(crate::plan::tune("SETTLED", 0.01) * &decrement), SETTLED, 1.0))
+                    b.give(select(total.abs().le(LEVEL * &decrement), SETTLED, 1.0))
                 });
                 b.add(&trials, 1);
                 b.break_if(is_flat.or(trials.ge(MOST_TRIALS)));

@@ -6,11 +6,23 @@ use super::{Riccati, certificate, search};
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
 use crate::kernel::context::is_finite;
-use crate::plan::tune;
 use crate::problem::WarmStart;
 
 /// What Newton's steps return when they give up.
 const UNDECIDED: i32 = -1;
+/// rho times the variance, in Newton's steps and in the first round of the method of multipliers.
+const KAPPA: f64 = 30.0;
+/// Its growth from round to round,
+const GROWTH: f64 = 10.0;
+/// the value from which Newton's steps are tried again, and that from which a stall is put to the certificate.
+const KAPPA_TO_LEAP: f64 = 100.0;
+const KAPPA_TO_CERTIFY: f64 = 1000.0;
+/// Newton's steps give up after this many, at this many that do not beat the best residual, or at such a multiple of it.
+const MOST_STEPS: usize = 12;
+const MOST_SETBACKS: usize = 2;
+const BLOW_UP: f64 = 1000.0;
+/// The share of the threshold for the primal residual, which constraints that nearly depend on each other magnify.
+const PRIMAL_SHARE: f64 = 0.05;
 
 struct Strategy<'a> {
     method: &'a Riccati<'a>,
@@ -51,12 +63,9 @@ impl Strategy<'_> {
 
     /// Only Newton's method ends a solve, since its multipliers balance the gradient and so show their true sign. The
     /// dual residual is measured by the step that it would cause, which does not rely on the offline scaling.
-    fn stop_if_solved(&self, b: &mut Builder, residual: &Expr, threshold: &Expr) {
-        let is_feasible = residual.le(tune("PRIMAL", 0.1) * threshold + &self.excused);
-        b.when(self.method.cx.may_stop().and(is_feasible), |b| {
-            let remaining = b.ask("remaining", self.parts.reach, &[]);
-            b.when(remaining.le(threshold), |b| b.give(Status::Solved));
-        });
+    fn stop_if_stationary(&self, b: &mut Builder, threshold: &Expr) {
+        let remaining = b.ask("remaining", self.parts.reach, &[]);
+        b.when(remaining.le(threshold), |b| b.give(Status::Solved));
     }
 
     fn leap(&self, b: &mut Builder) -> FunctionId {
@@ -64,42 +73,37 @@ impl Strategy<'_> {
         let saved = [(&method.z, "saved_iterate"), (&method.multipliers, "saved_multipliers")].map(|(series, name)| {
             (series, cx.series(b, name, "To go back to, if Newton's steps fail.", series.dims.rows()))
         });
-        let kappa = Expr::from(tune("KAPPA1", 30.0));
-        let [first_delta, least_delta] = [tune("K", cx.by_precision(1e9, 3e3)), tune("K2", cx.by_precision(1e11, 3e5))]
-            .map(|stiffness| &kappa / stiffness);
+        // An active row is this stiff: enough to hold it, and little enough for the factor to keep some digits.
+        let [first_delta, least_delta] =
+            [cx.by_precision(1e9, 3e3), cx.by_precision(1e11, 3e5)].map(|stiffness| KAPPA / stiffness);
         b.function("leap", "Takes whole Newton steps while they gain. If they fail, undoes them and returns -1.", |b| {
             saved.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
             let (best, setbacks, steps) = (b.var("best", cx.huge()), b.var("setbacks", 0), b.var("steps", 0));
             let delta = b.var("delta", first_delta);
             b.repeat(|b| {
-                let residual = self.project(b, &kappa);
+                let residual = self.project(b, &KAPPA.into());
                 let threshold = b.ask("most_residual", parts.threshold.function, &[]);
+                let is_open = b.bind("is_open", residual.gt(PRIMAL_SHARE * &threshold + &self.excused));
                 b.when(steps.gt(0), |b| {
-                    // Constraints that nearly depend on each other give way slowly, unless they are stiffer.
-                    let is_slow = residual
-                        .gt(0.1 * &best)
-                        .and(residual.lt(tune("NEAR", 1e3) * &threshold))
-                        .and(residual.gt(0.1 * &threshold));
-                    b.when(is_slow, |b| b.set(&delta, (0.1 * &delta).max(least_delta)));
+                    // Near the end, constraints that nearly depend on each other give way slowly unless they stiffen.
+                    let is_slow = residual.gt(0.1 * &best).and(residual.lt(1000.0 * &threshold));
+                    b.when(is_slow.and(&is_open), |b| b.set(&delta, (0.1 * &delta).max(least_delta)));
                     b.when(!residual.lt(&best), |b| b.add(&setbacks, 1));
                     b.set(&best, residual.min(&best));
                 });
-                let has_failed = setbacks
-                    .ge(tune("SETBACKS", 2.0) as usize)
-                    .or(residual.gt(tune("BLOW", 1000.0) * best.max(&threshold)));
-                b.break_if(
-                    has_failed
-                        .and(residual.gt(&threshold))
-                        .or(!is_finite(&residual))
-                        .or(steps.gt(tune("STEPS", 12.0) as usize)),
-                );
-                b.call(parts.stiffen, &[kappa.clone(), delta.clone()]);
-
+                let has_failed = setbacks.ge(MOST_SETBACKS).or(residual.gt(BLOW_UP * best.max(&threshold)));
+                b.break_if(has_failed.and(residual.gt(&threshold)).or(!is_finite(&residual)).or(steps.gt(MOST_STEPS)));
+                b.when(cx.is_out_of_budget().and(residual.gt(best.max(&threshold))), |b| {
+                    // The best so far is one step back.
+                    b.call(parts.advance, &[(-1.0).into()]);
+                    cx.clear(b, &method.multipliers);
+                    b.give(Status::MaxIterations);
+                });
+                b.call(parts.stiffen, &[KAPPA.into(), delta.clone()]);
                 b.call(parts.aim, &[]);
-                b.when(steps.gt(0), |b| self.stop_if_solved(b, &residual, &threshold));
+                b.when(steps.gt(0).and(cx.may_stop()).and(!is_open), |b| self.stop_if_stationary(b, &threshold));
                 b.when(cx.is_out_of_budget(), |b| b.give(Status::MaxIterations));
-                b.add(&cx.newton_steps, 1);
-                b.add(&steps, 1);
+                [&cx.newton_steps, &steps].into_iter().for_each(|count| b.add(count, 1));
                 b.call(parts.complete, &[]);
                 b.call(parts.step_multipliers, &[]);
                 b.call(parts.advance, &[1.0.into()]);
@@ -115,9 +119,9 @@ impl Strategy<'_> {
     fn descend(&self, b: &mut Builder, leap: FunctionId) -> FunctionId {
         let (method, parts, cx) = (self.method, self.parts, self.method.cx);
         let (search, certificate) = (search::build(b, parts), certificate::build(b, method, parts));
-        let stiffest = tune("KMAX", cx.by_precision(1e10, 1e4));
+        let stiffest = cx.by_precision(1e10, 1e4);
         b.function("descend", "The method of multipliers, with a stiffness that grows at each update.", |b| {
-            let (kappa, last_gap) = (b.var("kappa", tune("KAPPA2", 30.0)), b.var("last_gap", cx.huge()));
+            let (kappa, last_gap) = (b.var("kappa", KAPPA), b.var("last_gap", cx.huge()));
             let obeys_dynamics = b.var("obeys_dynamics", 0);
             b.repeat(|b| {
                 b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
@@ -131,7 +135,7 @@ impl Strategy<'_> {
                 let threshold = b.ask("most_residual", parts.threshold.function, &[]);
                 // The first step has to be whole, to close the defects of the dynamics.
                 let along = b.var("along", select(obeys_dynamics.gt(0), search::SETTLED, 1.0));
-                b.when(obeys_dynamics.gt(0).and(reach.gt(tune("SKIP", 1.0) * &threshold)), |b| {
+                b.when(obeys_dynamics.gt(0).and(reach.gt(&threshold)), |b| {
                     let found = b.ask("found", search, &[kappa.clone(), decrement.clone()]);
                     b.set(&along, found);
                 });
@@ -140,14 +144,14 @@ impl Strategy<'_> {
                 b.when(along.ge(search::SETTLED), |b| {
                     let gap = self.project(b, &kappa);
                     cx.copy(b, &method.multipliers, &method.forces);
-                    let is_open = b.bind("is_open", gap.gt(tune("PRIMAL", 0.1) * &threshold + &self.excused));
+                    let is_open = b.bind("is_open", gap.gt(PRIMAL_SHARE * &threshold + &self.excused));
                     b.branch(
-                        cx.may_stop().and(&is_open).and(gap.gt(0.5 * &last_gap)).and(kappa.ge(1e3)),
+                        cx.may_stop().and(&is_open).and(gap.gt(0.5 * &last_gap)).and(kappa.ge(KAPPA_TO_CERTIFY)),
                         |b| self.stop_if_infeasible(b, certificate, &gap, &kappa.ge(stiffest)),
-                        |b| b.when(kappa.ge(tune("RELEAP", 100.0)).or(!is_open.clone()), |b| decide(b, leap)),
+                        |b| b.when(kappa.ge(KAPPA_TO_LEAP).or(!is_open.clone()), |b| decide(b, leap)),
                     );
                     b.set(&last_gap, &gap);
-                    b.when(is_open, |b| b.set(&kappa, (&kappa * tune("GROW", 10.0)).min(stiffest)));
+                    b.when(is_open, |b| b.set(&kappa, (&kappa * GROWTH).min(stiffest)));
                 });
             });
             b.give(Status::MaxIterations);
