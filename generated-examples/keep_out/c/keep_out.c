@@ -38,8 +38,11 @@ typedef keep_out_work work;
 #endif
 #if LANES > 1
 #define ALIGNED __attribute__((aligned(64)))
+/* Keeps the compiler from vectorising a loop of few, scattered accesses, which only makes it longer. */
+#define SHORT_LOOP __asm__ __volatile__("")
 #else
 #define ALIGNED
+#define SHORT_LOOP (void)0
 #endif
 
 /* The only function that the solver needs. Define the macro to supply your own. */
@@ -453,7 +456,7 @@ static OUT_OF_LINE void factor(work *s, integer changed)
         row5_2 = pf5_2 + 0.5 * pf5_0;
         row5_3 = pf5_3 + 0.5 * pf5_1;
         row5_4 = s->stiffness[1][t] + 0.125 * pf5_0 + 0.5 * pf5_2;
-        inverse5 = 1.0 / r_max(diagonal_2, 8.881784197001252e-16 * r_abs(diagonal_2) + 5.944421347354866e-13);
+        inverse5 = 1.0 / r_max(diagonal_2, 5.944421347354866e-13);
         gain5_0 = pf5_0 * inverse5;
         gain5_1 = pf5_1 * inverse5;
         gain5_2 = row5_2 * inverse5;
@@ -499,7 +502,7 @@ static OUT_OF_LINE void factor(work *s, integer changed)
 }
 
 /* Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic. */
-static OUT_OF_LINE real sweep_backward(work *s)
+static real sweep_backward(work *s)
 {
     integer t;
     real decrement, slope0, slope1, slope2, slope3;
@@ -690,43 +693,55 @@ static OUT_OF_LINE void evaluate(work *s)
     }
 }
 
+/* Factors the rows up to the last that changed, and sweeps backwards. Returns twice the expected fall. */
+static real find_descent(work *s)
+{
+    integer changed, stale;
+    real decrement;
+    changed = assemble(s);
+    stale = 0 < s->has_factor ? changed : 25;
+    if (0 <= stale) {
+        factor(s, stale);
+    }
+    s->has_factor = 1;
+    decrement = sweep_backward(s);
+    return decrement;
+}
+
 /* Takes prox(v) for v = s + along ds + memory y / rho, where rho = kappa / variance.
- * Returns the residual, in standard deviations: the gap, or for a row that is let go its multiplier. */
+ * Returns the residual |s - prox(v)|, in standard deviations and less its rounding error. */
 static OUT_OF_LINE real project(work *s, real along, real kappa, real memory)
 {
     integer t;
-    real squared_kappa, inverse_kappa;
-    lanes total, total_gap;
-    squared_kappa = kappa * kappa;
+    real inverse_kappa;
+    lanes total;
     inverse_kappa = 1.0 / kappa;
     total = v_splat(0.0);
-    total_gap = v_splat(0.0);
     for (t = 0; t < 25; t += LANES) {
-        lanes compliance, rho, moved0, shifted0, nearest0, excess0, gap, miss, squared_miss, compliance_2, rho_2,
+        lanes compliance, moved0, shifted0, nearest0, excess0, gap0, miss0, squared_miss, rho, compliance_2,
             moved0_2, moved1, shifted0_2, shifted1, length, inverse_length, share_outside, radial, unit0, unit1,
-            excess0_2, excess1, gap_2, miss_2, gap_3, miss_3, squared_miss_2, compliance_3, rho_3, moved0_3,
+            excess0_2, excess1, gap0_2, gap1, miss0_2, miss1, squared_miss_2, rho_2, compliance_3, moved0_3,
             moved1_2, shifted0_3, shifted1_2, length_2, inverse_length_2, share_outside_2, radial_2, unit0_2,
-            unit1_2, excess0_3, excess1_2, gap_4, miss_4, gap_5, miss_5, squared_miss_3;
+            unit1_2, excess0_3, excess1_2, gap0_3, gap1_2, miss0_3, miss1_2, squared_miss_3, rho_3;
         mask holds, holds_2, holds_3;
         compliance = v_load(&s->derived_4[0][t]) * inverse_kappa;
-        rho = v_load(&s->derived_5[0][t]) * kappa;
         moved0 = v_load(&s->values[0][t]) + along * v_load(&s->changes[0][t]);
         shifted0 = moved0 + memory * compliance * v_load(&s->multipliers[0][t]);
         nearest0 = v_max(shifted0, v_splat(2.0));
         excess0 = shifted0 - nearest0;
+        gap0 = moved0 - nearest0;
+        miss0 = v_max(v_splat(0.0), v_abs(gap0) - 8.881784197001252e-16 * v_abs(shifted0));
+        squared_miss = miss0 * miss0;
         holds = v_below(25 - t);
-        gap = moved0 - nearest0;
-        v_store(&s->gaps[0][t], v_select(holds, gap, v_splat(0.0)));
+        total = total + v_select(holds, v_load(&s->derived_5[0][t]) * squared_miss, v_splat(0.0));
+        rho = v_select(v_at_most(v_splat(0.0), v_select(v_less(v_splat(0.0), squared_miss), v_splat(0.0),
+            memory * (v_load(&s->multipliers[0][t]) * excess0))), v_load(&s->derived_5[0][t]) * kappa,
+            v_splat(0.0));
+        v_store(&s->gaps[0][t], v_select(holds, gap0, v_splat(0.0)));
         v_store(&s->forces[0][t], v_select(holds, rho * excess0, v_splat(0.0)));
         v_store(&s->jacobians[0][t], v_select(holds, rho * v_select(v_less(v_splat(0.0), v_abs(excess0)),
             v_splat(1.0), v_splat(0.0)), v_splat(0.0)));
-        miss = v_max(v_splat(0.0), v_abs(gap) - 8.881784197001252e-16 * v_abs(shifted0));
-        squared_miss = v_select(holds, v_load(&s->derived_5[0][t]) * (miss * miss), v_splat(0.0));
-        total = total + v_select(v_less(v_splat(0.0), v_select(v_less(v_splat(0.0), v_abs(excess0)), v_splat(1.0),
-            v_splat(0.0))), v_splat(1.0), v_splat(squared_kappa)) * squared_miss;
-        total_gap = total_gap + squared_miss;
         compliance_2 = v_load(&BY_ROW[t]) * inverse_kappa;
-        rho_2 = v_load(&BY_ROW_2[t]) * kappa;
         moved0_2 = v_load(&s->values[1][t]) + along * v_load(&s->changes[1][t]);
         moved1 = v_load(&s->values[2][t]) + along * v_load(&s->changes[2][t]);
         shifted0_2 = moved0_2 + memory * compliance_2 * v_load(&s->multipliers[1][t]);
@@ -739,27 +754,26 @@ static OUT_OF_LINE real project(work *s, real along, real kappa, real memory)
         unit1 = shifted1 * inverse_length;
         excess0_2 = share_outside * shifted0_2;
         excess1 = share_outside * shifted1;
+        gap0_2 = moved0_2 - (shifted0_2 - excess0_2);
+        gap1 = moved1 - (shifted1 - excess1);
+        miss0_2 = v_max(v_splat(0.0), v_abs(gap0_2) - 8.881784197001252e-16 * v_abs(shifted0_2));
+        miss1 = v_max(v_splat(0.0), v_abs(gap1) - 8.881784197001252e-16 * v_abs(shifted1));
+        squared_miss_2 = miss0_2 * miss0_2 + miss1 * miss1;
         holds_2 = v_below(25 - t);
-        gap_2 = moved0_2 - (shifted0_2 - excess0_2);
-        v_store(&s->gaps[1][t], v_select(holds_2, gap_2, v_splat(0.0)));
+        total = total + v_select(holds_2, v_load(&BY_ROW_2[t]) * squared_miss_2, v_splat(0.0));
+        rho_2 = v_select(v_at_most(v_splat(0.0), v_select(v_less(v_splat(0.0), squared_miss_2), v_splat(0.0),
+            memory * (v_load(&s->multipliers[1][t]) * excess0_2
+            + v_load(&s->multipliers[2][t]) * excess1))), v_load(&BY_ROW_2[t]) * kappa, v_splat(0.0));
+        v_store(&s->gaps[1][t], v_select(holds_2, gap0_2, v_splat(0.0)));
         v_store(&s->forces[1][t], v_select(holds_2, rho_2 * excess0_2, v_splat(0.0)));
         v_store(&s->jacobians[1][t], v_select(holds_2, rho_2 * (share_outside
             + radial * unit0 * unit0), v_splat(0.0)));
-        miss_2 = v_max(v_splat(0.0), v_abs(gap_2) - 8.881784197001252e-16 * v_abs(shifted0_2));
-        gap_3 = moved1 - (shifted1 - excess1);
-        v_store(&s->gaps[2][t], v_select(holds_2, gap_3, v_splat(0.0)));
+        v_store(&s->gaps[2][t], v_select(holds_2, gap1, v_splat(0.0)));
         v_store(&s->forces[2][t], v_select(holds_2, rho_2 * excess1, v_splat(0.0)));
         v_store(&s->jacobians[2][t], v_select(holds_2, rho_2 * (radial * unit1 * unit0), v_splat(0.0)));
         v_store(&s->jacobians[3][t], v_select(holds_2, rho_2 * (share_outside
             + radial * unit1 * unit1), v_splat(0.0)));
-        miss_3 = v_max(v_splat(0.0), v_abs(gap_3) - 8.881784197001252e-16 * v_abs(shifted1));
-        squared_miss_2 = v_select(holds_2, v_load(&BY_ROW_2[t]) * (miss_2 * miss_2
-            + miss_3 * miss_3), v_splat(0.0));
-        total = total + v_select(v_less(v_splat(0.0), share_outside + radial * unit0 * unit0 + (share_outside
-            + radial * unit1 * unit1)), v_splat(1.0), v_splat(squared_kappa)) * squared_miss_2;
-        total_gap = total_gap + squared_miss_2;
         compliance_3 = v_load(&BY_ROW_3[t]) * inverse_kappa;
-        rho_3 = v_load(&BY_ROW_4[t]) * kappa;
         moved0_3 = v_load(&s->values[3][t]) + along * v_load(&s->changes[3][t]);
         moved1_2 = v_load(&s->values[4][t]) + along * v_load(&s->changes[4][t]);
         shifted0_3 = moved0_3 + memory * compliance_3 * v_load(&s->multipliers[3][t]);
@@ -772,28 +786,26 @@ static OUT_OF_LINE real project(work *s, real along, real kappa, real memory)
         unit1_2 = shifted1_2 * inverse_length_2;
         excess0_3 = share_outside_2 * shifted0_3;
         excess1_2 = share_outside_2 * shifted1_2;
+        gap0_3 = moved0_3 - (shifted0_3 - excess0_3);
+        gap1_2 = moved1_2 - (shifted1_2 - excess1_2);
+        miss0_3 = v_max(v_splat(0.0), v_abs(gap0_3) - 8.881784197001252e-16 * v_abs(shifted0_3));
+        miss1_2 = v_max(v_splat(0.0), v_abs(gap1_2) - 8.881784197001252e-16 * v_abs(shifted1_2));
+        squared_miss_3 = miss0_3 * miss0_3 + miss1_2 * miss1_2;
         holds_3 = v_below(25 - t);
-        gap_4 = moved0_3 - (shifted0_3 - excess0_3);
-        v_store(&s->gaps[3][t], v_select(holds_3, gap_4, v_splat(0.0)));
+        total = total + v_select(holds_3, v_load(&BY_ROW_4[t]) * squared_miss_3, v_splat(0.0));
+        rho_3 = v_select(v_at_most(v_splat(0.0), v_select(v_less(v_splat(0.0), squared_miss_3), v_splat(0.0),
+            memory * (v_load(&s->multipliers[3][t]) * excess0_3
+            + v_load(&s->multipliers[4][t]) * excess1_2))), v_load(&BY_ROW_4[t]) * kappa, v_splat(0.0));
+        v_store(&s->gaps[3][t], v_select(holds_3, gap0_3, v_splat(0.0)));
         v_store(&s->forces[3][t], v_select(holds_3, rho_3 * excess0_3, v_splat(0.0)));
         v_store(&s->jacobians[4][t], v_select(holds_3, rho_3 * (share_outside_2
             + radial_2 * unit0_2 * unit0_2), v_splat(0.0)));
-        miss_4 = v_max(v_splat(0.0), v_abs(gap_4) - 8.881784197001252e-16 * v_abs(shifted0_3));
-        gap_5 = moved1_2 - (shifted1_2 - excess1_2);
-        v_store(&s->gaps[4][t], v_select(holds_3, gap_5, v_splat(0.0)));
+        v_store(&s->gaps[4][t], v_select(holds_3, gap1_2, v_splat(0.0)));
         v_store(&s->forces[4][t], v_select(holds_3, rho_3 * excess1_2, v_splat(0.0)));
         v_store(&s->jacobians[5][t], v_select(holds_3, rho_3 * (radial_2 * unit1_2 * unit0_2), v_splat(0.0)));
         v_store(&s->jacobians[6][t], v_select(holds_3, rho_3 * (share_outside_2
             + radial_2 * unit1_2 * unit1_2), v_splat(0.0)));
-        miss_5 = v_max(v_splat(0.0), v_abs(gap_5) - 8.881784197001252e-16 * v_abs(shifted1_2));
-        squared_miss_3 = v_select(holds_3, v_load(&BY_ROW_4[t]) * (miss_4 * miss_4
-            + miss_5 * miss_5), v_splat(0.0));
-        total = total + v_select(v_less(v_splat(0.0), share_outside_2 + radial_2 * unit0_2 * unit0_2
-            + (share_outside_2 + radial_2 * unit1_2 * unit1_2)), v_splat(1.0),
-            v_splat(squared_kappa)) * squared_miss_3;
-        total_gap = total_gap + squared_miss_3;
     }
-    s->gap = r_sqrt(v_sum(total_gap));
     return r_sqrt(v_sum(total));
 }
 
@@ -865,24 +877,12 @@ static void stiffen(work *s, real kappa, real delta)
     }
 }
 
-/* Factors only the rows up to the last one that changed. */
-static void refactor(work *s)
-{
-    integer changed, stale;
-    changed = assemble(s);
-    stale = 0 < s->has_factor ? changed : 25;
-    if (0 <= stale) {
-        factor(s, stale);
-    }
-    s->has_factor = 1;
-}
-
 /* The first half of a step. Returns twice the fall that it expects. */
 static real aim(work *s)
 {
     real decrement;
     find_gradient(s);
-    decrement = sweep_backward(s);
+    decrement = find_descent(s);
     return decrement;
 }
 
@@ -890,15 +890,17 @@ static real aim(work *s)
 static OUT_OF_LINE real reach(const work *s)
 {
     integer t;
-    lanes total;
-    total = v_splat(0.0);
+    lanes most, faults;
+    most = v_splat(0.0);
+    faults = v_splat(0.0);
     for (t = 0; t < 25; t += LANES) {
         lanes scaled0, scaled1;
         scaled0 = 1.090359697288456 * v_load(&s->step[0][PAD + t]);
         scaled1 = 0.7710007358851784 * v_load(&s->step[1][PAD + t]);
-        total = total + v_select(v_below(25 - t), scaled0 * scaled0 + scaled1 * scaled1, v_splat(0.0));
+        most = v_max(most, v_select(v_below(25 - t), v_max(v_abs(scaled0), v_abs(scaled1)), v_splat(0.0)));
+        faults = faults + v_select(v_below(25 - t), v_abs(scaled0) - v_abs(scaled0), v_splat(0.0));
     }
-    return r_sqrt(v_sum(total));
+    return v_largest(most) + v_sum(faults);
 }
 
 /* The second half of a step: the step of z, and ds. */
@@ -990,14 +992,15 @@ static OUT_OF_LINE real find_threshold(work *s)
     input_size1 = 0.7710007358851784 * v_largest(most_ay);
     size = r_max(r_min(input_size0, input_size1), 0.01 * r_max(input_size0, input_size1));
     s->magnitude = v_largest(most);
-    return r_max(r_max(s->tolerance * size, 4.440892098500626e-14 * s->magnitude), 1e-30);
+    s->strict_threshold = r_max(s->tolerance * size, 1e-30);
+    return r_max(s->strict_threshold, 4.440892098500626e-14 * s->magnitude);
 }
 
 /* Takes whole Newton steps while they gain. If they fail, undoes them and returns -1. */
 static OUT_OF_LINE integer leap(work *s)
 {
-    integer i, i_2, setbacks, steps, i_3, i_4, i_5;
-    real best;
+    integer i, i_2, setbacks, steps, i_4, i_5, i_6;
+    real best, delta;
     for (i = 0; i < 6; i += 1) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
@@ -1010,58 +1013,74 @@ static OUT_OF_LINE integer leap(work *s)
             v_store(&s->saved_multipliers[i_2][t_2], v_load(&s->multipliers[i_2][t_2]));
         }
     }
-    project(s, 0.0, 30.0, 1.0);
     best = 1e200;
     setbacks = 0;
     steps = 0;
+    delta = 3e-8;
     for (;;) {
-        real residual_2, most_residual;
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
+        real residual, most_residual;
+        int is_open;
+        residual = project(s, 0.0, 30.0, 1.0);
+        most_residual = find_threshold(s);
+        is_open = 0.05 * most_residual + s->excused < residual;
+        if (0 < steps) {
+            if ((0.1 * best < residual && residual < 1000.0 * most_residual) && is_open) {
+                delta = r_max(0.1 * delta, 3e-10);
+            }
+            if (!(residual < best)) {
+                setbacks = setbacks + 1;
+            }
+            best = r_min(residual, best);
+        }
+        if ((((2 <= setbacks || 1000.0 * r_max(best, most_residual) < residual)
+            && most_residual < residual) || !(r_abs(residual) <= 1.7976931348623157e308)) || 12 < steps) {
+            break;
+        }
+        if (s->budget <= s->pipg_iterations + s->newton_steps && r_max(best, most_residual) < residual) {
+            integer i_3;
+            advance(s, -1.0);
+            for (i_3 = 0; i_3 < 5; i_3 += 1) {
+                integer t_3;
+                for (t_3 = 0; t_3 < 25; t_3 += LANES) {
+                    v_store(&s->multipliers[i_3][t_3], v_splat(0.0));
+                }
+            }
             return 1;
         }
-        s->newton_steps = s->newton_steps + 1;
-        stiffen(s, 30.0, 3e-8);
-        refactor(s);
+        stiffen(s, 30.0, delta);
         aim(s);
-        complete(s);
-        step_multipliers(s);
-        advance(s, 1.0);
-        residual_2 = project(s, 0.0, 30.0, 1.0);
-        most_residual = find_threshold(s);
-        if (0.0 < s->tolerance && residual_2 <= most_residual + s->excused) {
+        if ((0 < steps && 0.0 < s->tolerance) && !is_open) {
             real remaining;
-            aim(s);
             remaining = reach(s);
             if (remaining <= most_residual) {
                 return 0;
             }
         }
-        if (residual_2 < best) {
-            best = residual_2;
-        } else {
-            setbacks = setbacks + 1;
+        if (s->budget <= s->pipg_iterations + s->newton_steps) {
+            return 1;
         }
+        s->newton_steps = s->newton_steps + 1;
         steps = steps + 1;
-        if ((2 <= setbacks || 10.0 * best < residual_2) || 12 <= steps) {
-            break;
-        }
+        complete(s);
+        step_multipliers(s);
+        advance(s, 1.0);
     }
-    for (i_3 = 0; i_3 < 6; i_3 += 1) {
-        integer t_3;
-        for (t_3 = 0; t_3 < 25; t_3 += LANES) {
-            v_store(&s->iterate[i_3][PAD + t_3], v_load(&s->saved_iterate[i_3][t_3]));
-        }
-    }
-    for (i_4 = 0; i_4 < 5; i_4 += 1) {
+    for (i_4 = 0; i_4 < 6; i_4 += 1) {
         integer t_4;
         for (t_4 = 0; t_4 < 25; t_4 += LANES) {
-            v_store(&s->multipliers[i_4][t_4], v_load(&s->saved_multipliers[i_4][t_4]));
+            v_store(&s->iterate[i_4][PAD + t_4], v_load(&s->saved_iterate[i_4][t_4]));
         }
     }
     for (i_5 = 0; i_5 < 5; i_5 += 1) {
         integer t_5;
         for (t_5 = 0; t_5 < 25; t_5 += LANES) {
-            v_store(&s->changes[i_5][t_5], v_splat(0.0));
+            v_store(&s->multipliers[i_5][t_5], v_load(&s->saved_multipliers[i_5][t_5]));
+        }
+    }
+    for (i_6 = 0; i_6 < 5; i_6 += 1) {
+        integer t_6;
+        for (t_6 = 0; t_6 < 25; t_6 += LANES) {
+            v_store(&s->changes[i_6][t_6], v_splat(0.0));
         }
     }
     evaluate(s);
@@ -1131,7 +1150,6 @@ static real distance_to_feasible(work *s)
             v_store(&s->defect[i_3][t_3], v_splat(0.0));
         }
     }
-    refactor(s);
     for (t_4 = 24 / LANES * LANES; t_4 >= 0; t_4 -= LANES) {
         lanes force0, force1, force2, force3, force4, gradient_px, gradient_py;
         force0 = v_load(&s->forces[0][t_4]);
@@ -1148,7 +1166,7 @@ static real distance_to_feasible(work *s)
         v_store(&s->step[4][PAD + t_4], v_select(v_below(25 - t_4), force1, v_splat(0.0)));
         v_store(&s->step[5][PAD + t_4], v_select(v_below(25 - t_4), force2, v_splat(0.0)));
     }
-    decrement = sweep_backward(s);
+    decrement = find_descent(s);
     return v_sum(violation) / r_max(r_sqrt(decrement), 1e-150);
 }
 
@@ -1167,7 +1185,6 @@ static integer descend(work *s)
         }
         s->newton_steps = s->newton_steps + 1;
         project(s, 0.0, kappa, 1.0);
-        refactor(s);
         decrement = aim(s);
         if (!(r_abs(decrement) <= 1.7976931348623157e308)) {
             return 4;
@@ -1185,25 +1202,24 @@ static integer descend(work *s)
         advance(s, r_min(along, 1.0));
         if (2.0 <= along) {
             integer i;
-            real gap;
+            real residual_2;
             int is_open;
-            project(s, 0.0, kappa, 1.0);
+            residual_2 = project(s, 0.0, kappa, 1.0);
             for (i = 0; i < 5; i += 1) {
                 integer t;
                 for (t = 0; t < 25; t += LANES) {
                     v_store(&s->multipliers[i][t], v_load(&s->forces[i][t]));
                 }
             }
-            gap = s->gap;
-            is_open = most_residual + s->excused < gap;
-            if (((0.0 < s->tolerance && is_open) && 0.5 * last_gap < gap) && 1000.0 <= kappa) {
+            is_open = 0.05 * most_residual + s->excused < residual_2;
+            if (((0.0 < s->tolerance && is_open) && 0.5 * last_gap < residual_2) && 1000.0 <= kappa) {
                 real way;
                 way = distance_to_feasible(s);
-                if ((10000000000.0 <= kappa ? 10000.0 : 1000000.0) * (s->magnitude + gap) < way) {
-                    if (1e-6 * s->magnitude < gap) {
+                if ((10000000000.0 <= kappa ? 10000.0 : 1000000.0) * (s->magnitude + residual_2) < way) {
+                    if (1e-6 * s->magnitude < residual_2) {
                         return 2;
                     }
-                    s->excused = 2.0 * gap;
+                    s->excused = 2.0 * residual_2;
                 }
             } else {
                 if (100.0 <= kappa || !is_open) {
@@ -1214,7 +1230,7 @@ static integer descend(work *s)
                     }
                 }
             }
-            last_gap = gap;
+            last_gap = residual_2;
             if (is_open) {
                 kappa = r_min(10.0 * kappa, 10000000000.0);
             }

@@ -101,7 +101,7 @@ typedef struct {
     keep_out_real tolerance;
     /* The input before the next solve's u_0. */
     keep_out_real u_prev[2];
-    /* P for each row of the horizon. */
+    /* P, for each row of the horizon or for the one at hand. */
     keep_out_real cost_to_go[25][10];
     /* For each row and input, minus its multiples of the variables before it. */
     keep_out_real gains[50][5];
@@ -111,8 +111,8 @@ typedef struct {
     keep_out_real slope;
     /* ds' rho N ds */
     keep_out_real bend;
-    /* |s - prox(v)|, as last projected. */
-    keep_out_real gap;
+    /* The threshold with no allowance for rounding. */
+    keep_out_real strict_threshold;
     /* The largest variable, in standard deviations. */
     keep_out_real magnitude;
     /* A residual that cannot fall, and is too slight to count. */

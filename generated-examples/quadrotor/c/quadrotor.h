@@ -12,7 +12,7 @@
  * x: x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11
  * u: u0, u1, u2, u3
  *
- * RAM: 29760 bytes for each solver on a 32-bit chip, and 34624 on x86-64, which pads rows for its vectors.
+ * RAM: 29544 bytes for each solver on a 32-bit chip, and 34368 on x86-64, which pads rows for its vectors.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef QUADROTOR_MPCGEN_H
@@ -75,8 +75,8 @@ typedef struct {
     quadrotor_real inverse[44][QUADROTOR_ROW(44, 0)];
     /* y in each slot. */
     quadrotor_real multiplier[QUADROTOR_ROW(44, 0)];
-    /* y as the values have it. */
-    quadrotor_real applied[QUADROTOR_ROW(44, 0)];
+    /* The change of y that the values have yet to follow. */
+    quadrotor_real pending[QUADROTOR_ROW(44, 0)];
     /* The range of y before the row changes its state: from */
     quadrotor_real least[QUADROTOR_ROW(44, 0)];
     /* and to. */
@@ -95,10 +95,6 @@ typedef struct {
     quadrotor_real base[QUADROTOR_ROW(160, 1)];
     /* The free trajectory from a start of zero. */
     quadrotor_real path[16][QUADROTOR_ROW(10, 1)];
-    /* The state, or the gradient by it. */
-    quadrotor_real sweep_state[QUADROTOR_ROW(12, 0)];
-    /* The state and the input, or the gradient by them. */
-    quadrotor_real sweep_stage[QUADROTOR_ROW(16, 0)];
     /* u_prev and x0 of the last solve. */
     quadrotor_real start[16];
     /* Of this solve. */
@@ -111,6 +107,8 @@ typedef struct {
     quadrotor_real pushed_amounts[129];
     /* The largest Schur complement that rounding could explain. */
     quadrotor_real noise;
+    /* By how much dependent rows contradict each other. */
+    quadrotor_real conflict;
     /* u_0 of the last solve, made safe. */
     quadrotor_real first_input[4];
     /* The most iterations of this solve. */
@@ -135,6 +133,8 @@ typedef struct {
     quadrotor_int is_lagging;
     /* One past the last slot that holds an active row. */
     quadrotor_int slots_used;
+    /* The most that there have been since the inverse was cleared. */
+    quadrotor_int slots_touched;
     /* Active rows that are not tabled. */
     quadrotor_int untabled_slots;
     /* Active far rows. */

@@ -32,6 +32,8 @@ pub(super) struct Steps<'a> {
     pub border: FunctionId,
     /// The largest Schur complement that rounding could explain.
     pub noise: Expr,
+    /// By how much the bounds of a blocked row and the active ones contradict each other.
+    pub conflict: Expr,
     /// (slot): settles its multiplier on the nearer end of its range, and closes it.
     release: FunctionId,
 }
@@ -52,8 +54,9 @@ impl<'a> Steps<'a> {
                 b.set(&slots.rows.state.at(&row), select(end.abs().gt(0.0), sign(&end) * State::Parked, 0.0));
                 b.call(close, &[slot]);
             });
+        let conflict = b.scalar("conflict", "By how much dependent rows contradict each other.", Type::Real);
         let (open, join, remove) = (slots.opener(b, describe), slots.joiner(b), slots.remover(b));
-        Self { slots, describe, open, close, join, remove, border: border(b, slots, &noise), noise, release }
+        Self { slots, describe, open, close, join, remove, border: border(b, slots, &noise), noise, conflict, release }
     }
 
     pub fn flush(&self, b: &mut Builder) -> FunctionId {
@@ -72,7 +75,7 @@ impl<'a> Steps<'a> {
     }
 
     /// Builds the function that makes a violated row active. Rows whose multiplier reaches its end on the way leave.
-    pub fn enter(&self, b: &mut Builder) -> FunctionId {
+    pub fn enter(&self, b: &mut Builder, residuals: FunctionId) -> FunctionId {
         let (slots, rows, cx) = (self.slots, self.slots.rows, self.slots.rows.cx);
         b.function("enter", "Raises a violated row's multiplier until the row is met. Returns 0 if it could.", |b| {
             let row = b.parameter("index", Type::Int);
@@ -102,6 +105,7 @@ impl<'a> Steps<'a> {
                 let top = nearest.value(b);
                 let (is_whole, length) = (b.bind("is_whole", top.le(-&whole)), b.bind("length", -&top));
                 b.when(is_whole.and(&is_dependent), |b| {
+                    self.measure_conflict(b, residuals, &sense);
                     b.call(self.release, std::slice::from_ref(&slot));
                     b.give(Entry::Blocked);
                 });
@@ -130,6 +134,15 @@ impl<'a> Steps<'a> {
                 self.drop(b, &blocker);
             });
         })
+    }
+
+    /// From the values themselves, since an inverse that has drifted leaves the active rows unmet too.
+    fn measure_conflict(&self, b: &mut Builder, residuals: FunctionId, sense: &Expr) {
+        let (slots, total) = (self.slots, b.lanes_var("conflict", 0.0));
+        b.call(slots.response.catch_up, &[]);
+        b.call(residuals, &[]);
+        b.for_lanes("k", &slots.used, |b, k| b.add(&total, slots.direction.lanes(k) * slots.column.lanes(k)));
+        b.set(&self.conflict, sense * total.sum_of_lanes());
     }
 
     pub fn is_dependent(&self, slot: &Expr, schur: &Expr) -> Expr {

@@ -100,7 +100,7 @@ impl Strategy<'_> {
 
     fn iterate(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.steps.slots, self.steps.slots.rows, self.steps.slots.rows.cx);
-        let (plan, worst, enter) = (rows.plan, rows.worst_row(b), self.steps.enter(b));
+        let (plan, worst, enter) = (rows.plan, rows.worst_row(b), self.steps.enter(b, self.residuals));
         let price = rows.pricing(b, "price", 0..plan.eager_rows(), &worst);
         let price_far = (plan.eager < plan.lines.len())
             .then(|| rows.pricing(b, "price_far", plan.eager_rows()..plan.rows(), &worst));
@@ -150,7 +150,7 @@ impl Strategy<'_> {
         b.call(self.flush, &[]);
         b.when(entry.equals(Entry::Broken), |b| b.give(BROKEN));
         let excuse = |b: &mut Builder| {
-            b.when(cx.may_stop(), |b| verdict.stop_unless_slight(b, row, violation, &self.steps.noise));
+            b.when(cx.may_stop(), |b| verdict.stop_unless_slight(b, row, violation, self.steps));
             b.set(&rows.state.at(row), State::Excused);
             b.set(&self.has_excused, 1);
         };

@@ -1,6 +1,7 @@
 //! Weighs violations against the tolerance, and against what rounding has added to the values.
 
 use super::Rows;
+use super::steps::Steps;
 use crate::ir::{Builder, Expr, dot};
 use crate::kernel::Status;
 use crate::kernel::context::is_finite;
@@ -55,14 +56,14 @@ impl<'a> Verdict<'a> {
         b.give(Status::NumericalError);
     }
 
-    /// For a violated row that depends on the active ones, up to `noise` in its Schur complement.
-    pub fn stop_unless_slight(&self, b: &mut Builder, row: &Expr, violation: &Expr, noise: &Expr) {
+    /// For a violated row that depends on the active ones.
+    pub fn stop_unless_slight(&self, b: &mut Builder, row: &Expr, violation: &Expr, steps: &Steps) {
         let (rows, cx, size) = (self.rows, self.rows.cx, &self.input_size + &self.start_size);
         let slight =
             (cx.slight() * (&size + (rows.values.at(row) * rows.scale.at(row)).abs())).min(3.0 * cx.most_rounding());
         b.when(violation.gt(slight), |b| {
-            // A feasible point is at least the miss over the root of the Schur complement away.
-            let distance = violation / (rows.scale.at(row) * noise.sqrt());
+            // A feasible point is at least the conflict over the root of the Schur complement away.
+            let distance = &steps.conflict / steps.noise.sqrt();
             b.when(distance.gt(FAR * (&size + 0.01 * &self.travel)), |b| self.give_if_accurate(b, Status::Infeasible));
             b.give(Status::NumericalError);
         });

@@ -51,7 +51,7 @@ pub struct Work {
     pub tolerance: Real,
     /// The input before the next solve's u_0.
     pub u_prev: Buf<Real, 2>,
-    /// P for each row of the horizon.
+    /// P, for each row of the horizon or for the one at hand.
     pub cost_to_go: Buf<Buf<Real, 10>, 25>,
     /// For each row and input, minus its multiples of the variables before it.
     pub gains: Buf<Buf<Real, 5>, 50>,
@@ -61,8 +61,8 @@ pub struct Work {
     pub slope: Real,
     /// ds' rho N ds
     pub bend: Real,
-    /// |s - prox(v)|, as last projected.
-    pub gap: Real,
+    /// The threshold with no allowance for rounding.
+    pub strict_threshold: Real,
     /// The largest variable, in standard deviations.
     pub magnitude: Real,
     /// A residual that cannot fall, and is too slight to count.
@@ -121,7 +121,7 @@ impl Work {
         inverse_pivots: Buf::filled(Buf::filled(0.0)),
         slope: 0.0,
         bend: 0.0,
-        gap: 0.0,
+        strict_threshold: 0.0,
         magnitude: 0.0,
         excused: 0.0,
         first_input: Buf::filled(0.0),
@@ -449,8 +449,7 @@ fn factor(s: &mut Work, changed: isize) {
         let row5_2: Real = pf5_2.add_mul(0.5, pf5_0);
         let row5_3: Real = pf5_3.add_mul(0.5, pf5_1);
         let row5_4: Real = s.stiffness[1][t].add_mul(0.125, pf5_0).add_mul(0.5, pf5_2);
-        let inverse5: Real = 1.0 / max(diagonal_2, Real::add_mul(5.944421347354866e-13, 8.881784197001252e-16,
-            abs(diagonal_2)));
+        let inverse5: Real = 1.0 / max(diagonal_2, 5.944421347354866e-13);
         let gain5_0: Real = pf5_0 * inverse5;
         let gain5_1: Real = pf5_1 * inverse5;
         let gain5_2: Real = row5_2 * inverse5;
@@ -500,7 +499,6 @@ fn factor(s: &mut Work, changed: isize) {
 }
 
 /// Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic.
-#[inline(never)]
 fn sweep_backward(s: &mut Work) -> Real {
     let mut decrement: Real = 0.0;
     let mut slope0: Real = 0.0;
@@ -691,35 +689,44 @@ fn evaluate(s: &mut Work) {
     }
 }
 
+/// Factors the rows up to the last that changed, and sweeps backwards. Returns twice the expected fall.
+fn find_descent(s: &mut Work) -> Real {
+    let changed = assemble(s);
+    let stale: isize = choose(0 < s.has_factor, changed, 25);
+    if 0 <= stale {
+        factor(s, stale);
+    }
+    s.has_factor = 1;
+    let decrement = sweep_backward(s);
+    decrement
+}
+
 /// Takes prox(v) for v = s + along ds + memory y / rho, where rho = kappa / variance.
-/// Returns the residual, in standard deviations: the gap, or for a row that is let go its multiplier.
+/// Returns the residual |s - prox(v)|, in standard deviations and less its rounding error.
 #[inline(never)]
 fn project(s: &mut Work, along: Real, kappa: Real, memory: Real) -> Real {
-    let squared_kappa: Real = kappa * kappa;
     let inverse_kappa: Real = 1.0 / kappa;
     let mut total: Lanes = splat(0.0);
-    let mut total_gap: Lanes = splat(0.0);
     let mut t: isize = 0;
     while t < 25 {
         let compliance: Lanes = load(&s.derived_4[0], t) * splat(inverse_kappa);
-        let rho: Lanes = load(&s.derived_5[0], t) * splat(kappa);
         let moved0: Lanes = load(&s.values[0], t).add_mul(splat(along), load(&s.changes[0], t));
         let shifted0: Lanes = moved0.add_mul(splat(memory) * compliance, load(&s.multipliers[0], t));
         let nearest0: Lanes = max(shifted0, splat(2.0));
         let excess0: Lanes = shifted0 - nearest0;
+        let gap0: Lanes = moved0 - nearest0;
+        let miss0: Lanes = max(splat(0.0), abs(gap0).sub_mul(splat(8.881784197001252e-16), abs(shifted0)));
+        let squared_miss: Lanes = miss0 * miss0;
         let holds: Mask = lanes_below(25 - t);
-        let gap: Lanes = moved0 - nearest0;
-        store(select(holds, gap, splat(0.0)), &mut s.gaps[0], t);
+        total = total + select(holds, load(&s.derived_5[0], t) * squared_miss, splat(0.0));
+        let rho: Lanes = select(at_most(splat(0.0), select(less(splat(0.0), squared_miss), splat(0.0),
+            splat(memory) * (load(&s.multipliers[0], t) * excess0))), load(&s.derived_5[0], t) * splat(kappa),
+            splat(0.0));
+        store(select(holds, gap0, splat(0.0)), &mut s.gaps[0], t);
         store(select(holds, rho * excess0, splat(0.0)), &mut s.forces[0], t);
         store(select(holds, rho * select(less(splat(0.0), abs(excess0)), splat(1.0), splat(0.0)), splat(0.0)),
             &mut s.jacobians[0], t);
-        let miss: Lanes = max(splat(0.0), abs(gap).sub_mul(splat(8.881784197001252e-16), abs(shifted0)));
-        let squared_miss: Lanes = select(holds, load(&s.derived_5[0], t) * (miss * miss), splat(0.0));
-        total = total.add_mul(select(less(splat(0.0), select(less(splat(0.0), abs(excess0)), splat(1.0),
-            splat(0.0))), splat(1.0), splat(squared_kappa)), squared_miss);
-        total_gap = total_gap + squared_miss;
         let compliance_2: Lanes = load(&BY_ROW.0, t) * splat(inverse_kappa);
-        let rho_2: Lanes = load(&BY_ROW_2.0, t) * splat(kappa);
         let moved0_2: Lanes = load(&s.values[1], t).add_mul(splat(along), load(&s.changes[1], t));
         let moved1: Lanes = load(&s.values[2], t).add_mul(splat(along), load(&s.changes[2], t));
         let shifted0_2: Lanes = moved0_2.add_mul(splat(memory) * compliance_2, load(&s.multipliers[1], t));
@@ -732,27 +739,26 @@ fn project(s: &mut Work, along: Real, kappa: Real, memory: Real) -> Real {
         let unit1: Lanes = shifted1 * inverse_length;
         let excess0_2: Lanes = share_outside * shifted0_2;
         let excess1: Lanes = share_outside * shifted1;
+        let gap0_2: Lanes = moved0_2 - (shifted0_2 - excess0_2);
+        let gap1: Lanes = moved1 - (shifted1 - excess1);
+        let miss0_2: Lanes = max(splat(0.0), abs(gap0_2).sub_mul(splat(8.881784197001252e-16), abs(shifted0_2)));
+        let miss1: Lanes = max(splat(0.0), abs(gap1).sub_mul(splat(8.881784197001252e-16), abs(shifted1)));
+        let squared_miss_2: Lanes = (miss0_2 * miss0_2).add_mul(miss1, miss1);
         let holds_2: Mask = lanes_below(25 - t);
-        let gap_2: Lanes = moved0_2 - (shifted0_2 - excess0_2);
-        store(select(holds_2, gap_2, splat(0.0)), &mut s.gaps[1], t);
+        total = total + select(holds_2, load(&BY_ROW_2.0, t) * squared_miss_2, splat(0.0));
+        let rho_2: Lanes = select(at_most(splat(0.0), select(less(splat(0.0), squared_miss_2), splat(0.0),
+            splat(memory) * (load(&s.multipliers[1], t) * excess0_2)
+            .add_mul(load(&s.multipliers[2], t), excess1))), load(&BY_ROW_2.0, t) * splat(kappa), splat(0.0));
+        store(select(holds_2, gap0_2, splat(0.0)), &mut s.gaps[1], t);
         store(select(holds_2, rho_2 * excess0_2, splat(0.0)), &mut s.forces[1], t);
         store(select(holds_2, rho_2 * share_outside
             .add_mul(radial * unit0, unit0), splat(0.0)), &mut s.jacobians[1], t);
-        let miss_2: Lanes = max(splat(0.0), abs(gap_2).sub_mul(splat(8.881784197001252e-16), abs(shifted0_2)));
-        let gap_3: Lanes = moved1 - (shifted1 - excess1);
-        store(select(holds_2, gap_3, splat(0.0)), &mut s.gaps[2], t);
+        store(select(holds_2, gap1, splat(0.0)), &mut s.gaps[2], t);
         store(select(holds_2, rho_2 * excess1, splat(0.0)), &mut s.forces[2], t);
         store(select(holds_2, rho_2 * (radial * unit1 * unit0), splat(0.0)), &mut s.jacobians[2], t);
         store(select(holds_2, rho_2 * share_outside
             .add_mul(radial * unit1, unit1), splat(0.0)), &mut s.jacobians[3], t);
-        let miss_3: Lanes = max(splat(0.0), abs(gap_3).sub_mul(splat(8.881784197001252e-16), abs(shifted1)));
-        let squared_miss_2: Lanes = select(holds_2, load(&BY_ROW_2.0, t) * (miss_2 * miss_2)
-            .add_mul(miss_3, miss_3), splat(0.0));
-        total = total.add_mul(select(less(splat(0.0), share_outside.add_mul(radial * unit0, unit0)
-            + share_outside.add_mul(radial * unit1, unit1)), splat(1.0), splat(squared_kappa)), squared_miss_2);
-        total_gap = total_gap + squared_miss_2;
         let compliance_3: Lanes = load(&BY_ROW_3.0, t) * splat(inverse_kappa);
-        let rho_3: Lanes = load(&BY_ROW_4.0, t) * splat(kappa);
         let moved0_3: Lanes = load(&s.values[3], t).add_mul(splat(along), load(&s.changes[3], t));
         let moved1_2: Lanes = load(&s.values[4], t).add_mul(splat(along), load(&s.changes[4], t));
         let shifted0_3: Lanes = moved0_3.add_mul(splat(memory) * compliance_3, load(&s.multipliers[3], t));
@@ -765,29 +771,27 @@ fn project(s: &mut Work, along: Real, kappa: Real, memory: Real) -> Real {
         let unit1_2: Lanes = shifted1_2 * inverse_length_2;
         let excess0_3: Lanes = share_outside_2 * shifted0_3;
         let excess1_2: Lanes = share_outside_2 * shifted1_2;
+        let gap0_3: Lanes = moved0_3 - (shifted0_3 - excess0_3);
+        let gap1_2: Lanes = moved1_2 - (shifted1_2 - excess1_2);
+        let miss0_3: Lanes = max(splat(0.0), abs(gap0_3).sub_mul(splat(8.881784197001252e-16), abs(shifted0_3)));
+        let miss1_2: Lanes = max(splat(0.0), abs(gap1_2).sub_mul(splat(8.881784197001252e-16), abs(shifted1_2)));
+        let squared_miss_3: Lanes = (miss0_3 * miss0_3).add_mul(miss1_2, miss1_2);
         let holds_3: Mask = lanes_below(25 - t);
-        let gap_4: Lanes = moved0_3 - (shifted0_3 - excess0_3);
-        store(select(holds_3, gap_4, splat(0.0)), &mut s.gaps[3], t);
+        total = total + select(holds_3, load(&BY_ROW_4.0, t) * squared_miss_3, splat(0.0));
+        let rho_3: Lanes = select(at_most(splat(0.0), select(less(splat(0.0), squared_miss_3), splat(0.0),
+            splat(memory) * (load(&s.multipliers[3], t) * excess0_3)
+            .add_mul(load(&s.multipliers[4], t), excess1_2))), load(&BY_ROW_4.0, t) * splat(kappa), splat(0.0));
+        store(select(holds_3, gap0_3, splat(0.0)), &mut s.gaps[3], t);
         store(select(holds_3, rho_3 * excess0_3, splat(0.0)), &mut s.forces[3], t);
         store(select(holds_3, rho_3 * share_outside_2
             .add_mul(radial_2 * unit0_2, unit0_2), splat(0.0)), &mut s.jacobians[4], t);
-        let miss_4: Lanes = max(splat(0.0), abs(gap_4).sub_mul(splat(8.881784197001252e-16), abs(shifted0_3)));
-        let gap_5: Lanes = moved1_2 - (shifted1_2 - excess1_2);
-        store(select(holds_3, gap_5, splat(0.0)), &mut s.gaps[4], t);
+        store(select(holds_3, gap1_2, splat(0.0)), &mut s.gaps[4], t);
         store(select(holds_3, rho_3 * excess1_2, splat(0.0)), &mut s.forces[4], t);
         store(select(holds_3, rho_3 * (radial_2 * unit1_2 * unit0_2), splat(0.0)), &mut s.jacobians[5], t);
         store(select(holds_3, rho_3 * share_outside_2
             .add_mul(radial_2 * unit1_2, unit1_2), splat(0.0)), &mut s.jacobians[6], t);
-        let miss_5: Lanes = max(splat(0.0), abs(gap_5).sub_mul(splat(8.881784197001252e-16), abs(shifted1_2)));
-        let squared_miss_3: Lanes = select(holds_3, load(&BY_ROW_4.0, t) * (miss_4 * miss_4)
-            .add_mul(miss_5, miss_5), splat(0.0));
-        total = total.add_mul(select(less(splat(0.0), share_outside_2.add_mul(radial_2 * unit0_2, unit0_2)
-            + share_outside_2.add_mul(radial_2 * unit1_2, unit1_2)), splat(1.0), splat(squared_kappa)),
-            squared_miss_3);
-        total_gap = total_gap + squared_miss_3;
         t += LANES;
     }
-    s.gap = sqrt(sum_of_lanes(total_gap));
     sqrt(sum_of_lanes(total))
 }
 
@@ -854,35 +858,27 @@ fn stiffen(s: &mut Work, kappa: Real, delta: Real) {
     }
 }
 
-/// Factors only the rows up to the last one that changed.
-fn refactor(s: &mut Work) {
-    let changed = assemble(s);
-    let stale: isize = choose(0 < s.has_factor, changed, 25);
-    if 0 <= stale {
-        factor(s, stale);
-    }
-    s.has_factor = 1;
-}
-
 /// The first half of a step. Returns twice the fall that it expects.
 fn aim(s: &mut Work) -> Real {
     find_gradient(s);
-    let decrement = sweep_backward(s);
+    let decrement = find_descent(s);
     decrement
 }
 
 /// How far the step would move the inputs, in standard deviations.
 #[inline(never)]
 fn reach(s: &Work) -> Real {
-    let mut total: Lanes = splat(0.0);
+    let mut most: Lanes = splat(0.0);
+    let mut faults: Lanes = splat(0.0);
     let mut t: isize = 0;
     while t < 25 {
         let scaled0: Lanes = splat(1.090359697288456) * load(&s.step[0], PAD + t);
         let scaled1: Lanes = splat(0.7710007358851784) * load(&s.step[1], PAD + t);
-        total = total + select(lanes_below(25 - t), (scaled0 * scaled0).add_mul(scaled1, scaled1), splat(0.0));
+        most = max(most, select(lanes_below(25 - t), max(abs(scaled0), abs(scaled1)), splat(0.0)));
+        faults = faults + select(lanes_below(25 - t), abs(scaled0) - abs(scaled0), splat(0.0));
         t += LANES;
     }
-    sqrt(sum_of_lanes(total))
+    max_of_lanes(most) + sum_of_lanes(faults)
 }
 
 /// The second half of a step: the step of z, and ds.
@@ -974,7 +970,8 @@ fn find_threshold(s: &mut Work) -> Real {
     let input_size1: Real = 0.7710007358851784 * max_of_lanes(most_ay);
     let size: Real = max(min(input_size0, input_size1), 0.01 * max(input_size0, input_size1));
     s.magnitude = max_of_lanes(most);
-    max(max(s.tolerance * size, 4.440892098500626e-14 * s.magnitude), 1e-30)
+    s.strict_threshold = max(s.tolerance * size, 1e-30);
+    max(s.strict_threshold, 4.440892098500626e-14 * s.magnitude)
 }
 
 /// Takes whole Newton steps while they gain. If they fail, undoes them and returns -1.
@@ -998,54 +995,62 @@ fn leap(s: &mut Work) -> isize {
         }
         i_2 += 1;
     }
-    project(s, 0.0, 30.0, 1.0);
     let mut best: Real = 1e200;
     let mut setbacks: isize = 0;
     let mut steps: isize = 0;
+    let mut delta: Real = 3e-8;
     loop {
-        if s.budget <= s.pipg_iterations + s.newton_steps {
+        let residual = project(s, 0.0, 30.0, 1.0);
+        let most_residual = find_threshold(s);
+        let is_open: bool = s.excused.add_mul(0.05, most_residual) < residual;
+        if 0 < steps {
+            if (0.1 * best < residual && residual < 1000.0 * most_residual) && is_open {
+                delta = max(0.1 * delta, 3e-10);
+            }
+            if !(residual < best) {
+                setbacks = setbacks + 1;
+            }
+            best = min(residual, best);
+        }
+        if (((2 <= setbacks || 1000.0 * max(best, most_residual) < residual)
+            && most_residual < residual) || !(abs(residual) <= 1.7976931348623157e308)) || 12 < steps {
+            break;
+        }
+        if s.budget <= s.pipg_iterations + s.newton_steps && max(best, most_residual) < residual {
+            advance(s, -1.0);
+            let mut i_3: isize = 0;
+            while i_3 < 5 {
+                let mut t_3: isize = 0;
+                while t_3 < 25 {
+                    store(splat(0.0), &mut s.multipliers[i_3], t_3);
+                    t_3 += LANES;
+                }
+                i_3 += 1;
+            }
             return 1;
         }
-        s.newton_steps = s.newton_steps + 1;
-        stiffen(s, 30.0, 3e-8);
-        refactor(s);
+        stiffen(s, 30.0, delta);
         aim(s);
-        complete(s);
-        step_multipliers(s);
-        advance(s, 1.0);
-        let residual_2 = project(s, 0.0, 30.0, 1.0);
-        let most_residual = find_threshold(s);
-        if 0.0 < s.tolerance && residual_2 <= most_residual + s.excused {
-            aim(s);
+        if (0 < steps && 0.0 < s.tolerance) && !is_open {
             let remaining = reach(s);
             if remaining <= most_residual {
                 return 0;
             }
         }
-        if residual_2 < best {
-            best = residual_2;
-        } else {
-            setbacks = setbacks + 1;
+        if s.budget <= s.pipg_iterations + s.newton_steps {
+            return 1;
         }
+        s.newton_steps = s.newton_steps + 1;
         steps = steps + 1;
-        if (2 <= setbacks || 10.0 * best < residual_2) || 12 <= steps {
-            break;
-        }
-    }
-    let mut i_3: isize = 0;
-    while i_3 < 6 {
-        let mut t_3: isize = 0;
-        while t_3 < 25 {
-            store(load(&s.saved_iterate[i_3], t_3), &mut s.iterate[i_3], PAD + t_3);
-            t_3 += LANES;
-        }
-        i_3 += 1;
+        complete(s);
+        step_multipliers(s);
+        advance(s, 1.0);
     }
     let mut i_4: isize = 0;
-    while i_4 < 5 {
+    while i_4 < 6 {
         let mut t_4: isize = 0;
         while t_4 < 25 {
-            store(load(&s.saved_multipliers[i_4], t_4), &mut s.multipliers[i_4], t_4);
+            store(load(&s.saved_iterate[i_4], t_4), &mut s.iterate[i_4], PAD + t_4);
             t_4 += LANES;
         }
         i_4 += 1;
@@ -1054,10 +1059,19 @@ fn leap(s: &mut Work) -> isize {
     while i_5 < 5 {
         let mut t_5: isize = 0;
         while t_5 < 25 {
-            store(splat(0.0), &mut s.changes[i_5], t_5);
+            store(load(&s.saved_multipliers[i_5], t_5), &mut s.multipliers[i_5], t_5);
             t_5 += LANES;
         }
         i_5 += 1;
+    }
+    let mut i_6: isize = 0;
+    while i_6 < 5 {
+        let mut t_6: isize = 0;
+        while t_6 < 25 {
+            store(splat(0.0), &mut s.changes[i_6], t_6);
+            t_6 += LANES;
+        }
+        i_6 += 1;
     }
     evaluate(s);
     -1
@@ -1126,7 +1140,6 @@ fn distance_to_feasible(s: &mut Work) -> Real {
         }
         i_3 += 1;
     }
-    refactor(s);
     let mut t_4: isize = 24 / LANES * LANES;
     while t_4 >= 0 {
         let force0: Lanes = load(&s.forces[0], t_4);
@@ -1144,7 +1157,7 @@ fn distance_to_feasible(s: &mut Work) -> Real {
         store(select(lanes_below(25 - t_4), force2, splat(0.0)), &mut s.step[5], PAD + t_4);
         t_4 -= LANES;
     }
-    let decrement = sweep_backward(s);
+    let decrement = find_descent(s);
     sum_of_lanes(violation) / max(sqrt(decrement), 1e-150)
 }
 
@@ -1159,7 +1172,6 @@ fn descend(s: &mut Work) -> isize {
         }
         s.newton_steps = s.newton_steps + 1;
         project(s, 0.0, kappa, 1.0);
-        refactor(s);
         let decrement = aim(s);
         if !(abs(decrement) <= 1.7976931348623157e308) {
             return 4;
@@ -1175,7 +1187,7 @@ fn descend(s: &mut Work) -> isize {
         obeys_dynamics = 1;
         advance(s, min(along, 1.0));
         if 2.0 <= along {
-            project(s, 0.0, kappa, 1.0);
+            let residual_2 = project(s, 0.0, kappa, 1.0);
             let mut i: isize = 0;
             while i < 5 {
                 let mut t: isize = 0;
@@ -1185,15 +1197,14 @@ fn descend(s: &mut Work) -> isize {
                 }
                 i += 1;
             }
-            let gap: Real = s.gap;
-            let is_open: bool = most_residual + s.excused < gap;
-            if ((0.0 < s.tolerance && is_open) && 0.5 * last_gap < gap) && 1000.0 <= kappa {
+            let is_open: bool = s.excused.add_mul(0.05, most_residual) < residual_2;
+            if ((0.0 < s.tolerance && is_open) && 0.5 * last_gap < residual_2) && 1000.0 <= kappa {
                 let way = distance_to_feasible(s);
-                if choose(10000000000.0 <= kappa, 10000.0, 1000000.0) * (s.magnitude + gap) < way {
-                    if 1e-6 * s.magnitude < gap {
+                if choose(10000000000.0 <= kappa, 10000.0, 1000000.0) * (s.magnitude + residual_2) < way {
+                    if 1e-6 * s.magnitude < residual_2 {
                         return 2;
                     }
-                    s.excused = 2.0 * gap;
+                    s.excused = 2.0 * residual_2;
                 }
             } else {
                 if 100.0 <= kappa || !is_open {
@@ -1203,7 +1214,7 @@ fn descend(s: &mut Work) -> isize {
                     }
                 }
             }
-            last_gap = gap;
+            last_gap = residual_2;
             if is_open {
                 kappa = min(10.0 * kappa, 10000000000.0);
             }
