@@ -28,9 +28,11 @@ pub(super) fn build(b: &mut Builder, cx: &Context, pending: &Pending, algorithm:
             b.set(&cx.start.at(j), select(is_finite(&given), &given, first_input.at(j)));
         });
         let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| spoils(&x0.at(i)))));
-        let (status, is_accepted) = (b.var("status", Status::InvalidInput), b.ask("is_accepted", accept, &[]));
+        let objection = b.ask("objection", accept, &[]);
+        let is_valid = faults.le(0.0).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
+        let status = b.var("status", select(is_valid, objection, Status::InvalidInput));
         b.branch(
-            is_accepted.and(faults.le(0.0)).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0)),
+            status.equals(Status::Solved),
             |b| {
                 b.for_each("i", nx, |b, i| b.set(&cx.start.at(i + nu), x0.at(i)));
                 run(b, cx, algorithm, &is_warm, &status);
@@ -48,22 +50,26 @@ pub(super) fn build(b: &mut Builder, cx: &Context, pending: &Pending, algorithm:
 fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: &Algorithm) -> FunctionId {
     let (references, params) = (validity::check_references(b, cx), validity::check_params(b, cx));
     let derive = cx.data.refresh(b);
-    b.function("accept_settings", "Whether what has been set is valid. If so, refreshes what depends on it.", |b| {
-        let has_params = !cx.plan.problem.params.is_empty();
-        let new_params = if has_params { pending.params.gt(0) } else { false.into() };
-        let is_new = b.bind("is_new", pending.references.gt(0).or(&new_params));
-        b.when(!is_new, |b| b.give(true));
-        for (is_new, check) in [(pending.references.gt(0), references), (new_params.clone(), params)] {
-            b.when(is_new, |b| {
-                let is_valid = b.ask("is_valid", check, &[]);
-                b.when(!is_valid, |b| b.give(false));
-            });
-        }
-        b.when(new_params, |b| b.call(derive, &[]));
-        algorithm.refresh.iter().for_each(|refresh| b.call(*refresh, &[]));
-        [&pending.references, &pending.params, &pending.matrices].into_iter().for_each(|flag| b.set(flag, 0));
-        b.give(true);
-    })
+    b.function(
+        "take_in_changes",
+        "Refreshes what depends on what has been set. Returns 0, or a status if it cannot.",
+        |b| {
+            let has_params = !cx.plan.problem.params.is_empty();
+            let new_params = if has_params { pending.params.gt(0) } else { false.into() };
+            let is_new = b.bind("is_new", pending.references.gt(0).or(&new_params));
+            b.when(!is_new, |b| b.give(Status::Solved));
+            for (is_new, check) in [(pending.references.gt(0), references), (new_params.clone(), params)] {
+                b.when(is_new, |b| {
+                    let objection = b.ask("objection", check, &[]);
+                    b.when(objection.gt(0), |b| b.give(&objection));
+                });
+            }
+            b.when(new_params, |b| b.call(derive, &[]));
+            algorithm.refresh.iter().for_each(|refresh| b.call(*refresh, &[]));
+            [&pending.references, &pending.params, &pending.matrices].into_iter().for_each(|flag| b.set(flag, 0));
+            b.give(Status::Solved);
+        },
+    )
 }
 
 fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {

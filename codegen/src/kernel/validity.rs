@@ -2,9 +2,12 @@
 
 use super::context::is_finite;
 use super::small::{Elimination, identity, symmetric};
-use super::{At, Context, inputs};
+use super::{At, Context, Status, inputs};
 use crate::ir::{Builder, Expr, FunctionId, select, sum};
 use crate::plan::{Demand, Value};
+
+/// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
+const TOO_LARGE: f64 = 1e-12;
 
 /// Zero for a finite number and NaN for any other, so that a plain sum tests many.
 pub(super) fn spoils(value: &Expr) -> Expr {
@@ -13,19 +16,20 @@ pub(super) fn spoils(value: &Expr) -> Expr {
 }
 
 pub(super) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
-    b.function("references_are_valid", "Whether every reference is finite.", |b| {
+    b.function("check_references", "Returns 0 if every reference is finite, and else a status.", |b| {
         let total = b.lanes_var("total", 0.0);
         for (reference, len) in inputs::references(cx) {
             cx.along_rows(b, len, |b, i, at| b.add(&total, spoils(&at.of(cx.reference(reference), i))));
         }
         let total = b.bind("sum", total.sum_of_lanes());
-        b.give(is_finite(&total));
+        b.give(select(is_finite(&total), Status::Solved, Status::InvalidInput));
     })
 }
 
 pub(super) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
-    let doc = "Whether the parameters are finite, their bounds are in order, and their weights are semidefinite.";
-    b.function("params_are_valid", doc, |b| {
+    let doc =
+        "Returns 0 if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
+    b.function("check_params", doc, |b| {
         let faults = b.lanes_var("faults", 0.0);
         let (staged, once): (Vec<_>, Vec<_>) = cx.plan.demands.iter().partition(|demand| match demand {
             Demand::Finite(value) => value.is_per_stage(),
@@ -40,15 +44,23 @@ pub(super) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
             let found: Vec<_> = staged.iter().map(|demand| fault(b, cx, demand, at)).collect();
             b.add(&faults, at.live(sum(found)));
         });
-        b.give(faults.sum_of_lanes().le(0.0));
+        let total = b.bind("total", faults.sum_of_lanes());
+        b.give(select(
+            total.le(0.0),
+            Status::Solved,
+            select(total.lt(1.0), Status::NumericalError, Status::InvalidInput),
+        ));
     })
 }
 
-/// Zero where the demand is met; else positive.
+/// Zero where the demand is met; else `TOO_LARGE`, 1 or more, or NaN.
 fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
     match demand {
         // The square of anything larger could overflow in a scale, and so switch a constraint off.
-        Demand::Finite(value) => select(cx.data.value(b, value, at).abs().le(cx.by_precision(1e100, 1e12)), 0.0, 1.0),
+        Demand::Finite(value) => {
+            let value = cx.data.value(b, value, at);
+            spoils(&value) + select(value.abs().le(cx.by_precision(1e100, 1e12)), 0.0, TOO_LARGE)
+        }
         Demand::Ordered(lower, upper, rows) => {
             let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
             let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));

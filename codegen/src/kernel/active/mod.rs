@@ -116,7 +116,7 @@ pub(super) fn build(b: &mut Builder, cx: &Context, pending: &Pending, plan: &Con
     let slots = slots::Slots::new(b, &rows, &response);
     let free = free::Free::new(b, &rows);
     let clear = slots.clearer(b);
-    let refresh = b.function("note_settings", "Follows new references and parameters.", |b| {
+    let refresh = b.function("follow_changes", "Follows new references and parameters.", |b| {
         let has_offset = cx.model.offset.iter().any(Value::is_runtime);
         b.when(if has_offset { true.into() } else { pending.references.gt(0) }, |b| {
             b.call(free.follow_references, &[])

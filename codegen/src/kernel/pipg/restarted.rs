@@ -19,6 +19,8 @@ const TOO_LONG: f64 = 0.36;
 /// The most that one restart changes the balance.
 const REBALANCE: f64 = 10.0;
 const FIRST_BALANCE: f64 = 10.0;
+/// The multipliers' size over the variables' beyond which an unfinished solve does not pass them on.
+const RUNAWAY: f64 = 1e6;
 /// The iterations without a move that count as rest.
 const LONG_STRETCH: f64 = 100.0;
 /// At rest, the inputs drift and the residuals jitter by at most these multiples of the threshold,
@@ -114,6 +116,12 @@ impl Restarted<'_> {
                         b.set(&age, 0.0);
                     });
                 });
+            });
+            // Multipliers that have run away would take the next solve longer to undo than to find.
+            b.call(ways, &[0.0.into()]);
+            b.when(self.ways[1].gt(RUNAWAY * &self.cost_ratio * &self.ways[0]), |b| {
+                let (width, forms) = (cx.model.width(), pipg.splitting.forms.len());
+                cx.along_rows(b, forms, |b, i, at| b.set(&at.of(&pipg.iterate, i + width), 0.0));
             });
             b.give(Status::MaxIterations);
         })

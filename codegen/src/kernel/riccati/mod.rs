@@ -87,7 +87,7 @@ pub(super) fn build(b: &mut Builder, cx: &Context, pending: &Pending) -> Algorit
     };
     let trajectory = Trajectory::Stored(method.z.clone());
     trajectory.objective(b, cx);
-    let refresh = b.function("note_settings", "Drops a factor that is out of date.", |b| {
+    let refresh = b.function("follow_changes", "Drops a factor that is out of date.", |b| {
         b.when(pending.matrices.gt(0), |b| b.set(&method.has_factor, 0));
     });
     let clear = b.function("clear", "Forgets the warm start.", |b| {

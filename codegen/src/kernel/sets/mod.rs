@@ -6,6 +6,8 @@ mod custom;
 mod interval;
 mod level;
 mod soft;
+#[cfg(test)]
+mod tests;
 
 use super::small::{Square, identity, symmetric};
 use super::{At, Context};

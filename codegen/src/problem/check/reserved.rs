@@ -26,7 +26,7 @@ const DEVICES: &str = "aux con nul prn com1 com2 com3 com4 com5 com6 com7 com8 c
 
 /// With a suffix of the API, such as `_settings` or `_int`, these give a name inside `NAME.c` or the C library.
 /// `tests/command/names.rs` finds any that are missing.
-const PREFIXES: &str = "accept default note set u";
+const PREFIXES: &str = "default set u";
 
 /// What a solver may take beside its params.
 const INPUTS: &str = "x0 x_ref u_ref y_ref u_prev x_ref_at u_ref_at y_ref_at";
