@@ -4,8 +4,9 @@ use super::{Condensed, Model, PaperBounds, PaperConstants, Scaling, Splitting, S
 use crate::Error;
 use crate::problem::{Form, Method, Optimize, Options, Precision, Unroll};
 
-/// The Jacobian of a set is dense, and written out.
-const LARGEST_JACOBIAN: usize = 16;
+/// The signals of one set, for `auto` and at all. Its Jacobian is factored in code that grows with their cube.
+const AUTO_JACOBIAN: usize = 16;
+const LARGEST_JACOBIAN: usize = 40;
 /// The active-rows form grows with the square of the horizon, so `auto` takes it only for this many numbers and rows.
 const AUTO_CONDENSED: usize = 33_000;
 const AUTO_HORIZON: usize = 64;
@@ -29,7 +30,8 @@ impl Strategy {
             let splitting = Splitting::new(model);
             (Steps::new(model, scaling, &splitting), splitting)
         };
-        match (options.method, lacks_jacobian(model)) {
+        let most_signals = if options.method == Method::Auto { AUTO_JACOBIAN } else { LARGEST_JACOBIAN };
+        match (options.method, lacks_jacobian(model, most_signals)) {
             (Method::Pipg, _) | (Method::Auto, Some(_)) => {
                 let (steps, splitting) = first_order();
                 Ok(Self::Pipg { splitting, steps })
@@ -89,11 +91,11 @@ impl Strategy {
     }
 }
 
-fn lacks_jacobian(model: &Model) -> Option<String> {
+fn lacks_jacobian(model: &Model, most_signals: usize) -> Option<String> {
     model.blocks.iter().find_map(|block| match (block.custom(), block.forms.len()) {
         (Some((name, _)), _) => Some(format!("the custom function `{name}` has none")),
         (None, len) => {
-            (len > LARGEST_JACOBIAN).then(|| format!("one is on {len} signals, above the limit of {LARGEST_JACOBIAN}"))
+            (len > most_signals).then(|| format!("one is on {len} signals, above the limit of {most_signals}"))
         }
     })
 }

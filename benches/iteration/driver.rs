@@ -1,4 +1,4 @@
-//! Prints the least time of one iteration, in nanoseconds. lanes.py writes `start.rs`.
+//! Prints the least time of one iteration, in nanoseconds. timing.py writes `start.rs`.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};

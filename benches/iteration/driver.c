@@ -1,4 +1,4 @@
-/* Prints the least time of one iteration, in nanoseconds. lanes.py defines HEADER, API and START. */
+/* Prints the least time of one iteration, in nanoseconds. timing.py defines HEADER, API and START. */
 #include HEADER
 
 #include <stdio.h>

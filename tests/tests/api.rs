@@ -1,0 +1,23 @@
+//! Runs the snippets of `docs/api.md`.
+
+use mpcgen_tests::page::{blocks, shell};
+use std::fs;
+
+#[test]
+fn both_programs_push_as_hard_as_they_may() {
+    let folder = tempfile::tempdir().unwrap();
+    for (language, code) in blocks("api.md") {
+        match language.as_str() {
+            "sh" => drop(shell(folder.path(), &code)),
+            "toml" => fs::write(folder.path().join("servo.toml"), code).unwrap(),
+            "c" => fs::write(folder.path().join("main.c"), code).unwrap(),
+            "rust" => fs::write(folder.path().join("main.rs"), code).unwrap(),
+            other => panic!("a block of {other}"),
+        }
+    }
+    let in_c = "gcc -std=c89 -pedantic -Wall -Werror -Ic main.c c/servo.c -lm && ./a.out";
+    assert_eq!(shell(folder.path(), in_c), "status 0, u = 0.50\n");
+    let in_rust = "rustc --edition=2021 --crate-type=lib --crate-name=servo rust/src/lib.rs\n\
+                   rustc --edition=2024 --extern=servo=libservo.rlib main.rs && ./main";
+    assert_eq!(shell(folder.path(), in_rust), "u = 0.50\n");
+}
