@@ -2,7 +2,7 @@
 //!
 //! A *line* is one form in every row of the horizon, and the rows are numbered line by line.
 
-use super::{Form, Model, Scaling, Unconstrained, Value};
+use super::{Block, Form, Model, Scaling, Unconstrained, Value};
 use crate::numerics::{Dense, product};
 
 /// Up to this many rows, a table of them all is faster than a convolution, and still small.
@@ -31,8 +31,17 @@ pub(crate) struct Condensed {
     pub by_start: Vec<f64>,
     /// For each delay, each untabled line's response to each input.
     pub impulse: Vec<Vec<f64>>,
+    pub span: Option<Span>,
     pub unconstrained: Unconstrained,
     horizon: usize,
+}
+
+/// Bounds the distance, in the norm of the cost, between two trajectories whose inputs are near each other.
+pub(crate) struct Span {
+    /// If every input differs by one standard deviation.
+    pub per_deviation: f64,
+    /// From any input, some limit is at least this many standard deviations away.
+    pub least_reach: f64,
 }
 
 /// Why the problem has no such form.
@@ -56,33 +65,42 @@ pub(super) fn size(model: &Model, scaling: &Scaling) -> usize {
 
 /// How much more an input costs if nothing reacts to it than if the later inputs do. M is at least this ill-conditioned.
 pub(super) fn inflation(model: &Model, scaling: &Scaling) -> f64 {
-    let (path, nu) = (open_loop(model), model.nu);
+    unanswered_costs(model, scaling, 0).into_iter().fold(0.0, f64::max)
+}
+
+/// Twice the cost of one standard deviation of each input in the row `first`, if no other input reacts.
+fn unanswered_costs(model: &Model, scaling: &Scaling, first: usize) -> Vec<f64> {
+    let (path, nu) = (open_loop(model, first), model.nu);
     let mut costs = vec![0.0; nu];
     for term in &model.terms {
         for row in term.rows.clone() {
             let values: Vec<_> = term.forms.iter().map(|form| values(model, form, &path, row)).collect();
             for (left, weights) in values.iter().zip(&term.weight) {
-                for (right, weight) in values.iter().zip(weights) {
+                for (right, weight) in values.iter().zip(weights).filter(|(_, weight)| !weight.is(0.0)) {
                     (0..nu).for_each(|j| costs[j] += left[j] * weight.at(row) * right[j]);
                 }
             }
         }
     }
-    costs.iter().zip(&scaling.spread).map(|(cost, spread)| cost * spread * spread).fold(0.0, f64::max)
+    costs.iter().zip(&scaling.spread).map(|(cost, spread)| cost * spread * spread).collect()
+}
+
+/// Of a line's limits in the first row; infinite if it has no hard ones on both sides.
+fn hard_width(model: &Model, line: &Line) -> f64 {
+    let block = line.block.map(|block| &model.blocks[block]).filter(|block| block.soft.is_none());
+    block.and_then(Block::interval).map_or(f64::INFINITY, |(lower, upper)| upper.at(0) - lower.at(0))
 }
 
 /// Whether every input is limited, and each hard limit on a state is far against those, in standard deviations. Then
 /// such rows are seldom active, and seldom many at once, which is what makes the inverse ill-conditioned.
 pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
     let lines = lines(model, scaling);
-    let limits = |line: &Line| {
-        let block = line.block.map(|block| &model.blocks[block]).filter(|block| block.soft.is_none());
-        let width = |(lower, upper): (&Value, &Value)| (upper.at(0) - lower.at(0)) / line.scale.reciprocal().largest();
-        block.and_then(|block| block.interval()).map(width)
-    };
-    let inputs = lines[..model.nu].iter().map(|line| limits(line).unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
-    let mut on_states = lines.iter().filter(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
-    on_states.all(|line| limits(line).is_none_or(|width| width.is_finite() && width > 3.0 * inputs))
+    let width = |line: &Line| hard_width(model, line) / line.scale.reciprocal().largest();
+    let inputs = lines[..model.nu].iter().map(width).fold(0.0, f64::max);
+    let is_hard = |line: &&Line| line.block.is_some_and(|block| model.blocks[block].soft.is_none());
+    let mut on_states =
+        lines.iter().filter(is_hard).filter(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
+    on_states.all(|line| width(line).is_finite() && width(line) > 3.0 * inputs)
 }
 
 fn lines(model: &Model, scaling: &Scaling) -> Vec<Line> {
@@ -116,11 +134,12 @@ fn slots(model: &Model) -> usize {
     rows(false).min(model.nu * model.horizon) + rows(true) + 1
 }
 
-/// The trajectories after each input is 1 in the first row, as `Unconstrained::respond` gives them.
-fn open_loop(model: &Model) -> Vec<Dense> {
+/// The trajectories after each input is 1 in the row `first`, as `Unconstrained::respond` gives them.
+fn open_loop(model: &Model, first: usize) -> Vec<Dense> {
     let (ns, nu) = (model.sweep_states(), model.nu);
-    let mut path = vec![Dense::from_fn(ns + nu, nu, |i, j| u8::from(i == ns + j).into())];
-    for row in 0..model.horizon {
+    let mut path = vec![Dense::zeros(ns + nu, nu); first];
+    path.push(Dense::from_fn(ns + nu, nu, |i, j| u8::from(i == ns + j).into()));
+    for row in first..model.horizon {
         path.push(product(&model.typical_transition(row), &path[row]).resize_vertically(ns + nu, 0.0));
     }
     path
@@ -133,6 +152,16 @@ fn values(model: &Model, form: &Form, path: &[Dense], row: usize) -> Vec<f64> {
         form.terms().iter().map(|(var, value)| value.at(row) * stage[(model.place(*var), case)]).sum::<f64>() + 0.0
     };
     (0..stage.ncols()).map(value).collect()
+}
+
+/// `None` unless every input has hard limits, and so has a state: forms on inputs alone are never nearly dependent.
+fn span(model: &Model, scaling: &Scaling, lines: &[Line]) -> Option<Span> {
+    model.blocks.iter().find(|block| block.soft.is_none() && !model.is_on_inputs(&block.forms))?;
+    let widest =
+        lines[..model.nu].iter().zip(&scaling.spread).map(|(line, spread)| hard_width(model, line) / (2.0 * spread));
+    let least_reach = Some(widest.fold(0.0, f64::max)).filter(|reach| reach.is_finite())?;
+    let costs = (0..model.horizon).flat_map(|first| unanswered_costs(model, scaling, first));
+    Some(Span { per_deviation: costs.map(|cost| cost.max(0.0).sqrt()).sum(), least_reach })
 }
 
 impl Condensed {
@@ -154,7 +183,7 @@ impl Condensed {
             }
         });
         let (pulled, count) = (by_row(&lines[..tabled], &pulled), tabled * horizon);
-        let (path, eager) = (open_loop(model), tabled.max(on_inputs));
+        let (path, eager) = (open_loop(model, 0), tabled.max(on_inputs));
         let by_start = if eager < lines.len() { free.len() } else { count };
         let delays = if eager < lines.len() { horizon } else { horizon.min(2) };
         let impulse = |delay| lines[tabled..].iter().flat_map(|line| values(model, &line.form, &path, delay)).collect();
@@ -164,6 +193,7 @@ impl Condensed {
                 .collect(),
             by_start: (0..ns).flat_map(|place| free[..by_start].iter().map(move |row| row[place])).collect(),
             impulse: (0..delays).map(impulse).collect(),
+            span: span(model, scaling, &lines),
             slots: slots(model),
             lines,
             tabled,

@@ -8,7 +8,8 @@ use crate::problem::{Form, Method, Optimize, Options, Precision, Unroll};
 const AUTO_JACOBIAN: usize = 16;
 const LARGEST_JACOBIAN: usize = 40;
 /// The active-rows form grows with the square of the horizon, so `auto` takes it only for this many numbers and rows.
-const AUTO_CONDENSED: usize = 33_000;
+/// Single precision suggests a small chip, and gets a quarter of the numbers.
+const AUTO_CONDENSED: usize = 132_000;
 const AUTO_HORIZON: usize = 64;
 const MOST_CONDENSED: usize = 2_000_000;
 
@@ -77,14 +78,16 @@ impl Strategy {
             (Form::Riccati, _) | (Form::Auto, Some(_)) => false,
             (Form::Auto, None) => {
                 let inflation = || condensed::inflation(model, scaling);
-                let is_well_conditioned = || match options.precision {
-                    Precision::F64 => inflation() <= 1e8,
-                    Precision::F32 => inflation() <= 1e5 && condensed::has_loose_state_limits(model, scaling),
+                let size = condensed::size(model, scaling);
+                let suits_precision = || match options.precision {
+                    Precision::F64 => size <= AUTO_CONDENSED && inflation() <= 1e8,
+                    Precision::F32 => {
+                        size <= AUTO_CONDENSED / 4
+                            && inflation() <= 1e5
+                            && condensed::has_loose_state_limits(model, scaling)
+                    }
                 };
-                options.optimize == Optimize::Speed
-                    && model.horizon <= AUTO_HORIZON
-                    && condensed::size(model, scaling) <= AUTO_CONDENSED
-                    && is_well_conditioned()
+                options.optimize == Optimize::Speed && model.horizon <= AUTO_HORIZON && suits_precision()
             }
         };
         Ok(if condenses { Self::ActiveRows(Condensed::new(model, scaling, factor)) } else { Self::Riccati })

@@ -6,6 +6,9 @@ use super::{State, sign};
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::dense::fill;
 
+/// A step this many times the span is not taken.
+const BEYOND_SPAN: f64 = 8.0;
+
 /// What `enter` returns.
 pub(super) enum Entry {
     Done,
@@ -28,12 +31,16 @@ pub(super) struct Steps<'a> {
     pub close: FunctionId,
     pub join: FunctionId,
     pub remove: FunctionId,
-    /// (slot) -> its Schur complement. Fills `direction` and `noise`.
+    /// (slot) -> its Schur complement. Fills `direction`, `noise` and `size`.
     pub border: FunctionId,
     /// The largest Schur complement that rounding could explain.
     pub noise: Expr,
+    /// The squared length of `direction`, in standard deviations.
+    pub size: Expr,
     /// By how much the bounds of a blocked row and the active ones contradict each other.
     pub conflict: Expr,
+    /// No inputs within their limits are further away than this, in the norm of the cost.
+    pub span: Expr,
     /// (slot): settles its multiplier on the nearer end of its range, and closes it.
     release: FunctionId,
 }
@@ -55,8 +62,23 @@ impl<'a> Steps<'a> {
                 b.call(close, &[slot]);
             });
         let conflict = b.scalar("conflict", "By how much dependent rows contradict each other.", Type::Real);
+        let span = b.scalar("span", "How far a point within the inputs' limits can be.", Type::Real);
+        let size = b.scalar("direction_size", "Its squared length, in standard deviations.", Type::Real);
         let (open, join, remove) = (slots.opener(b, describe), slots.joiner(b), slots.remover(b));
-        Self { slots, describe, open, close, join, remove, border: border(b, slots, &noise), noise, conflict, release }
+        Self {
+            slots,
+            describe,
+            open,
+            close,
+            join,
+            remove,
+            border: border(b, slots, &noise, &size),
+            noise,
+            size,
+            conflict,
+            span,
+            release,
+        }
     }
 
     pub fn flush(&self, b: &mut Builder) -> FunctionId {
@@ -86,12 +108,13 @@ impl<'a> Steps<'a> {
             let (sense, miss) = (b.bind("sense", -sign(&miss)), b.var("miss", miss.abs()));
             let schur = b.ask("first_schur", self.border, std::slice::from_ref(&slot));
             let schur = b.var("schur", schur);
+            self.rule_out_the_unreachable(b, &miss, &schur);
             b.repeat(|b| {
                 b.add(&cx.newton_steps, 1);
                 let is_dependent = b.bind("is_dependent", self.is_dependent(&slot, &schur));
                 let whole = b.bind("whole", select(&is_dependent, cx.huge(), &miss / &schur));
                 let (used, nearest) = (b.bind("used", &slots.used), Largest::new(b, -&whole));
-                let floor = b.bind("floor", select(&is_dependent, cx.by_precision(1e-4, 1e-2) * &self.noise, 0.0));
+                let floor = b.bind("floor", select(&is_dependent, 0.01 * &self.noise, 0.0));
                 b.for_lanes("k", &used, |b, k| {
                     let rate = b.bind("rate", &sense * slots.direction.lanes(k));
                     let end = b.bind("end", select(rate.gt(0.0), slots.most.lanes(k), slots.least.lanes(k)));
@@ -121,9 +144,9 @@ impl<'a> Steps<'a> {
                 });
                 b.when(!slots.inverse.cell(&blocker, &blocker).gt(0.0), |b| b.give(Entry::Broken));
                 let share = b.bind("share", slots.direction.at(&blocker) / slots.inverse.cell(&blocker, &blocker));
-                let gives = b.bind("gives", select(&is_dependent, 0.0, &schur));
-                b.set(&miss, (&miss - &length * &gives).max(0.0));
-                b.set(&schur, gives + &share * slots.direction.at(&blocker));
+
+                b.set(&miss, (&miss - &length * &schur).max(0.0));
+                b.add(&schur, &share * slots.direction.at(&blocker));
                 fill(b, &slots.direction, &used, |k| {
                     select(
                         is_slot(&blocker, k),
@@ -134,6 +157,26 @@ impl<'a> Steps<'a> {
                 self.drop(b, &blocker);
             });
         })
+    }
+
+    /// A row that can be met only by a step far beyond the inputs' limits is as good as dependent. Taking that step would
+    /// need multipliers so large that their rounding spoils everything after.
+    fn rule_out_the_unreachable(&self, b: &mut Builder, miss: &Expr, schur: &Expr) {
+        let (rows, cx, model) = (self.slots.rows, self.slots.rows.cx, self.slots.rows.cx.model);
+        b.set(&self.span, cx.huge());
+        let Some(span) = &rows.plan.span else { return };
+        let least_schur = |span: Expr| (miss / (BEYOND_SPAN * span)).squared();
+        b.when(schur.lt(least_schur((span.per_deviation * span.least_reach).max(cx.tiny()).into())), |b| {
+            let furthest = b.var("furthest", 0.0);
+            for (j, spread) in cx.plan.scaling.spread[..model.nu].iter().enumerate() {
+                b.for_range("i", j * model.horizon, (j + 1) * model.horizon, 1, |b, i| {
+                    let value = rows.values.at(i);
+                    b.raise(&furthest, (rows.upper.at(i) - &value).max(&value - rows.lower.at(i)) / *spread);
+                });
+            }
+            b.set(&self.span, (span.per_deviation * furthest).max(cx.tiny()));
+            b.raise(&self.noise, least_schur(self.span.clone()));
+        });
     }
 
     /// From the values themselves, since an inverse that has drifted leaves the active rows unmet too.
@@ -219,7 +262,7 @@ impl<'a> Steps<'a> {
 }
 
 /// A change of the multipliers along `direction`, which is -1 in the new slot, moves no active row.
-fn border(b: &mut Builder, slots: &Slots, noise: &Expr) -> FunctionId {
+fn border(b: &mut Builder, slots: &Slots, noise: &Expr, direction_size: &Expr) -> FunctionId {
     let (rows, response, cx) = (slots.rows, slots.response, slots.rows.cx);
     let respond = |b: &mut Builder| {
         b.call(response.respond, &[]);
@@ -267,6 +310,7 @@ fn border(b: &mut Builder, slots: &Slots, noise: &Expr) -> FunctionId {
                 b.add(&size, slots.variance.lanes(k) * &direction * &direction);
             });
             let (schur, size) = (b.var("schur", schur.sum_of_lanes()), b.bind("total_size", size.sum_of_lanes()));
+            b.set(direction_size, &size);
             b.set(noise, cx.by_precision(64.0, 4.0) * cx.epsilon() * &size);
             b.add(&schur, slots.compliance(&slot));
             b.when(schur.lt(cx.by_precision(1e-7, 1e-3) * size), |b| {

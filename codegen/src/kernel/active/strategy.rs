@@ -124,7 +124,7 @@ impl Strategy<'_> {
                     b.set(&residual, found);
                 });
                 let is_met = b.bind("is_met", is_feasible.and(residual.le(&verdict.threshold)));
-                b.when(is_met.and(cx.may_stop()), |b| verdict.give_if_accurate(b, Status::Solved));
+                b.when(is_met.and(cx.may_stop()), |b| verdict.accept(b));
                 b.break_if(cx.is_out_of_budget());
                 let repair = |b: &mut Builder| {
                     b.add(&repairs, select(&is_met, 0, 1));

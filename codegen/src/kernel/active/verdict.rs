@@ -12,6 +12,8 @@ const PRIMAL_SHARE: f64 = 0.1;
 const MOST_ERROR: f64 = 5e-4;
 /// A feasible point this many times further away than anything in sight is taken to be none.
 const FAR: f64 = 10.0;
+/// Multipliers this many times the size of the variables cancel each other, and so are a certificate themselves.
+const RUNAWAY: f64 = 1e9;
 
 /// All in standard deviations.
 pub(super) struct Verdict<'a> {
@@ -40,17 +42,17 @@ impl<'a> Verdict<'a> {
         is_finite(&(violation + &self.input_size + &self.start_size + &self.travel))
     }
 
-    /// Returns `status`, unless the multipliers have been so large that their rounding matters.
-    pub fn give_if_accurate(&self, b: &mut Builder, status: Status) {
+    /// Returns `Solved`, unless the multipliers have been so large that their rounding matters.
+    pub fn accept(&self, b: &mut Builder) {
         let (rows, cx) = (self.rows, self.rows.cx);
         let least_size = b.bind("least_size", cx.epsilon() / MOST_ERROR * &self.travel);
         let range =
             Some(cx.least_range()).filter(|range| range.is_finite()).map_or(self.start_size.clone(), Expr::from);
-        b.when(least_size.le(self.input_size.max(range)), |b| b.give(status));
+        b.when(least_size.le(self.input_size.max(range)), |b| b.give(Status::Solved));
         if cx.least_range().is_infinite() {
             // No limit tells the inputs' range, and u_0 may happen to be small.
             b.for_each("i", cx.model.nu * cx.model.horizon, |b, i| {
-                b.when(least_size.le(rows.values.at(i).abs() * rows.scale.at(i)), |b| b.give(status));
+                b.when(least_size.le(rows.values.at(i).abs() * rows.scale.at(i)), |b| b.give(Status::Solved));
             });
         }
         b.give(Status::NumericalError);
@@ -64,7 +66,10 @@ impl<'a> Verdict<'a> {
         b.when(violation.gt(slight), |b| {
             // A feasible point is at least the conflict over the root of the Schur complement away.
             let distance = &steps.conflict / steps.noise.sqrt();
-            b.when(distance.gt(FAR * (&size + 0.01 * &self.travel)), |b| self.give_if_accurate(b, Status::Infeasible));
+            let is_far = distance.gt((FAR * (&size + 0.01 * &self.travel)).min(2.0 * &steps.span));
+            let is_clear = steps.conflict.gt(100.0 * self.rows.cx.epsilon() * &self.travel * steps.size.sqrt());
+            let has_run_away = self.travel.gt(RUNAWAY * &size).and(self.rows.cx.epsilon() * RUNAWAY < 1.0);
+            b.when(is_far.and(is_clear).or(has_run_away), |b| b.give(Status::Infeasible));
             b.give(Status::NumericalError);
         });
     }
