@@ -197,6 +197,7 @@ impl Machine {
     fn compute<const N: usize>(&self, expr: &Expr) -> [f64; N] {
         let values = match expr.node() {
             Node::Width | Node::Padding => [WIDTH as f64; N],
+            Node::Named(_, value) => [*value as f64; N],
             Node::LaneNumbers => std::array::from_fn(|lane| lane as f64),
             Node::Element(array, indices) => return first(&self.arrays[array.id][self.offset(array, indices, N)..]),
             Node::Unary(Unary::SumOfLanes, a) => [self.evaluate::<WIDTH>(a).iter().sum(); N],

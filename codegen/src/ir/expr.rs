@@ -21,6 +21,8 @@ pub(crate) struct Expr(Rc<(Node, Type)>);
 pub(crate) enum Node {
     /// Of type `Int`, `Real` or `Bool`.
     Literal(f64),
+    /// An integer that is printed by its name.
+    Named(&'static str, usize),
     /// The number of lanes.
     Width,
     /// The multiple that padded rows are rounded up to; `Width` divides it.
@@ -49,6 +51,8 @@ pub(crate) enum Unary {
     Negate,
     Abs,
     Sqrt,
+    /// Zero for a finite number and NaN for any other, so that one sum tests many.
+    NanUnlessFinite,
     Not,
     ToReal,
     ToInt,
@@ -87,6 +91,10 @@ pub(crate) enum Binary {
 impl Expr {
     pub(super) fn new(node: Node, ty: Type) -> Self {
         Self(Rc::new((node, ty)))
+    }
+
+    pub fn named(name: &'static str, value: usize) -> Self {
+        Self::new(Node::Named(name, value), Type::Int)
     }
 
     pub fn width() -> Self {

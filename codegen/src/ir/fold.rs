@@ -32,6 +32,7 @@ impl Unary {
             Self::Negate => -a,
             Self::Abs => a.abs(),
             Self::Sqrt => a.sqrt(),
+            Self::NanUnlessFinite => a * 0.0,
             Self::Not => 1.0 - a,
             Self::ToInt => a.trunc(),
             Self::LanesBelow => Binary::Less.apply(0.0, a),
@@ -174,6 +175,10 @@ impl Expr {
 
     pub fn sqrt(&self) -> Expr {
         unary(Unary::Sqrt, self, self.ty())
+    }
+
+    pub fn nan_unless_finite(&self) -> Expr {
+        unary(Unary::NanUnlessFinite, self, self.ty())
     }
 
     pub fn squared(&self) -> Expr {

@@ -59,7 +59,7 @@ impl Status {
 
 impl From<Status> for Expr {
     fn from(status: Status) -> Self {
-        (status as usize).into()
+        Self::named(status.name(), status as usize)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::context::is_finite;
 use super::inputs::Pending;
-use super::validity::{self, spoils};
+use super::validity;
 use super::{Algorithm, Context, Status, actuator};
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select, sum};
 
@@ -24,10 +24,10 @@ pub(super) fn build(b: &mut Builder, cx: &Context, pending: &Pending, algorithm:
         let faults = b.var("faults", 0.0);
         b.for_each("j", nu, |b, j| {
             let given = b.bind("given", pending.u_prev.at(j));
-            b.add(&faults, spoils(&given));
+            b.add(&faults, given.nan_unless_finite());
             b.set(&cx.start.at(j), select(is_finite(&given), &given, first_input.at(j)));
         });
-        let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| spoils(&x0.at(i)))));
+        let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
         let objection = b.ask("objection", accept, &[]);
         let is_valid = faults.le(0.0).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
         let status = b.var("status", select(is_valid, objection, Status::InvalidInput));
@@ -52,7 +52,7 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
     let derive = cx.data.refresh(b);
     b.function(
         "take_in_changes",
-        "Refreshes what depends on what has been set. Returns 0, or a status if it cannot.",
+        "Refreshes what depends on what has been set. Returns SOLVED, or why it cannot.",
         |b| {
             let has_params = !cx.plan.problem.params.is_empty();
             let new_params = if has_params { pending.params.gt(0) } else { false.into() };
@@ -61,7 +61,7 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
             for (is_new, check) in [(pending.references.gt(0), references), (new_params.clone(), params)] {
                 b.when(is_new, |b| {
                     let objection = b.ask("objection", check, &[]);
-                    b.when(objection.gt(0), |b| b.give(&objection));
+                    b.when(objection.gt(Status::Solved), |b| b.give(&objection));
                 });
             }
             b.when(new_params, |b| b.call(derive, &[]));
@@ -75,7 +75,7 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
 fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
     b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
     let verdict = b.ask("verdict", algorithm.run, &[]);
-    let faults = sum((0..cx.model.nu).map(|j| spoils(&algorithm.trajectory.input(cx, j, 0))));
+    let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
     b.set(status, select(faults.le(0.0), verdict, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));
     let may_be_warm = cx.plan.problem.options.warm_start != crate::problem::WarmStart::Off;

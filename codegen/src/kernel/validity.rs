@@ -9,17 +9,11 @@ use crate::plan::{Demand, Value};
 /// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
 const TOO_LARGE: f64 = 1e-12;
 
-/// Zero for a finite number and NaN for any other, so that a plain sum tests many.
-pub(super) fn spoils(value: &Expr) -> Expr {
-    // Unlike a product with zero, this is not folded away.
-    value.abs() - value.abs()
-}
-
 pub(super) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
-    b.function("check_references", "Returns 0 if every reference is finite, and else a status.", |b| {
+    b.function("check_references", "Returns SOLVED if every reference is finite, and else a status.", |b| {
         let total = b.lanes_var("total", 0.0);
         for (reference, len) in inputs::references(cx) {
-            cx.along_rows(b, len, |b, i, at| b.add(&total, spoils(&at.of(cx.reference(reference), i))));
+            cx.along_rows(b, len, |b, i, at| b.add(&total, at.of(cx.reference(reference), i).nan_unless_finite()));
         }
         let total = b.bind("sum", total.sum_of_lanes());
         b.give(select(is_finite(&total), Status::Solved, Status::InvalidInput));
@@ -27,8 +21,7 @@ pub(super) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
 }
 
 pub(super) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
-    let doc =
-        "Returns 0 if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
+    let doc = "Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
     b.function("check_params", doc, |b| {
         let faults = b.lanes_var("faults", 0.0);
         let (staged, once): (Vec<_>, Vec<_>) = cx.plan.demands.iter().partition(|demand| match demand {
@@ -59,7 +52,7 @@ fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
         // The square of anything larger could overflow in a scale, and so switch a constraint off.
         Demand::Finite(value) => {
             let value = cx.data.value(b, value, at);
-            spoils(&value) + select(value.abs().le(cx.by_precision(1e100, 1e12)), 0.0, TOO_LARGE)
+            value.nan_unless_finite() + select(value.abs().le(cx.by_precision(1e100, 1e12)), 0.0, TOO_LARGE)
         }
         Demand::Ordered(lower, upper, rows) => {
             let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));

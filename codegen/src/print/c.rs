@@ -1,7 +1,7 @@
 //! Prints C89. The `v_`, `r_` and `i_` helpers, for lanes, reals and integers, come from the template.
 
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, digits, fields_in_order, mentions, name_of, stays_out_of_line};
+use super::{Printed, constants, digits, fields_in_order, mentions, name_of, stays_out_of_line};
 use crate::ir::{Argument, Array, Callee, Dims, Expr, Function, Len, Node, Program, Statement, Storage, Type, Unary};
 use std::collections::BTreeMap;
 
@@ -16,9 +16,11 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
         fields.comment(&field.doc, COMMENT);
         fields.line(&format!("{name}_{ty} {}{};", field.name, printer.extents(field.dims)));
     }
+    constants(program).iter().for_each(|(value, name)| tables.line(&format!("#define {name} {value}")));
+    tables.line("");
     program.tables().for_each(|(table, values)| printer.table(&mut tables, table, values));
     program.live_functions().for_each(|function| printer.function(&mut functions, function));
-    Printed { fields: fields.text, zeros: String::new(), tables: tables.text, functions: functions.text }
+    Printed { fields: fields.text, tables: tables.text, functions: functions.text }
 }
 
 struct Printer<'a> {
@@ -212,6 +214,7 @@ impl Printer<'_> {
         match expr.node() {
             Node::Literal(value) if expr.ty() == Type::Real => Code::number(self.number(*value)),
             Node::Literal(value) => Code::number(value.to_string()),
+            Node::Named(name, _) => Code::atom(name.to_uppercase()),
             Node::Width => Code::atom("LANES"),
             Node::Padding => Code::atom("PAD"),
             Node::LaneNumbers => Code::atom("v_numbers()"),
@@ -225,6 +228,7 @@ impl Printer<'_> {
                 Unary::ToInt => Code::prefix("(integer)", self.expr(a)),
                 Unary::Abs => Code::call(&format!("{prefix}_abs"), [self.expr(a)]),
                 Unary::Sqrt => Code::call(&format!("{prefix}_sqrt"), [self.expr(a)]),
+                Unary::NanUnlessFinite => Code::call(&format!("{prefix}_nan_unless_finite"), [self.expr(a)]),
                 Unary::SumOfLanes => Code::call("v_sum", [self.expr(a)]),
                 Unary::MaxOfLanes => Code::call("v_largest", [self.expr(a)]),
                 Unary::LanesBelow => Code::call("v_below", [self.expr(a)]),

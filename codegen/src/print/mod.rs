@@ -5,13 +5,12 @@ pub(crate) mod rust;
 mod text;
 
 use crate::ir::{Array, Expr, Function, Node, Program, Statement};
+use std::collections::BTreeSet;
 
 /// The parts that a template arranges.
 #[derive(serde::Serialize)]
 pub(crate) struct Printed {
     pub fields: String,
-    /// An initialiser for each field, where the language needs one.
-    pub zeros: String,
     pub tables: String,
     pub functions: String,
 }
@@ -43,6 +42,21 @@ fn mentions(function: &Function, name: &str) -> bool {
             look(place);
         }
     });
+    found
+}
+
+/// The named integers that the program uses, in upper case.
+fn constants(program: &Program) -> BTreeSet<(usize, String)> {
+    let mut found = BTreeSet::new();
+    for function in program.live_functions() {
+        Statement::walk(&function.body, &mut |statement| {
+            statement.reads(&mut |expr| {
+                if let Node::Named(name, value) = expr.node() {
+                    found.insert((*value, name.to_uppercase()));
+                }
+            });
+        });
+    }
     found
 }
 

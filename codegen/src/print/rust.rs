@@ -1,7 +1,7 @@
 //! Prints `no_std` Rust. `Buf`, `Lanes` and their operations come from the template.
 
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, digits, fields_in_order, mentions, name_of, stays_out_of_line};
+use super::{Printed, constants, digits, fields_in_order, mentions, name_of, stays_out_of_line};
 use crate::ir::{
     Argument, Array, Binary, Callee, Dims, Expr, Function, Len, Loop, Node, Program, Statement, Storage, Type, Unary,
 };
@@ -10,18 +10,19 @@ use std::collections::HashSet;
 const COMMENT: [&str; 3] = ["/// ", "/// ", ""];
 
 pub(crate) fn print(program: &Program) -> Printed {
-    let (mut fields, mut zeros) = (Lines::indented(1), Lines::indented(2));
+    let mut fields = Lines::indented(1);
     let (mut tables, mut functions) = (Lines::default(), Lines::default());
     for field in fields_in_order(program) {
         fields.comment(&field.doc, COMMENT);
         fields.line(&format!("pub {}: {},", field.name, array_type(field)));
-        zeros.line(&format!("{}: {},", field.name, zero(field)));
     }
+    constants(program).iter().for_each(|(value, name)| tables.line(&format!("const {name}: isize = {value};")));
+    tables.line("");
     program.tables().for_each(|(array, values)| table(&mut tables, program, array, values));
     for function in program.live_functions() {
         Printer::new(program, function).function(&mut functions);
     }
-    Printed { fields: fields.text, zeros: zeros.text, tables: tables.text, functions: functions.text }
+    Printed { fields: fields.text, tables: tables.text, functions: functions.text }
 }
 
 fn type_name(ty: Type) -> &'static str {
@@ -277,6 +278,7 @@ impl Printer<'_> {
                 Type::Bool => Code::atom((*value != 0.0).to_string()),
                 _ => Code::number(value.to_string()),
             },
+            Node::Named(name, _) => Code::atom(name.to_uppercase()),
             Node::Width => Code::atom("LANES"),
             Node::Padding => Code::atom("PAD"),
             Node::LaneNumbers => Code::atom("lane_numbers()"),
@@ -295,6 +297,7 @@ impl Printer<'_> {
                     Unary::ToInt => Code::call("to_int", [self.expr(a)]),
                     Unary::Abs => Code::call("abs", [self.expr(a)]),
                     Unary::Sqrt => Code::call("sqrt", [self.expr(a)]),
+                    Unary::NanUnlessFinite => Code::call("nan_unless_finite", [self.expr(a)]),
                     Unary::SumOfLanes => Code::call("sum_of_lanes", [self.expr(a)]),
                     Unary::MaxOfLanes => Code::call("max_of_lanes", [self.expr(a)]),
                     Unary::LanesBelow => Code::call("lanes_below", [self.expr(a)]),

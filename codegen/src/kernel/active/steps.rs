@@ -4,6 +4,7 @@ use super::pricing::Largest;
 use super::slots::{Slots, is_slot};
 use super::{State, sign};
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
+use crate::kernel::Status;
 use crate::kernel::dense::fill;
 
 /// A step this many times the span is not taken.
@@ -14,13 +15,17 @@ pub(super) enum Entry {
     Done,
     /// No multiplier can give way: the row cannot be met together with the active ones.
     Blocked,
-    /// The inverse has lost its accuracy.
+    /// The inverse has lost its accuracy. This ends an attempt, so its number is that of no status.
     Broken,
 }
 
 impl From<Entry> for Expr {
     fn from(entry: Entry) -> Self {
-        (entry as usize).into()
+        match entry {
+            Entry::Done => Self::named("entered", 0),
+            Entry::Blocked => Self::named("blocked", 1),
+            Entry::Broken => Self::named("broken", Status::ALL.len()),
+        }
     }
 }
 
@@ -99,7 +104,7 @@ impl<'a> Steps<'a> {
     /// Builds the function that makes a violated row active. Rows whose multiplier reaches its end on the way leave.
     pub fn enter(&self, b: &mut Builder, residuals: FunctionId) -> FunctionId {
         let (slots, rows, cx) = (self.slots, self.slots.rows, self.slots.rows.cx);
-        b.function("enter", "Raises a violated row's multiplier until the row is met. Returns 0 if it could.", |b| {
+        b.function("enter", "Raises a violated row's multiplier until the row is met.", |b| {
             let row = b.parameter("index", Type::Int);
             let slot = self.open_violated(b, &row);
             let miss =

@@ -12,8 +12,6 @@ use crate::problem::WarmStart;
 
 /// Newton steps in a row that may fail to meet the active rows.
 const MOST_REPAIRS: usize = 4;
-/// What an attempt returns, beside a status, if the inverse has lost its accuracy.
-const BROKEN: usize = Status::ALL.len();
 
 struct Strategy<'a> {
     steps: &'a Steps<'a>,
@@ -49,7 +47,7 @@ pub(super) fn build(b: &mut Builder, slots: &Slots, free: &Free, clear: Function
             b.when(status.lt(Status::NumericalError), |b| b.give(&status));
             b.break_if(attempt.ge(2));
             b.branch(
-                status.equals(BROKEN).or(attempt.gt(0)),
+                status.equals(Entry::Broken).or(attempt.gt(0)),
                 |b| {
                     b.call(clear, &[]);
                     b.set(&attempt, 2);
@@ -110,7 +108,7 @@ impl Strategy<'_> {
                 let violation = b.ask("near_violation", price, &[]);
                 let (violation, verdict) = (b.var("violation", violation), Verdict::new(b, rows));
                 let is_feasible = violation.le(&verdict.threshold);
-                b.when(!verdict.is_finite(&violation), |b| b.give(BROKEN));
+                b.when(!verdict.is_finite(&violation), |b| b.give(Entry::Broken));
                 if let Some(price_far) = price_far {
                     b.when(&is_feasible, |b| {
                         b.call(slots.response.catch_up, &[]);
@@ -132,7 +130,7 @@ impl Strategy<'_> {
                     let is_sound = b.ask("is_sound", self.settle, &[]);
                     b.call(self.flush, &[]);
                     self.pardon(b);
-                    b.when(repairs.gt(MOST_REPAIRS).or(!is_sound), |b| b.give(BROKEN));
+                    b.when(repairs.gt(MOST_REPAIRS).or(!is_sound), |b| b.give(Entry::Broken));
                 };
                 b.branch(&is_feasible, repair, |b| {
                     self.take(b, enter, &worst, &violation, &verdict);
@@ -148,7 +146,7 @@ impl Strategy<'_> {
         b.set(&self.is_constrained, 1);
         let entry = b.ask("entry", enter, std::slice::from_ref(row));
         b.call(self.flush, &[]);
-        b.when(entry.equals(Entry::Broken), |b| b.give(BROKEN));
+        b.when(entry.equals(Entry::Broken), |b| b.give(Entry::Broken));
         let excuse = |b: &mut Builder| {
             b.when(cx.may_stop(), |b| verdict.stop_unless_slight(b, row, violation, self.steps));
             b.set(&rows.state.at(row), State::Excused);

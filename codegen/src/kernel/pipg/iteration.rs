@@ -4,6 +4,8 @@ use super::Pipg;
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, dot, select};
 use crate::kernel::At;
 use crate::plan::{Block, Form};
+use crate::problem::Optimize;
+use std::ops::Range;
 
 /// What a pass stores, from the old iterate and the result of its step.
 pub(super) enum Update<'a> {
@@ -13,38 +15,58 @@ pub(super) enum Update<'a> {
     Anchored(&'a Array),
 }
 
-impl Pipg<'_> {
-    /// Declares the parameters of a pass, and returns what stores a row.
-    fn storer(
-        &self,
-        b: &mut Builder,
-        update: &Update,
-        is_primal: bool,
-    ) -> impl Fn(&mut Builder, usize, &Expr, Expr, &At) + use<> {
+/// An `Update` with the parameters of its pass.
+struct Store<'a> {
+    pipg: &'a Pipg<'a>,
+    theta: Expr,
+    anchored: Option<(&'a Array, Expr, Expr)>,
+    /// Whether the pass only notes its results, for one loop to store them all: less code, and more time.
+    is_deferred: bool,
+}
+
+impl<'a> Store<'a> {
+    fn new(b: &mut Builder, pipg: &'a Pipg<'a>, update: &Update<'a>, is_primal: bool) -> Self {
+        let is_deferred = pipg.cx.plan.problem.options.optimize == Optimize::Size && !b.unroll;
         let mut parameter = |name| b.parameter(name, Type::Real);
         let (theta, anchored) = match update {
             Update::Plain => (if is_primal { parameter("theta") } else { 1.0.into() }, None),
-            Update::Anchored(anchor) => {
-                (1.0.into(), Some(((*anchor).clone(), parameter("reflection"), parameter("pull"))))
-            }
+            Update::Anchored(anchor) => (1.0.into(), Some((*anchor, parameter("reflection"), parameter("pull")))),
         };
-        let (iterate, reflected) = (self.iterate.clone(), self.reflected.clone());
-        move |b, row, old, result, at| {
-            let result = b.bind("result", result);
-            let change = b.bind("change", &result - old);
-            let beyond = b.bind("beyond", &result + &theta * &change);
-            b.set(&at.of(&reflected, row), &beyond);
-            let new = anchored.as_ref().map_or(result.clone(), |(anchor, reflection, pull)| {
-                &result + reflection * change + pull * (at.of(anchor, row) - beyond)
-            });
-            b.set(&at.of(&iterate, row), new);
+        Self { pipg, theta, anchored, is_deferred }
+    }
+
+    fn take(&self, b: &mut Builder, row: usize, old: &Expr, result: Expr, at: &At) {
+        match self.is_deferred {
+            true => b.set(&at.of(&self.pipg.reflected, row), result),
+            false => self.write(b, &row.into(), old, result, at),
         }
     }
 
+    fn finish(&self, b: &mut Builder, rows: Range<usize>) {
+        let Pipg { cx, iterate, reflected, .. } = self.pipg;
+        cx.along_rows(b, if self.is_deferred { rows.len() } else { 0 }, |b, i, at| {
+            let row = b.bind("row", i + rows.start);
+            self.write(b, &row, &at.of(iterate, &row), at.of(reflected, &row), at);
+        });
+    }
+
+    fn write(&self, b: &mut Builder, row: &Expr, old: &Expr, result: Expr, at: &At) {
+        let result = b.bind("result", result);
+        let change = b.bind("change", &result - old);
+        let beyond = b.bind("beyond", &result + &self.theta * &change);
+        b.set(&at.of(&self.pipg.reflected, row), &beyond);
+        let new = self.anchored.as_ref().map_or(result.clone(), |(anchor, reflection, pull)| {
+            &result + reflection * change + pull * (at.of(anchor, row) - beyond)
+        });
+        b.set(&at.of(&self.pipg.iterate, row), new);
+    }
+}
+
+impl Pipg<'_> {
     pub fn primal_pass(&self, b: &mut Builder, update: &Update) -> FunctionId {
         let (cx, width) = (self.cx, self.cx.model.width());
         b.function("step_variables", "z+ = project(z - alpha (Hz + h + G'v))", |b| {
-            let store = self.storer(b, update, true);
+            let store = Store::new(b, self, update, true);
             let terminal = cx.terminal_gradient(b, |i| self.iterate.cell(i, cx.model.horizon - 1));
             cx.gather(
                 b,
@@ -60,9 +82,10 @@ impl Pipg<'_> {
                     for block in &self.splitting.projected {
                         self.project(b, &cx.model.blocks[*block], &mut z, at);
                     }
-                    z.into_iter().enumerate().for_each(|(i, z)| store(b, i, &old[i], z, at));
+                    z.into_iter().enumerate().for_each(|(i, z)| store.take(b, i, &old[i], z, at));
                 },
             );
+            store.finish(b, 0..width);
         })
     }
 
@@ -94,13 +117,13 @@ impl Pipg<'_> {
         let doc = "For the dynamics, v+ = v + beta (G reflected - g).\n\
                    For a constraint, v+ = beta (e - prox(e)) with e = v / beta + G reflected.";
         b.function("step_multipliers", doc, |b| {
-            let store = self.storer(b, update, false);
+            let store = Store::new(b, self, update, false);
             cx.along(b, |b, at| {
                 let window = cx.window(b, &self.reflected, at);
                 let values = cx.apply(b, &self.splitting.forms, &window, at);
                 let (old, step) = (|form| at.of(&self.iterate, width + form), |form| at.of(&self.step, width + form));
                 for (form, offset) in cx.data.values(b, &model.offset, at).into_iter().enumerate() {
-                    store(b, width + form, &old(form), old(form) + step(form) * (&values[form] - offset), at);
+                    store.take(b, width + form, &old(form), old(form) + step(form) * (&values[form] - offset), at);
                 }
                 for (block, forms) in &self.splitting.multiplied {
                     let compliance = b.bind("compliance", step(self.splitting.forms.len() + forms.start - model.nx));
@@ -109,9 +132,10 @@ impl Pipg<'_> {
                     forms
                         .clone()
                         .zip(excess)
-                        .for_each(|(form, excess)| store(b, width + form, &old(form), step(form) * excess, at));
+                        .for_each(|(form, excess)| store.take(b, width + form, &old(form), step(form) * excess, at));
                 }
             });
+            store.finish(b, width..width + self.splitting.forms.len());
         })
     }
 

@@ -69,7 +69,7 @@ impl Paper<'_> {
                 ]
             });
         let (residuals, threshold) = (pipg.residuals(b), cx.threshold(b, &pipg.iterate).function);
-        b.function("iterate", "Runs the paper's iteration until the residuals meet the tolerance.", |b| {
+        b.function("run_pipg", "Runs the paper's iteration until the residuals meet the tolerance.", |b| {
             pipg.warm_start(b);
             pipg.check_normals(b);
             cx.copy(b, &pipg.reflected, &pipg.iterate);

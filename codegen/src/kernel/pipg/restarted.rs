@@ -72,7 +72,7 @@ impl Restarted<'_> {
         let is_infeasible = certificate::build(b, pipg, &self.residuals, objective);
         // Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
         let reflection = cx.by_precision(1.0, 0.95);
-        b.function("iterate", "Runs PIPG until the residuals meet the tolerance.", |b| {
+        b.function("run_pipg", "Runs PIPG until the residuals meet the tolerance.", |b| {
             pipg.warm_start(b);
             pipg.check_normals(b);
             b.set(&self.balance, self.balance.clamp(1e-2, 1e4));
@@ -137,9 +137,12 @@ impl Restarted<'_> {
         });
         let dual_drift = b.bind("dual_drift", dual_way);
         b.call(ways, &[0.0.into()]);
-        let most = b.bind("most_drift", MOST_DRIFT * lenient);
+        let range_bound = Some(4.0 * cx.most_rounding()).filter(|most| most.is_finite());
+        let most_noise = (MOST_NOISE * strict).max(range_bound.map_or(MOST_NOISE * lenient, Expr::from));
+        let noise = b.bind("noise", self.residuals.noise());
+        let most = b.bind("most_drift", (MOST_DRIFT * lenient).max(0.5 * &noise));
         // Steps that are lost in rounding also look like rest, and leave an error as large as the noise.
-        let inputs_rest = drift.max_of_lanes().le(&most).and(self.residuals.noise().le(most.max(MOST_NOISE * strict)));
+        let inputs_rest = drift.max_of_lanes().le(&most).and(noise.le(most_noise));
         let multipliers_rest = dual_drift.le(MOST_DUAL_DRIFT * dual_way + most * &self.cost_ratio);
         b.when(cx.may_stop().and(age.ge(LONG_STRETCH)).and(inputs_rest).and(multipliers_rest), |b| {
             b.give(Status::Solved)

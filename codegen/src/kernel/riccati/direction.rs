@@ -6,7 +6,6 @@ use crate::kernel::At;
 use crate::kernel::accuracy::Threshold;
 use crate::kernel::forms::Forces;
 use crate::kernel::sweep::Sweep;
-use crate::kernel::validity::spoils;
 
 pub(super) struct Parts {
     /// (along, kappa, memory) -> residual
@@ -67,7 +66,7 @@ impl Parts {
                     let largest = scaled[1..].iter().fold(scaled[0].abs(), |largest, step| largest.max(step.abs()));
                     // A maximum may drop a NaN, and a sum does not.
                     b.raise(&most, at.live(largest));
-                    b.add(&faults, at.live(spoils(&scaled[0])));
+                    b.add(&faults, at.live(scaled[0].nan_unless_finite()));
                 });
                 b.give(most.max_of_lanes() + faults.sum_of_lanes());
             }),

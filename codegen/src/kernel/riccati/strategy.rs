@@ -37,7 +37,7 @@ pub(super) fn build(b: &mut Builder, method: &Riccati, parts: &Parts) -> Functio
     let strategy = Strategy { method, parts, excused };
     let leap = strategy.leap(b);
     let descend = strategy.descend(b, leap);
-    b.function("iterate", "Returns the status.", |b| {
+    b.function("solve_by_sweeps", "Returns the status.", |b| {
         if cx.plan.problem.options.warm_start == WarmStart::Shift {
             cx.shift(b, &method.z);
             cx.shift(b, &method.multipliers);

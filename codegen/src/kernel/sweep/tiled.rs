@@ -179,14 +179,16 @@ impl Tiles {
         b.for_down("input", nu - 1, nu, |b, input| {
             let row = b.bind("row", input + ns);
             let least = b.bind("least_pivot", sweep.least_pivot(&h.cell(&row, &row)));
-            b.for_lanes("j", &row + 1, |b, j| {
-                let sum = b.lanes_var("sum", h.row_lanes(&row, j));
-                // The row that was finished last comes last.
-                b.for_each("k", Expr::from(nu - 1) - input, |b, k| {
-                    let later = b.bind("later", Expr::from(nu - 1) - k);
-                    b.add(&sum, -(sweep.gains.cell(first_gain + &later, &row) * h.row_lanes(&later + ns, j)));
-                });
-                b.set(&h.row_lanes(&row, j), sum);
+            b.when(row.lt(ns + nu - 1), |b| {
+                b.for_lanes("j", &row + 1, |b, j| {
+                    let sum = b.lanes_var("sum", h.row_lanes(&row, j));
+                    // The row that was finished last comes last.
+                    b.for_range("k", input + 1, nu, 1, |b, k| {
+                        let later = b.bind("later", input + nu - k);
+                        b.add(&sum, -(sweep.gains.cell(first_gain + &later, &row) * h.row_lanes(&later + ns, j)));
+                    });
+                    b.set(&h.row_lanes(&row, j), sum);
+                })
             });
             let inverse = b.bind("inverse", 1.0 / h.cell(&row, &row).max(least));
             b.set(&sweep.inverse_pivots.cell(t, input), &inverse);
