@@ -6,6 +6,7 @@ from pathlib import Path
 import chip
 import race
 from problem import Problem
+from replay import Program
 from solvers.peer import Settings
 from tune import LADDER
 
@@ -29,8 +30,10 @@ def best(name: str, problem: Problem, store: Path) -> chip.Replay:
     with chip.cross_compiling(*FLAGS):
         for settings in grid:
             for tolerance in TOLERANCES:
+                program = peer.runner(settings | {"tol": tolerance})
+                assert isinstance(program, Program)
                 try:
-                    replays.append(chip.replay(peer.runner(settings | {"tol": tolerance}), problem, timeout=40))
+                    replays.append(chip.replay(program, problem, timeout=40))
                 except subprocess.TimeoutExpired:
                     break
                 if replays[-1].passes or replays[-1].unsolved:

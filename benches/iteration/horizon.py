@@ -27,7 +27,8 @@ def main() -> None:
     for problem in filter(Path.is_dir, args.problems):
         horizon = tomllib.loads((problem / "spec.toml").read_text())["horizon"]
         for method, settings in METHODS.items():
-            short, long = (measure(args.mpcgen, problem, [*settings, f"horizon={rows}"]) for rows in (horizon, 10 * horizon))
+            overrides = ([*settings, f"horizon={rows}"] for rows in (horizon, 10 * horizon))
+            short, long = (measure(args.mpcgen, problem, each) for each in overrides)
             time, ram, memory = (after / before for before, after in zip(short, long, strict=True))
             print(f"{problem.name:14}{method:9}{time:7.1f}{ram:7.1f}{memory:8.1f}", flush=True)
 

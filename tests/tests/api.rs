@@ -1,4 +1,4 @@
-//! Runs the snippets of `docs/api.md`.
+//! Runs the snippets of `docs/api.md` and the README.
 
 use mpcgen_tests::page::{blocks, shell};
 use std::fs;
@@ -20,4 +20,12 @@ fn both_programs_push_as_hard_as_they_may() {
     let in_rust = "rustc --edition=2021 --crate-type=lib --crate-name=servo rust/src/lib.rs\n\
                    rustc --edition=2024 --extern=servo=libservo.rlib main.rs && ./main";
     assert_eq!(shell(folder.path(), in_rust), "u = 0.50\n");
+}
+
+#[test]
+fn the_readme_simulates_and_builds_its_spec() {
+    let (folder, blocks) = (tempfile::tempdir().unwrap(), blocks("../README.md"));
+    fs::write(folder.path().join("servo.toml"), &blocks[0].1).unwrap();
+    let printed = shell(folder.path(), &blocks[1].1);
+    assert!(printed.contains("50 solved") && folder.path().join("servo/servo.c").exists(), "{printed}");
 }

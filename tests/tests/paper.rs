@@ -231,8 +231,8 @@ fn the_guaranteed_counts_are_the_least_that_the_theorems_give_and_they_suffice()
             let corners = [[1.0, 0.0], [0.0, 1.0]].map(|gaps| theorem(steps, [mu, lambda, sigma], gaps, k));
             [0, 1].map(|i| radius * (2.0 * corners[0][i].max(corners[1][i])).sqrt())
         };
-        for i in 0..2 {
-            assert!(bounds(counts[i])[i] <= accuracy && accuracy < bounds(counts[i] - 1)[i], "{line}");
+        for (i, &count) in counts[..2].iter().enumerate() {
+            assert!(bounds(count)[i] <= accuracy && accuracy < bounds(count - 1)[i], "{line}");
         }
         assert!(example.residual(&example.run(steps, "violation", counts[0], None).unwrap()).norm() <= accuracy);
         let error = example.run(steps, "distance", counts[1], None).unwrap() - &z;

@@ -5,6 +5,11 @@
 #error "Compile this file without -ffast-math and -ffinite-math-only: they remove the checks that keep NaN out of u_0."
 #endif
 
+#include <float.h>
+#if defined(DBL_MANT_DIG) && DBL_MANT_DIG < 53
+#error "This compiler's double has single precision. Generate the solver with --precision f32."
+#endif
+
 typedef keep_out_real real;
 typedef keep_out_int integer;
 typedef keep_out_work work;
@@ -69,6 +74,8 @@ HELPER real r_abs(real a) { return __builtin_fabs(a); }
 #else
 HELPER real r_abs(real a) { return a < 0 ? -a : a; }
 #endif
+/* Zero for a finite number and NaN for any other, so that one sum tests many. */
+HELPER real r_nan_unless_finite(real a) { return a * 0; }
 HELPER integer i_min(integer a, integer b) { return a < b ? a : b; }
 HELPER integer i_max(integer a, integer b) { return a > b ? a : b; }
 
@@ -83,6 +90,7 @@ typedef int mask;
 #define v_below(count) ((count) > 0)
 #define v_from(first) ((first) <= 0)
 #define v_abs r_abs
+#define v_nan_unless_finite r_nan_unless_finite
 #define v_sqrt r_sqrt
 #define v_min r_min
 #define v_max r_max
@@ -146,11 +154,18 @@ typedef real unaligned __attribute__((vector_size(sizeof(lanes)), aligned(sizeof
 HELPER lanes v_load(const real *from) { return *(const unaligned *)from; }
 HELPER void v_store(real *to, lanes value) { *(unaligned *)to = value; }
 HELPER lanes v_splat(real a) { return X86(set1)(a); }
+HELPER lanes v_nan_unless_finite(lanes a) { return a * 0; }
 HELPER lanes v_sqrt(lanes a) { return X86(sqrt)(a); }
 HELPER lanes v_min(lanes a, lanes b) { return X86(min)(a, b); }
 HELPER lanes v_max(lanes a, lanes b) { return X86(max)(a, b); }
 HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #endif
+
+#define SOLVED 0
+#define MAX_ITERATIONS 1
+#define INFEASIBLE 2
+#define INVALID_INPUT 3
+#define NUMERICAL_ERROR 4
 
 /* `normal` until it is set. */
 static const real DEFAULT_NORMAL[25][2] = {
@@ -337,7 +352,7 @@ static real objective(const work *s)
 }
 
 /* Drops a factor that is out of date. */
-static void note_settings(work *s)
+static void follow_changes(work *s)
 {
     if (0 < s->new_matrices) {
         s->has_factor = 0;
@@ -898,7 +913,7 @@ static OUT_OF_LINE real reach(const work *s)
         scaled0 = 1.090359697288456 * v_load(&s->step[0][PAD + t]);
         scaled1 = 0.7710007358851784 * v_load(&s->step[1][PAD + t]);
         most = v_max(most, v_select(v_below(25 - t), v_max(v_abs(scaled0), v_abs(scaled1)), v_splat(0.0)));
-        faults = faults + v_select(v_below(25 - t), v_abs(scaled0) - v_abs(scaled0), v_splat(0.0));
+        faults = faults + v_select(v_below(25 - t), v_nan_unless_finite(scaled0), v_splat(0.0));
     }
     return v_largest(most) + v_sum(faults);
 }
@@ -1045,7 +1060,7 @@ static OUT_OF_LINE integer leap(work *s)
                     v_store(&s->multipliers[i_3][t_3], v_splat(0.0));
                 }
             }
-            return 1;
+            return MAX_ITERATIONS;
         }
         stiffen(s, 30.0, delta);
         aim(s);
@@ -1053,11 +1068,11 @@ static OUT_OF_LINE integer leap(work *s)
             real remaining;
             remaining = reach(s);
             if (remaining <= most_residual) {
-                return 0;
+                return SOLVED;
             }
         }
         if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return 1;
+            return MAX_ITERATIONS;
         }
         s->newton_steps = s->newton_steps + 1;
         steps = steps + 1;
@@ -1187,7 +1202,7 @@ static integer descend(work *s)
         project(s, 0.0, kappa, 1.0);
         decrement = aim(s);
         if (!(r_abs(decrement) <= 1.7976931348623157e308)) {
-            return 4;
+            return NUMERICAL_ERROR;
         }
         distance = reach(s);
         complete(s);
@@ -1217,7 +1232,7 @@ static integer descend(work *s)
                 way = distance_to_feasible(s);
                 if ((10000000000.0 <= kappa ? 10000.0 : 1000000.0) * (s->magnitude + residual_2) < way) {
                     if (1e-6 * s->magnitude < residual_2) {
-                        return 2;
+                        return INFEASIBLE;
                     }
                     s->excused = 2.0 * residual_2;
                 }
@@ -1236,11 +1251,11 @@ static integer descend(work *s)
             }
         }
     }
-    return 1;
+    return MAX_ITERATIONS;
 }
 
 /* Returns the status. */
-static integer iterate_2(work *s)
+static integer solve_by_sweeps(work *s)
 {
     integer i, i_2, i_3, status, status_2;
     for (i = 0; i < 6; i += 1) {
@@ -1332,8 +1347,8 @@ static void make_safe(work *s)
     }
 }
 
-/* Whether every reference is finite. */
-static int references_are_valid(const work *s)
+/* Returns SOLVED if every reference is finite, and else a status. */
+static integer check_references(const work *s)
 {
     integer i, i_2;
     real sum;
@@ -1342,32 +1357,36 @@ static int references_are_valid(const work *s)
     for (i = 0; i < 4; i += 1) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
-            total = total + (v_abs(v_load(&s->x_ref[i][t])) - v_abs(v_load(&s->x_ref[i][t])));
+            total = total + v_nan_unless_finite(v_load(&s->x_ref[i][t]));
         }
     }
     for (i_2 = 0; i_2 < 2; i_2 += 1) {
         integer t_2;
         for (t_2 = 0; t_2 < 25; t_2 += LANES) {
-            total = total + (v_abs(v_load(&s->u_ref[i_2][t_2])) - v_abs(v_load(&s->u_ref[i_2][t_2])));
+            total = total + v_nan_unless_finite(v_load(&s->u_ref[i_2][t_2]));
         }
     }
     sum = v_sum(total);
-    return r_abs(sum) <= 1.7976931348623157e308;
+    return r_abs(sum) <= 1.7976931348623157e308 ? SOLVED : INVALID_INPUT;
 }
 
-/* Whether the parameters are finite, their bounds are in order, and their weights are semidefinite. */
-static int params_are_valid(const work *s)
+/* Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else
+ * a status. */
+static integer check_params(const work *s)
 {
     integer t;
+    real total;
     lanes faults;
     faults = v_splat(0.0);
     for (t = 0; t < 25; t += LANES) {
-        faults = faults + v_select(v_below(25
-            - t), v_select(v_at_most(v_abs(v_load(&s->param_normal[0][t])), v_splat(1e100)), v_splat(0.0),
-            v_splat(1.0)) + v_select(v_at_most(v_abs(v_load(&s->param_normal[1][t])), v_splat(1e100)),
-            v_splat(0.0), v_splat(1.0)), v_splat(0.0));
+        faults = faults + v_select(v_below(25 - t), v_nan_unless_finite(v_load(&s->param_normal[0][t]))
+            + v_select(v_at_most(v_abs(v_load(&s->param_normal[0][t])), v_splat(1e100)), v_splat(0.0),
+            v_splat(1e-12)) + (v_nan_unless_finite(v_load(&s->param_normal[1][t]))
+            + v_select(v_at_most(v_abs(v_load(&s->param_normal[1][t])), v_splat(1e100)), v_splat(0.0),
+            v_splat(1e-12))), v_splat(0.0));
     }
-    return v_sum(faults) <= 0.0;
+    total = v_sum(faults);
+    return total <= 0.0 ? SOLVED : (total < 1.0 ? NUMERICAL_ERROR : INVALID_INPUT);
 }
 
 /* Computes what follows from the parameters. */
@@ -1394,36 +1413,36 @@ static void derive(work *s)
     }
 }
 
-/* Whether what has been set is valid. If so, refreshes what depends on it. */
-static int accept_settings(work *s)
+/* Refreshes what depends on what has been set. Returns SOLVED, or why it cannot. */
+static integer take_in_changes(work *s)
 {
     int is_new;
     is_new = 0 < s->new_references || 0 < s->new_params;
     if (!is_new) {
-        return 1;
+        return SOLVED;
     }
     if (0 < s->new_references) {
-        int is_valid;
-        is_valid = references_are_valid(s);
-        if (!is_valid) {
-            return 0;
+        integer objection;
+        objection = check_references(s);
+        if (SOLVED < objection) {
+            return objection;
         }
     }
     if (0 < s->new_params) {
-        int is_valid_2;
-        is_valid_2 = params_are_valid(s);
-        if (!is_valid_2) {
-            return 0;
+        integer objection_2;
+        objection_2 = check_params(s);
+        if (SOLVED < objection_2) {
+            return objection_2;
         }
     }
     if (0 < s->new_params) {
         derive(s);
     }
-    note_settings(s);
+    follow_changes(s);
     s->new_references = 0;
     s->new_params = 0;
     s->new_matrices = 0;
-    return 1;
+    return SOLVED;
 }
 
 /* Makes the next solve start cold. */
@@ -1435,9 +1454,8 @@ static void reset(work *s)
 /* Returns the status. */
 static integer solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
-    integer j, status, j_2, j_3;
+    integer j, objection, status, j_2, j_3;
     real faults, all_faults;
-    int is_accepted;
     s->tolerance = tolerance;
     s->budget = max_iterations;
     s->pipg_iterations = 0;
@@ -1447,14 +1465,14 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
     for (j = 0; j < 2; j += 1) {
         real given;
         given = s->u_prev[j];
-        faults = faults + (r_abs(given) - r_abs(given));
+        faults = faults + r_nan_unless_finite(given);
         s->start[j] = r_abs(given) <= 1.7976931348623157e308 ? given : s->first_input[j];
     }
-    all_faults = faults + (r_abs(x0[0]) - r_abs(x0[0]) + (r_abs(x0[1]) - r_abs(x0[1])) + (r_abs(x0[2])
-        - r_abs(x0[2])) + (r_abs(x0[3]) - r_abs(x0[3])));
-    status = 3;
-    is_accepted = accept_settings(s);
-    if (((is_accepted && all_faults <= 0.0) && 0.0 <= s->tolerance) && s->bad_row == 0) {
+    all_faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+        + r_nan_unless_finite(x0[3]));
+    objection = take_in_changes(s);
+    status = (all_faults <= 0.0 && 0.0 <= s->tolerance) && s->bad_row == 0 ? objection : INVALID_INPUT;
+    if (status == SOLVED) {
         integer i, verdict;
         for (i = 0; i < 4; i += 1) {
             s->start[i + 2] = x0[i];
@@ -1462,22 +1480,23 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
         if (s->is_warm == 0) {
             clear(s);
         }
-        verdict = iterate_2(s);
-        status = r_abs(s->iterate[0][PAD]) - r_abs(s->iterate[0][PAD]) + (r_abs(s->iterate[1][PAD])
-            - r_abs(s->iterate[1][PAD])) <= 0.0 ? verdict : 4;
+        verdict = solve_by_sweeps(s);
+        status = r_nan_unless_finite(s->iterate[0][PAD])
+            + r_nan_unless_finite(s->iterate[1][PAD]) <= 0.0 ? verdict : NUMERICAL_ERROR;
         if (0 < s->met_empty_set) {
-            status = 2;
+            status = INFEASIBLE;
         }
-        s->is_warm = status <= 1 ? 1 : 0;
+        s->is_warm = status <= MAX_ITERATIONS ? 1 : 0;
     } else {
         s->bad_row = 0;
     }
     for (j_2 = 0; j_2 < 2; j_2 += 1) {
         real answer;
         answer = s->iterate[j_2][PAD];
-        s->first_input[j_2] = status <= 2 && r_abs(answer) <= 1.7976931348623157e308 ? answer : s->start[j_2];
+        s->first_input[j_2] = status <= INFEASIBLE
+            && r_abs(answer) <= 1.7976931348623157e308 ? answer : s->start[j_2];
     }
-    if (status == 4) {
+    if (status == NUMERICAL_ERROR) {
         clear(s);
     }
     make_safe(s);

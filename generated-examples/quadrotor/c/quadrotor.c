@@ -5,6 +5,11 @@
 #error "Compile this file without -ffast-math and -ffinite-math-only: they remove the checks that keep NaN out of u_0."
 #endif
 
+#include <float.h>
+#if defined(DBL_MANT_DIG) && DBL_MANT_DIG < 53
+#error "This compiler's double has single precision. Generate the solver with --precision f32."
+#endif
+
 typedef quadrotor_real real;
 typedef quadrotor_int integer;
 typedef quadrotor_work work;
@@ -69,6 +74,8 @@ HELPER real r_abs(real a) { return __builtin_fabs(a); }
 #else
 HELPER real r_abs(real a) { return a < 0 ? -a : a; }
 #endif
+/* Zero for a finite number and NaN for any other, so that one sum tests many. */
+HELPER real r_nan_unless_finite(real a) { return a * 0; }
 HELPER integer i_min(integer a, integer b) { return a < b ? a : b; }
 HELPER integer i_max(integer a, integer b) { return a > b ? a : b; }
 
@@ -83,6 +90,7 @@ typedef int mask;
 #define v_below(count) ((count) > 0)
 #define v_from(first) ((first) <= 0)
 #define v_abs r_abs
+#define v_nan_unless_finite r_nan_unless_finite
 #define v_sqrt r_sqrt
 #define v_min r_min
 #define v_max r_max
@@ -146,11 +154,21 @@ typedef real unaligned __attribute__((vector_size(sizeof(lanes)), aligned(sizeof
 HELPER lanes v_load(const real *from) { return *(const unaligned *)from; }
 HELPER void v_store(real *to, lanes value) { *(unaligned *)to = value; }
 HELPER lanes v_splat(real a) { return X86(set1)(a); }
+HELPER lanes v_nan_unless_finite(lanes a) { return a * 0; }
 HELPER lanes v_sqrt(lanes a) { return X86(sqrt)(a); }
 HELPER lanes v_min(lanes a, lanes b) { return X86(min)(a, b); }
 HELPER lanes v_max(lanes a, lanes b) { return X86(max)(a, b); }
 HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #endif
+
+#define ENTERED 0
+#define SOLVED 0
+#define BLOCKED 1
+#define MAX_ITERATIONS 1
+#define INFEASIBLE 2
+#define INVALID_INPUT 3
+#define NUMERICAL_ERROR 4
+#define BROKEN 5
 
 /* Each row's lower bound. */
 static const real LOWER[QUADROTOR_ROW(160, 0)] ALIGNED = {
@@ -2163,7 +2181,7 @@ static OUT_OF_LINE void clear(work *s)
 }
 
 /* Follows new references and parameters. */
-static void note_settings(work *s)
+static void follow_changes(work *s)
 {
     if (0 < s->new_references) {
         follow_references(s);
@@ -2423,6 +2441,7 @@ static OUT_OF_LINE real border(work *s, integer slot)
     }
     schur = v_sum(sum);
     total_size = v_sum(size);
+    s->direction_size = total_size;
     s->noise = 1.4210854715202004e-14 * total_size;
     if (schur < 1e-7 * total_size) {
         real polished;
@@ -2646,8 +2665,8 @@ static void resume(work *s, integer shift)
     start_free(s);
 }
 
-/* Raises a violated row's multiplier until the row is met. Returns 0 if it could. */
-static integer enter(work *s, integer index)
+/* Raises a violated row's multiplier until the row is met. */
+static OUT_OF_LINE integer enter(work *s, integer index)
 {
     integer slot;
     real side, signed_miss, sense, miss, first_schur, schur;
@@ -2655,16 +2674,40 @@ static integer enter(work *s, integer index)
     s->state[index] = 2.0 * side;
     slot = open_slot(s, index, 0.0);
     if (slot < 0) {
-        return 2;
+        return BROKEN;
     }
     signed_miss = s->values[index] - s->target[slot];
     sense = -(0.0 < signed_miss ? 1.0 : -1.0);
     miss = r_abs(signed_miss);
     first_schur = border(s, slot);
     schur = first_schur;
+    s->span = 1e200;
+    if (schur < 2.600405569447719e-5 * miss * (2.600405569447719e-5 * miss)) {
+        integer i, i_2, i_3, i_4;
+        real furthest;
+        furthest = 0.0;
+        for (i = 0; i < 10; i += 1) {
+            furthest = r_max(furthest, 3.1808543280568933 * r_max(UPPER[i] - s->values[i], s->values[i]
+                - LOWER[i]));
+        }
+        for (i_2 = 10; i_2 < 20; i_2 += 1) {
+            furthest = r_max(furthest, 3.186890594918217 * r_max(UPPER[i_2] - s->values[i_2], s->values[i_2]
+                - LOWER[i_2]));
+        }
+        for (i_3 = 20; i_3 < 30; i_3 += 1) {
+            furthest = r_max(furthest, 3.1954738651713135 * r_max(UPPER[i_3] - s->values[i_3], s->values[i_3]
+                - LOWER[i_3]));
+        }
+        for (i_4 = 30; i_4 < 40; i_4 += 1) {
+            furthest = r_max(furthest, 3.192846554086064 * r_max(UPPER[i_4] - s->values[i_4], s->values[i_4]
+                - LOWER[i_4]));
+        }
+        s->span = r_max(3008.594458270328 * furthest, 1e-150);
+        s->noise = r_max(s->noise, miss / (8.0 * s->span) * (miss / (8.0 * s->span)));
+    }
     for (;;) {
         integer used, k, used_2, k_3, blocker, j;
-        real whole, floor, top, length, share, gives;
+        real whole, floor, top, length, share;
         lanes best, best_place;
         int is_dependent, is_whole;
         s->newton_steps = s->newton_steps + 1;
@@ -2673,7 +2716,7 @@ static integer enter(work *s, integer index)
         used = s->slots_used;
         best = v_splat(-whole);
         best_place = v_splat(0.0);
-        floor = is_dependent ? 0.0001 * s->noise : 0.0;
+        floor = is_dependent ? 0.01 * s->noise : 0.0;
         for (k = 0; k < used; k += LANES) {
             lanes rate, end, candidate;
             rate = sense * v_load(&s->direction[k]);
@@ -2698,7 +2741,7 @@ static integer enter(work *s, integer index)
             }
             s->conflict = sense * v_sum(conflict);
             release(s, slot);
-            return 1;
+            return BLOCKED;
         }
         used_2 = s->slots_used;
         for (k_3 = 0; k_3 < used_2; k_3 += LANES) {
@@ -2709,21 +2752,20 @@ static integer enter(work *s, integer index)
         }
         if (is_whole) {
             join(s, schur);
-            return 0;
+            return ENTERED;
         }
         blocker = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place
             + v_numbers(), v_splat(0.0)));
         if (blocker == slot || s->budget <= s->pipg_iterations + s->newton_steps) {
             release(s, slot);
-            return 0;
+            return ENTERED;
         }
         if (!(0.0 < s->inverse[blocker][blocker])) {
-            return 2;
+            return BROKEN;
         }
         share = s->direction[blocker] / s->inverse[blocker][blocker];
-        gives = is_dependent ? 0.0 : schur;
-        miss = r_max(miss - length * gives, 0.0);
-        schur = gives + share * s->direction[blocker];
+        miss = r_max(miss - length * schur, 0.0);
+        schur = schur + share * s->direction[blocker];
         for (j = 0; j < used; j += LANES) {
             v_store(&s->direction[j], v_select(v_both(v_from(blocker - j), v_below(blocker - j
                 + 1)), v_splat(0.0), v_load(&s->direction[j]) - share * v_load(&s->inverse[blocker][j])));
@@ -2824,7 +2866,7 @@ static OUT_OF_LINE integer iterate(work *s)
         threshold = r_max(r_max(0.1 * s->tolerance * size, r_min(3.552713678800501e-15 * (start_size
             + travel), 0.00047712814920853404)), 1e-30);
         if (!(r_abs(violation + size + start_size + travel) <= 1.7976931348623157e308)) {
-            return 5;
+            return BROKEN;
         }
         if (violation <= threshold) {
             real far_violation;
@@ -2843,9 +2885,9 @@ static OUT_OF_LINE integer iterate(work *s)
             real least_size;
             least_size = 4.440892098500626e-13 * travel;
             if (least_size <= r_max(size, 1.5904271640284466)) {
-                return 0;
+                return SOLVED;
             }
-            return 4;
+            return NUMERICAL_ERROR;
         }
         if (s->budget <= s->pipg_iterations + s->newton_steps) {
             break;
@@ -2865,30 +2907,27 @@ static OUT_OF_LINE integer iterate(work *s)
                 s->has_excused = 0;
             }
             if (4 < repairs || !is_sound) {
-                return 5;
+                return BROKEN;
             }
         } else {
             integer entry;
             s->is_constrained = 1;
             entry = enter(s, s->worst_row);
             flush(s);
-            if (entry == 2) {
-                return 5;
+            if (entry == BROKEN) {
+                return BROKEN;
             }
-            if (entry == 1) {
+            if (entry == BLOCKED) {
                 if (0.0 < s->tolerance) {
                     if (r_min(1e-6 * (size + start_size
                         + r_abs(s->values[s->worst_row] * SCALE[s->worst_row])),
                         0.00047712814920853404) < violation) {
-                        if (10.0 * (size + start_size + 0.01 * travel) < s->conflict / r_sqrt(s->noise)) {
-                            real least_size_2;
-                            least_size_2 = 4.440892098500626e-13 * travel;
-                            if (least_size_2 <= r_max(size, 1.5904271640284466)) {
-                                return 2;
-                            }
-                            return 4;
+                        if ((r_min(10.0 * (size + start_size
+                            + 0.01 * travel), 2.0 * s->span) < s->conflict / r_sqrt(s->noise)
+                            && 2.220446049250313e-14 * travel * r_sqrt(s->direction_size) < s->conflict) || 1000000000.0 * (size + start_size) < travel) {
+                            return INFEASIBLE;
                         }
-                        return 4;
+                        return NUMERICAL_ERROR;
                     }
                 }
                 s->state[s->worst_row] = 4.0;
@@ -2906,7 +2945,7 @@ static OUT_OF_LINE integer iterate(work *s)
             repairs = 0;
         }
     }
-    return 1;
+    return MAX_ITERATIONS;
 }
 
 /* Starts from the last active set. If rounding spoils that: from the set reached, and then from none. */
@@ -2917,7 +2956,7 @@ static integer solve_over_active_rows(work *s)
     for (;;) {
         integer status;
         if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return 1;
+            return MAX_ITERATIONS;
         }
         s->newton_steps = s->newton_steps + 1;
         start_free(s);
@@ -2925,20 +2964,20 @@ static integer solve_over_active_rows(work *s)
             resume(s, attempt == 0 ? 1 : 0);
         }
         status = iterate(s);
-        if (status < 4) {
+        if (status < NUMERICAL_ERROR) {
             return status;
         }
         if (2 <= attempt) {
             break;
         }
-        if (status == 5 || 0 < attempt) {
+        if (status == BROKEN || 0 < attempt) {
             clear(s);
             attempt = 2;
         } else {
             attempt = 1;
         }
     }
-    return 4;
+    return NUMERICAL_ERROR;
 }
 
 /* u_t */
@@ -3027,8 +3066,8 @@ static void make_safe(work *s)
     }
 }
 
-/* Whether every reference is finite. */
-static int references_are_valid(const work *s)
+/* Returns SOLVED if every reference is finite, and else a status. */
+static integer check_references(const work *s)
 {
     integer i, i_2;
     real sum;
@@ -3037,37 +3076,37 @@ static int references_are_valid(const work *s)
     for (i = 0; i < 12; i += 1) {
         integer t;
         for (t = 0; t < 10; t += LANES) {
-            total = total + (v_abs(v_load(&s->x_ref[i][t])) - v_abs(v_load(&s->x_ref[i][t])));
+            total = total + v_nan_unless_finite(v_load(&s->x_ref[i][t]));
         }
     }
     for (i_2 = 0; i_2 < 4; i_2 += 1) {
         integer t_2;
         for (t_2 = 0; t_2 < 10; t_2 += LANES) {
-            total = total + (v_abs(v_load(&s->u_ref[i_2][t_2])) - v_abs(v_load(&s->u_ref[i_2][t_2])));
+            total = total + v_nan_unless_finite(v_load(&s->u_ref[i_2][t_2]));
         }
     }
     sum = v_sum(total);
-    return r_abs(sum) <= 1.7976931348623157e308;
+    return r_abs(sum) <= 1.7976931348623157e308 ? SOLVED : INVALID_INPUT;
 }
 
-/* Whether what has been set is valid. If so, refreshes what depends on it. */
-static int accept_settings(work *s)
+/* Refreshes what depends on what has been set. Returns SOLVED, or why it cannot. */
+static integer take_in_changes(work *s)
 {
     int is_new;
     is_new = 0 < s->new_references;
     if (!is_new) {
-        return 1;
+        return SOLVED;
     }
     if (0 < s->new_references) {
-        int is_valid;
-        is_valid = references_are_valid(s);
-        if (!is_valid) {
-            return 0;
+        integer objection;
+        objection = check_references(s);
+        if (SOLVED < objection) {
+            return objection;
         }
     }
-    note_settings(s);
+    follow_changes(s);
     s->new_references = 0;
-    return 1;
+    return SOLVED;
 }
 
 /* Makes the next solve start cold. */
@@ -3079,9 +3118,8 @@ static void reset(work *s)
 /* Returns the status. */
 static integer solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
-    integer j, status, j_2, j_3;
+    integer j, objection, status, j_2, j_3;
     real faults, all_faults;
-    int is_accepted;
     s->tolerance = tolerance;
     s->budget = max_iterations;
     s->pipg_iterations = 0;
@@ -3091,17 +3129,16 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
     for (j = 0; j < 4; j += 1) {
         real given;
         given = s->u_prev[j];
-        faults = faults + (r_abs(given) - r_abs(given));
+        faults = faults + r_nan_unless_finite(given);
         s->start[j] = r_abs(given) <= 1.7976931348623157e308 ? given : s->first_input[j];
     }
-    all_faults = faults + (r_abs(x0[0]) - r_abs(x0[0]) + (r_abs(x0[1]) - r_abs(x0[1])) + (r_abs(x0[2])
-        - r_abs(x0[2])) + (r_abs(x0[3]) - r_abs(x0[3])) + (r_abs(x0[4]) - r_abs(x0[4])) + (r_abs(x0[5])
-        - r_abs(x0[5])) + (r_abs(x0[6]) - r_abs(x0[6])) + (r_abs(x0[7]) - r_abs(x0[7])) + (r_abs(x0[8])
-        - r_abs(x0[8])) + (r_abs(x0[9]) - r_abs(x0[9])) + (r_abs(x0[10]) - r_abs(x0[10])) + (r_abs(x0[11])
-        - r_abs(x0[11])));
-    status = 3;
-    is_accepted = accept_settings(s);
-    if (((is_accepted && all_faults <= 0.0) && 0.0 <= s->tolerance) && s->bad_row == 0) {
+    all_faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+        + r_nan_unless_finite(x0[3]) + r_nan_unless_finite(x0[4]) + r_nan_unless_finite(x0[5])
+        + r_nan_unless_finite(x0[6]) + r_nan_unless_finite(x0[7]) + r_nan_unless_finite(x0[8])
+        + r_nan_unless_finite(x0[9]) + r_nan_unless_finite(x0[10]) + r_nan_unless_finite(x0[11]));
+    objection = take_in_changes(s);
+    status = (all_faults <= 0.0 && 0.0 <= s->tolerance) && s->bad_row == 0 ? objection : INVALID_INPUT;
+    if (status == SOLVED) {
         integer i, verdict;
         for (i = 0; i < 12; i += 1) {
             s->start[i + 4] = x0[i];
@@ -3110,22 +3147,23 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
             clear(s);
         }
         verdict = solve_over_active_rows(s);
-        status = r_abs(s->values[0]) - r_abs(s->values[0]) + (r_abs(s->values[10]) - r_abs(s->values[10]))
-            + (r_abs(s->values[20]) - r_abs(s->values[20])) + (r_abs(s->values[30])
-            - r_abs(s->values[30])) <= 0.0 ? verdict : 4;
+        status = r_nan_unless_finite(s->values[0]) + r_nan_unless_finite(s->values[10])
+            + r_nan_unless_finite(s->values[20])
+            + r_nan_unless_finite(s->values[30]) <= 0.0 ? verdict : NUMERICAL_ERROR;
         if (0 < s->met_empty_set) {
-            status = 2;
+            status = INFEASIBLE;
         }
-        s->is_warm = status <= 1 ? 1 : 0;
+        s->is_warm = status <= MAX_ITERATIONS ? 1 : 0;
     } else {
         s->bad_row = 0;
     }
     for (j_2 = 0; j_2 < 4; j_2 += 1) {
         real answer;
         answer = s->values[10 * j_2];
-        s->first_input[j_2] = status <= 2 && r_abs(answer) <= 1.7976931348623157e308 ? answer : s->start[j_2];
+        s->first_input[j_2] = status <= INFEASIBLE
+            && r_abs(answer) <= 1.7976931348623157e308 ? answer : s->start[j_2];
     }
-    if (status == 4) {
+    if (status == NUMERICAL_ERROR) {
         clear(s);
     }
     make_safe(s);

@@ -12,7 +12,7 @@
  * x: x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11
  * u: u0, u1, u2, u3
  *
- * RAM: 29544 bytes for each solver on a 32-bit chip, and 34368 on x86-64, which pads rows for its vectors.
+ * RAM: 29560 bytes for each solver on a 32-bit chip, and 34432 on x86-64, which pads rows for its vectors.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef QUADROTOR_MPCGEN_H
@@ -109,6 +109,10 @@ typedef struct {
     quadrotor_real noise;
     /* By how much dependent rows contradict each other. */
     quadrotor_real conflict;
+    /* How far a point within the inputs' limits can be. */
+    quadrotor_real span;
+    /* Its squared length, in standard deviations. */
+    quadrotor_real direction_size;
     /* u_0 of the last solve, made safe. */
     quadrotor_real first_input[4];
     /* The most iterations of this solve. */

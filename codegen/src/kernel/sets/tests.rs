@@ -63,8 +63,8 @@ impl Map {
                 Some(compliance) => cx.prox(b, block, v[..len].to_vec(), &compliance.into(), &at, true),
                 None => cx.project(b, block, v[..len].to_vec(), &at, true),
             };
-            for i in 0..3 {
-                b.set(&result.at(i), nearest.point.get(i).unwrap_or(&v[i]));
+            for (i, v) in v.iter().enumerate() {
+                b.set(&result.at(i), nearest.point.get(i).unwrap_or(v));
                 nearest
                     .normal
                     .get(i)

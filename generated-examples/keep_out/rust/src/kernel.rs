@@ -91,52 +91,11 @@ pub struct Work {
     pub is_warm: isize,
 }
 
-impl Work {
-    pub const ZERO: Self = Self {
-        x_ref: Buf::filled(Buf::filled(0.0)),
-        u_ref: Buf::filled(Buf::filled(0.0)),
-        param_normal: Buf::filled(Buf::filled(0.0)),
-        iterate: Buf::filled(Buf::filled(0.0)),
-        step: Buf::filled(Buf::filled(0.0)),
-        defect: Buf::filled(Buf::filled(0.0)),
-        values: Buf::filled(Buf::filled(0.0)),
-        changes: Buf::filled(Buf::filled(0.0)),
-        multipliers: Buf::filled(Buf::filled(0.0)),
-        forces: Buf::filled(Buf::filled(0.0)),
-        gaps: Buf::filled(Buf::filled(0.0)),
-        jacobians: Buf::filled(Buf::filled(0.0)),
-        stiffness: Buf::filled(Buf::filled(0.0)),
-        derived: Buf::filled(Buf::filled(0.0)),
-        derived_2: Buf::filled(Buf::filled(0.0)),
-        derived_3: Buf::filled(Buf::filled(0.0)),
-        derived_4: Buf::filled(Buf::filled(0.0)),
-        derived_5: Buf::filled(Buf::filled(0.0)),
-        saved_iterate: Buf::filled(Buf::filled(0.0)),
-        saved_multipliers: Buf::filled(Buf::filled(0.0)),
-        start: Buf::filled(0.0),
-        tolerance: 0.0,
-        u_prev: Buf::filled(0.0),
-        cost_to_go: Buf::filled(Buf::filled(0.0)),
-        gains: Buf::filled(Buf::filled(0.0)),
-        inverse_pivots: Buf::filled(Buf::filled(0.0)),
-        slope: 0.0,
-        bend: 0.0,
-        strict_threshold: 0.0,
-        magnitude: 0.0,
-        excused: 0.0,
-        first_input: Buf::filled(0.0),
-        budget: 0,
-        pipg_iterations: 0,
-        newton_steps: 0,
-        met_empty_set: 0,
-        new_references: 0,
-        new_params: 0,
-        new_matrices: 0,
-        bad_row: 0,
-        has_factor: 0,
-        is_warm: 0,
-    };
-}
+const SOLVED: isize = 0;
+const MAX_ITERATIONS: isize = 1;
+const INFEASIBLE: isize = 2;
+const INVALID_INPUT: isize = 3;
+const NUMERICAL_ERROR: isize = 4;
 
 /// `normal` until it is set.
 static DEFAULT_NORMAL: Aligned<Buf<Buf<Real, 2>, 25>> = Aligned(Buf([
@@ -328,7 +287,7 @@ pub fn objective(s: &Work) -> Real {
 }
 
 /// Drops a factor that is out of date.
-fn note_settings(s: &mut Work) {
+fn follow_changes(s: &mut Work) {
     if 0 < s.new_matrices {
         s.has_factor = 0;
     }
@@ -875,7 +834,7 @@ fn reach(s: &Work) -> Real {
         let scaled0: Lanes = splat(1.090359697288456) * load(&s.step[0], PAD + t);
         let scaled1: Lanes = splat(0.7710007358851784) * load(&s.step[1], PAD + t);
         most = max(most, select(lanes_below(25 - t), max(abs(scaled0), abs(scaled1)), splat(0.0)));
-        faults = faults + select(lanes_below(25 - t), abs(scaled0) - abs(scaled0), splat(0.0));
+        faults = faults + select(lanes_below(25 - t), nan_unless_finite(scaled0), splat(0.0));
         t += LANES;
     }
     max_of_lanes(most) + sum_of_lanes(faults)
@@ -1027,18 +986,18 @@ fn leap(s: &mut Work) -> isize {
                 }
                 i_3 += 1;
             }
-            return 1;
+            return MAX_ITERATIONS;
         }
         stiffen(s, 30.0, delta);
         aim(s);
         if (0 < steps && 0.0 < s.tolerance) && !is_open {
             let remaining = reach(s);
             if remaining <= most_residual {
-                return 0;
+                return SOLVED;
             }
         }
         if s.budget <= s.pipg_iterations + s.newton_steps {
-            return 1;
+            return MAX_ITERATIONS;
         }
         s.newton_steps = s.newton_steps + 1;
         steps = steps + 1;
@@ -1174,7 +1133,7 @@ fn descend(s: &mut Work) -> isize {
         project(s, 0.0, kappa, 1.0);
         let decrement = aim(s);
         if !(abs(decrement) <= 1.7976931348623157e308) {
-            return 4;
+            return NUMERICAL_ERROR;
         }
         let distance = reach(s);
         complete(s);
@@ -1202,7 +1161,7 @@ fn descend(s: &mut Work) -> isize {
                 let way = distance_to_feasible(s);
                 if choose(10000000000.0 <= kappa, 10000.0, 1000000.0) * (s.magnitude + residual_2) < way {
                     if 1e-6 * s.magnitude < residual_2 {
-                        return 2;
+                        return INFEASIBLE;
                     }
                     s.excused = 2.0 * residual_2;
                 }
@@ -1220,11 +1179,11 @@ fn descend(s: &mut Work) -> isize {
             }
         }
     }
-    1
+    MAX_ITERATIONS
 }
 
 /// Returns the status.
-fn iterate_2(s: &mut Work) -> isize {
+fn solve_by_sweeps(s: &mut Work) -> isize {
     let mut i: isize = 0;
     while i < 6 {
         let mut later: Lanes = splat(0.0);
@@ -1313,14 +1272,14 @@ fn make_safe(s: &mut Work) {
     }
 }
 
-/// Whether every reference is finite.
-fn references_are_valid(s: &Work) -> bool {
+/// Returns SOLVED if every reference is finite, and else a status.
+fn check_references(s: &Work) -> isize {
     let mut total: Lanes = splat(0.0);
     let mut i: isize = 0;
     while i < 4 {
         let mut t: isize = 0;
         while t < 25 {
-            total = total + (abs(load(&s.x_ref[i], t)) - abs(load(&s.x_ref[i], t)));
+            total = total + nan_unless_finite(load(&s.x_ref[i], t));
             t += LANES;
         }
         i += 1;
@@ -1329,26 +1288,30 @@ fn references_are_valid(s: &Work) -> bool {
     while i_2 < 2 {
         let mut t_2: isize = 0;
         while t_2 < 25 {
-            total = total + (abs(load(&s.u_ref[i_2], t_2)) - abs(load(&s.u_ref[i_2], t_2)));
+            total = total + nan_unless_finite(load(&s.u_ref[i_2], t_2));
             t_2 += LANES;
         }
         i_2 += 1;
     }
     let sum: Real = sum_of_lanes(total);
-    abs(sum) <= 1.7976931348623157e308
+    choose(abs(sum) <= 1.7976931348623157e308, SOLVED, INVALID_INPUT)
 }
 
-/// Whether the parameters are finite, their bounds are in order, and their weights are semidefinite.
-fn params_are_valid(s: &Work) -> bool {
+/// Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else
+/// a status.
+fn check_params(s: &Work) -> isize {
     let mut faults: Lanes = splat(0.0);
     let mut t: isize = 0;
     while t < 25 {
-        faults = faults + select(lanes_below(25
-            - t), select(at_most(abs(load(&s.param_normal[0], t)), splat(1e100)), splat(0.0), splat(1.0))
-            + select(at_most(abs(load(&s.param_normal[1], t)), splat(1e100)), splat(0.0), splat(1.0)), splat(0.0));
+        faults = faults + select(lanes_below(25 - t), nan_unless_finite(load(&s.param_normal[0], t))
+            + select(at_most(abs(load(&s.param_normal[0], t)), splat(1e100)), splat(0.0), splat(1e-12))
+            + (nan_unless_finite(load(&s.param_normal[1], t))
+            + select(at_most(abs(load(&s.param_normal[1], t)), splat(1e100)), splat(0.0), splat(1e-12))),
+            splat(0.0));
         t += LANES;
     }
-    sum_of_lanes(faults) <= 0.0
+    let total: Real = sum_of_lanes(faults);
+    choose(total <= 0.0, SOLVED, choose(total < 1.0, NUMERICAL_ERROR, INVALID_INPUT))
 }
 
 /// Computes what follows from the parameters.
@@ -1374,32 +1337,32 @@ fn derive(s: &mut Work) {
     }
 }
 
-/// Whether what has been set is valid. If so, refreshes what depends on it.
-fn accept_settings(s: &mut Work) -> bool {
+/// Refreshes what depends on what has been set. Returns SOLVED, or why it cannot.
+fn take_in_changes(s: &mut Work) -> isize {
     let is_new: bool = 0 < s.new_references || 0 < s.new_params;
     if !is_new {
-        return true;
+        return SOLVED;
     }
     if 0 < s.new_references {
-        let is_valid = references_are_valid(s);
-        if !is_valid {
-            return false;
+        let objection = check_references(s);
+        if SOLVED < objection {
+            return objection;
         }
     }
     if 0 < s.new_params {
-        let is_valid_2 = params_are_valid(s);
-        if !is_valid_2 {
-            return false;
+        let objection_2 = check_params(s);
+        if SOLVED < objection_2 {
+            return objection_2;
         }
     }
     if 0 < s.new_params {
         derive(s);
     }
-    note_settings(s);
+    follow_changes(s);
     s.new_references = 0;
     s.new_params = 0;
     s.new_matrices = 0;
-    true
+    SOLVED
 }
 
 /// Makes the next solve start cold.
@@ -1418,15 +1381,16 @@ pub fn solve(s: &mut Work, x0: &Buf<Real, 4>, tolerance: Real, max_iterations: i
     let mut j: isize = 0;
     while j < 2 {
         let given: Real = s.u_prev[j];
-        faults = faults + (abs(given) - abs(given));
+        faults = faults + nan_unless_finite(given);
         s.start[j] = choose(abs(given) <= 1.7976931348623157e308, given, s.first_input[j]);
         j += 1;
     }
-    let all_faults: Real = faults + (abs(x0[0]) - abs(x0[0]) + (abs(x0[1]) - abs(x0[1])) + (abs(x0[2])
-        - abs(x0[2])) + (abs(x0[3]) - abs(x0[3])));
-    let mut status: isize = 3;
-    let is_accepted = accept_settings(s);
-    if ((is_accepted && all_faults <= 0.0) && 0.0 <= s.tolerance) && s.bad_row == 0 {
+    let all_faults: Real = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1])
+        + nan_unless_finite(x0[2]) + nan_unless_finite(x0[3]));
+    let objection = take_in_changes(s);
+    let mut status: isize = choose((all_faults <= 0.0 && 0.0 <= s.tolerance)
+        && s.bad_row == 0, objection, INVALID_INPUT);
+    if status == SOLVED {
         let mut i: isize = 0;
         while i < 4 {
             s.start[i + 2] = x0[i];
@@ -1435,23 +1399,24 @@ pub fn solve(s: &mut Work, x0: &Buf<Real, 4>, tolerance: Real, max_iterations: i
         if s.is_warm == 0 {
             clear(s);
         }
-        let verdict = iterate_2(s);
-        status = choose(abs(s.iterate[0][PAD]) - abs(s.iterate[0][PAD]) + (abs(s.iterate[1][PAD])
-            - abs(s.iterate[1][PAD])) <= 0.0, verdict, 4);
+        let verdict = solve_by_sweeps(s);
+        status = choose(nan_unless_finite(s.iterate[0][PAD])
+            + nan_unless_finite(s.iterate[1][PAD]) <= 0.0, verdict, NUMERICAL_ERROR);
         if 0 < s.met_empty_set {
-            status = 2;
+            status = INFEASIBLE;
         }
-        s.is_warm = choose(status <= 1, 1, 0);
+        s.is_warm = choose(status <= MAX_ITERATIONS, 1, 0);
     } else {
         s.bad_row = 0;
     }
     let mut j_2: isize = 0;
     while j_2 < 2 {
         let answer: Real = s.iterate[j_2][PAD];
-        s.first_input[j_2] = choose(status <= 2 && abs(answer) <= 1.7976931348623157e308, answer, s.start[j_2]);
+        s.first_input[j_2] = choose(status <= INFEASIBLE
+            && abs(answer) <= 1.7976931348623157e308, answer, s.start[j_2]);
         j_2 += 1;
     }
-    if status == 4 {
+    if status == NUMERICAL_ERROR {
         clear(s);
     }
     make_safe(s);

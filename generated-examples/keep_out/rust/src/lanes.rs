@@ -48,6 +48,12 @@ impl<T, const N: usize> IndexMut<isize> for Buf<T, N> {
     }
 }
 
+/// Unlike a constant, this leaves no image of the solver in flash.
+pub const fn zeroed_work() -> super::kernel::Work {
+    // SAFETY: it holds only numbers.
+    unsafe { core::mem::zeroed() }
+}
+
 /// A table's row, after `lead` blocks of zeros.
 pub const fn padded<const N: usize>(lead: usize, values: &[Real]) -> Buf<Real, N> {
     let mut row = [0.0; N];
@@ -122,6 +128,10 @@ pub fn max<T: Ordered>(a: T, b: T) -> T { a.most(b) }
 pub fn abs<T: Number>(a: T) -> T { a.magnitude() }
 #[inline(always)]
 pub fn sqrt<T: Number>(a: T) -> T { a.root() }
+/// Zero for a finite number and NaN for any other, so that one sum tests many.
+#[inline(always)]
+#[allow(clippy::eq_op)]
+pub fn nan_unless_finite<T: Copy + core::ops::Sub<Output = T>>(a: T) -> T { a - a }
 #[inline(always)]
 pub fn choose<T>(condition: bool, yes: T, no: T) -> T { if condition { yes } else { no } }
 #[inline(always)]

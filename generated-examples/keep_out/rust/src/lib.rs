@@ -67,7 +67,7 @@ impl Solver {
     #[must_use]
     pub const fn new() -> Self {
         let mut solver = Self {
-            work: lanes::Aligned(kernel::Work::ZERO),
+            work: lanes::Aligned(lanes::zeroed_work()),
             settings: Settings { tolerance: 1e-7, max_iterations: 2000 },
         };
         kernel::init(&mut solver.work.0);

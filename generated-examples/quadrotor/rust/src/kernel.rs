@@ -59,6 +59,10 @@ pub struct Work {
     pub noise: Real,
     /// By how much dependent rows contradict each other.
     pub conflict: Real,
+    /// How far a point within the inputs' limits can be.
+    pub span: Real,
+    /// Its squared length, in standard deviations.
+    pub direction_size: Real,
     /// u_0 of the last solve, made safe.
     pub first_input: Buf<Real, 4>,
     /// The most iterations of this solve.
@@ -101,57 +105,14 @@ pub struct Work {
     pub is_warm: isize,
 }
 
-impl Work {
-    pub const ZERO: Self = Self {
-        x_ref: Buf::filled(Buf::filled(0.0)),
-        u_ref: Buf::filled(Buf::filled(0.0)),
-        values: Buf::filled(0.0),
-        state: Buf::filled(0.0),
-        change: Buf::filled(0.0),
-        moves: Buf::filled(Buf::filled(0.0)),
-        forces: Buf::filled(0.0),
-        lag: Buf::filled(0.0),
-        inverse: Buf::filled(Buf::filled(0.0)),
-        multiplier: Buf::filled(0.0),
-        pending: Buf::filled(0.0),
-        least: Buf::filled(0.0),
-        most: Buf::filled(0.0),
-        target: Buf::filled(0.0),
-        variance: Buf::filled(0.0),
-        column: Buf::filled(0.0),
-        direction: Buf::filled(0.0),
-        spare: Buf::filled(0.0),
-        base: Buf::filled(0.0),
-        path: Buf::filled(Buf::filled(0.0)),
-        start: Buf::filled(0.0),
-        tolerance: 0.0,
-        u_prev: Buf::filled(0.0),
-        travel: 0.0,
-        pushed_amounts: Buf::filled(0.0),
-        noise: 0.0,
-        conflict: 0.0,
-        first_input: Buf::filled(0.0),
-        budget: 0,
-        pipg_iterations: 0,
-        newton_steps: 0,
-        met_empty_set: 0,
-        new_references: 0,
-        bad_row: 0,
-        pushed_rows: Buf::filled(0),
-        pushes: 0,
-        has_forces: 0,
-        is_lagging: 0,
-        slots_used: 0,
-        slots_touched: 0,
-        untabled_slots: 0,
-        far_slots: 0,
-        slot_row: Buf::filled(0),
-        is_constrained: 0,
-        has_excused: 0,
-        worst_row: 0,
-        is_warm: 0,
-    };
-}
+const ENTERED: isize = 0;
+const SOLVED: isize = 0;
+const BLOCKED: isize = 1;
+const MAX_ITERATIONS: isize = 1;
+const INFEASIBLE: isize = 2;
+const INVALID_INPUT: isize = 3;
+const NUMERICAL_ERROR: isize = 4;
+const BROKEN: isize = 5;
 
 /// Each row's lower bound.
 static LOWER: Aligned<Buf<Real, { row(160, 0) }>> = Aligned(
@@ -2237,7 +2198,7 @@ fn clear(s: &mut Work) {
 }
 
 /// Follows new references and parameters.
-fn note_settings(s: &mut Work) {
+fn follow_changes(s: &mut Work) {
     if 0 < s.new_references {
         follow_references(s);
     }
@@ -2509,6 +2470,7 @@ fn border(s: &mut Work, slot: isize) -> Real {
     }
     let mut schur: Real = sum_of_lanes(sum);
     let total_size: Real = sum_of_lanes(size);
+    s.direction_size = total_size;
     s.noise = 1.4210854715202004e-14 * total_size;
     if schur < 1e-7 * total_size {
         let polished = polish(s);
@@ -2726,19 +2688,49 @@ fn resume(s: &mut Work, shift: isize) {
     start_free(s);
 }
 
-/// Raises a violated row's multiplier until the row is met. Returns 0 if it could.
+/// Raises a violated row's multiplier until the row is met.
+#[inline(never)]
 fn enter(s: &mut Work, index: isize) -> isize {
     let side: Real = choose(0.0 < s.values[index] - UPPER.0[index], 1.0, -1.0);
     s.state[index] = 2.0 * side;
     let slot = open_slot(s, index, 0.0);
     if slot < 0 {
-        return 2;
+        return BROKEN;
     }
     let signed_miss: Real = s.values[index] - s.target[slot];
     let sense: Real = -choose(0.0 < signed_miss, 1.0, -1.0);
     let mut miss: Real = abs(signed_miss);
     let first_schur = border(s, slot);
     let mut schur: Real = first_schur;
+    s.span = 1e200;
+    if schur < 2.600405569447719e-5 * miss * (2.600405569447719e-5 * miss) {
+        let mut furthest: Real = 0.0;
+        let mut i: isize = 0;
+        while i < 10 {
+            furthest = max(furthest, 3.1808543280568933 * max(UPPER.0[i] - s.values[i], s.values[i] - LOWER.0[i]));
+            i += 1;
+        }
+        let mut i_2: isize = 10;
+        while i_2 < 20 {
+            furthest = max(furthest, 3.186890594918217 * max(UPPER.0[i_2] - s.values[i_2], s.values[i_2]
+                - LOWER.0[i_2]));
+            i_2 += 1;
+        }
+        let mut i_3: isize = 20;
+        while i_3 < 30 {
+            furthest = max(furthest, 3.1954738651713135 * max(UPPER.0[i_3] - s.values[i_3], s.values[i_3]
+                - LOWER.0[i_3]));
+            i_3 += 1;
+        }
+        let mut i_4: isize = 30;
+        while i_4 < 40 {
+            furthest = max(furthest, 3.192846554086064 * max(UPPER.0[i_4] - s.values[i_4], s.values[i_4]
+                - LOWER.0[i_4]));
+            i_4 += 1;
+        }
+        s.span = max(3008.594458270328 * furthest, 1e-150);
+        s.noise = max(s.noise, miss / (8.0 * s.span) * (miss / (8.0 * s.span)));
+    }
     loop {
         s.newton_steps = s.newton_steps + 1;
         let is_dependent: bool = !(s.noise < schur);
@@ -2746,7 +2738,7 @@ fn enter(s: &mut Work, index: isize) -> isize {
         let used: isize = s.slots_used;
         let mut best: Lanes = splat(-whole);
         let mut best_place: Lanes = splat(0.0);
-        let floor: Real = choose(is_dependent, 0.0001 * s.noise, 0.0);
+        let floor: Real = choose(is_dependent, 0.01 * s.noise, 0.0);
         let mut k: isize = 0;
         while k < used {
             let rate: Lanes = splat(sense) * load(&s.direction, k);
@@ -2772,7 +2764,7 @@ fn enter(s: &mut Work, index: isize) -> isize {
             }
             s.conflict = sense * sum_of_lanes(conflict);
             release(s, slot);
-            return 1;
+            return BLOCKED;
         }
         let used_2: isize = s.slots_used;
         let mut k_3: isize = 0;
@@ -2784,21 +2776,20 @@ fn enter(s: &mut Work, index: isize) -> isize {
         }
         if is_whole {
             join(s, schur);
-            return 0;
+            return ENTERED;
         }
         let blocker: isize = to_int(max_of_lanes(select(at_most(splat(top), best), best_place
             + lane_numbers(), splat(0.0))));
         if blocker == slot || s.budget <= s.pipg_iterations + s.newton_steps {
             release(s, slot);
-            return 0;
+            return ENTERED;
         }
         if !(0.0 < s.inverse[blocker][blocker]) {
-            return 2;
+            return BROKEN;
         }
         let share: Real = s.direction[blocker] / s.inverse[blocker][blocker];
-        let gives: Real = choose(is_dependent, 0.0, schur);
-        miss = max(miss.sub_mul(length, gives), 0.0);
-        schur = gives.add_mul(share, s.direction[blocker]);
+        miss = max(miss.sub_mul(length, schur), 0.0);
+        schur = schur.add_mul(share, s.direction[blocker]);
         let mut j: isize = 0;
         while j < used {
             store(select(both(lanes_from(blocker - j), lanes_below(blocker - j
@@ -2893,7 +2884,7 @@ fn iterate(s: &mut Work) -> isize {
         let threshold: Real = max(max(0.1 * s.tolerance * size, min(3.552713678800501e-15 * (start_size
             + travel), 0.00047712814920853404)), 1e-30);
         if !(abs(violation + size + start_size + travel) <= 1.7976931348623157e308) {
-            return 5;
+            return BROKEN;
         }
         if violation <= threshold {
             catch_up(s);
@@ -2909,9 +2900,9 @@ fn iterate(s: &mut Work) -> isize {
         if is_met && 0.0 < s.tolerance {
             let least_size: Real = 4.440892098500626e-13 * travel;
             if least_size <= max(size, 1.5904271640284466) {
-                return 0;
+                return SOLVED;
             }
-            return 4;
+            return NUMERICAL_ERROR;
         }
         if s.budget <= s.pipg_iterations + s.newton_steps {
             break;
@@ -2931,27 +2922,25 @@ fn iterate(s: &mut Work) -> isize {
                 s.has_excused = 0;
             }
             if 4 < repairs || !is_sound {
-                return 5;
+                return BROKEN;
             }
         } else {
             s.is_constrained = 1;
             let entry = enter(s, s.worst_row);
             flush(s);
-            if entry == 2 {
-                return 5;
+            if entry == BROKEN {
+                return BROKEN;
             }
-            if entry == 1 {
+            if entry == BLOCKED {
                 if 0.0 < s.tolerance {
                     if min(1e-6 * (size + start_size
                         + abs(s.values[s.worst_row] * SCALE.0[s.worst_row])), 0.00047712814920853404) < violation {
-                        if 10.0 * (size + start_size).add_mul(0.01, travel) < s.conflict / sqrt(s.noise) {
-                            let least_size_2: Real = 4.440892098500626e-13 * travel;
-                            if least_size_2 <= max(size, 1.5904271640284466) {
-                                return 2;
-                            }
-                            return 4;
+                        if (min(10.0 * (size + start_size)
+                            .add_mul(0.01, travel), 2.0 * s.span) < s.conflict / sqrt(s.noise)
+                            && 2.220446049250313e-14 * travel * sqrt(s.direction_size) < s.conflict) || 1000000000.0 * (size + start_size) < travel {
+                            return INFEASIBLE;
                         }
-                        return 4;
+                        return NUMERICAL_ERROR;
                     }
                 }
                 s.state[s.worst_row] = 4.0;
@@ -2970,7 +2959,7 @@ fn iterate(s: &mut Work) -> isize {
             repairs = 0;
         }
     }
-    1
+    MAX_ITERATIONS
 }
 
 /// Starts from the last active set. If rounding spoils that: from the set reached, and then from none.
@@ -2978,7 +2967,7 @@ fn solve_over_active_rows(s: &mut Work) -> isize {
     let mut attempt: isize = 0;
     loop {
         if s.budget <= s.pipg_iterations + s.newton_steps {
-            return 1;
+            return MAX_ITERATIONS;
         }
         s.newton_steps = s.newton_steps + 1;
         start_free(s);
@@ -2986,20 +2975,20 @@ fn solve_over_active_rows(s: &mut Work) -> isize {
             resume(s, choose(attempt == 0, 1, 0));
         }
         let status = iterate(s);
-        if status < 4 {
+        if status < NUMERICAL_ERROR {
             return status;
         }
         if 2 <= attempt {
             break;
         }
-        if status == 5 || 0 < attempt {
+        if status == BROKEN || 0 < attempt {
             clear(s);
             attempt = 2;
         } else {
             attempt = 1;
         }
     }
-    4
+    NUMERICAL_ERROR
 }
 
 /// u_t
@@ -3099,14 +3088,14 @@ fn make_safe(s: &mut Work) {
     }
 }
 
-/// Whether every reference is finite.
-fn references_are_valid(s: &Work) -> bool {
+/// Returns SOLVED if every reference is finite, and else a status.
+fn check_references(s: &Work) -> isize {
     let mut total: Lanes = splat(0.0);
     let mut i: isize = 0;
     while i < 12 {
         let mut t: isize = 0;
         while t < 10 {
-            total = total + (abs(load(&s.x_ref[i], t)) - abs(load(&s.x_ref[i], t)));
+            total = total + nan_unless_finite(load(&s.x_ref[i], t));
             t += LANES;
         }
         i += 1;
@@ -3115,30 +3104,30 @@ fn references_are_valid(s: &Work) -> bool {
     while i_2 < 4 {
         let mut t_2: isize = 0;
         while t_2 < 10 {
-            total = total + (abs(load(&s.u_ref[i_2], t_2)) - abs(load(&s.u_ref[i_2], t_2)));
+            total = total + nan_unless_finite(load(&s.u_ref[i_2], t_2));
             t_2 += LANES;
         }
         i_2 += 1;
     }
     let sum: Real = sum_of_lanes(total);
-    abs(sum) <= 1.7976931348623157e308
+    choose(abs(sum) <= 1.7976931348623157e308, SOLVED, INVALID_INPUT)
 }
 
-/// Whether what has been set is valid. If so, refreshes what depends on it.
-fn accept_settings(s: &mut Work) -> bool {
+/// Refreshes what depends on what has been set. Returns SOLVED, or why it cannot.
+fn take_in_changes(s: &mut Work) -> isize {
     let is_new: bool = 0 < s.new_references;
     if !is_new {
-        return true;
+        return SOLVED;
     }
     if 0 < s.new_references {
-        let is_valid = references_are_valid(s);
-        if !is_valid {
-            return false;
+        let objection = check_references(s);
+        if SOLVED < objection {
+            return objection;
         }
     }
-    note_settings(s);
+    follow_changes(s);
     s.new_references = 0;
-    true
+    SOLVED
 }
 
 /// Makes the next solve start cold.
@@ -3157,17 +3146,19 @@ pub fn solve(s: &mut Work, x0: &Buf<Real, 12>, tolerance: Real, max_iterations: 
     let mut j: isize = 0;
     while j < 4 {
         let given: Real = s.u_prev[j];
-        faults = faults + (abs(given) - abs(given));
+        faults = faults + nan_unless_finite(given);
         s.start[j] = choose(abs(given) <= 1.7976931348623157e308, given, s.first_input[j]);
         j += 1;
     }
-    let all_faults: Real = faults + (abs(x0[0]) - abs(x0[0]) + (abs(x0[1]) - abs(x0[1])) + (abs(x0[2])
-        - abs(x0[2])) + (abs(x0[3]) - abs(x0[3])) + (abs(x0[4]) - abs(x0[4])) + (abs(x0[5]) - abs(x0[5]))
-        + (abs(x0[6]) - abs(x0[6])) + (abs(x0[7]) - abs(x0[7])) + (abs(x0[8]) - abs(x0[8])) + (abs(x0[9])
-        - abs(x0[9])) + (abs(x0[10]) - abs(x0[10])) + (abs(x0[11]) - abs(x0[11])));
-    let mut status: isize = 3;
-    let is_accepted = accept_settings(s);
-    if ((is_accepted && all_faults <= 0.0) && 0.0 <= s.tolerance) && s.bad_row == 0 {
+    let all_faults: Real = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1])
+        + nan_unless_finite(x0[2]) + nan_unless_finite(x0[3]) + nan_unless_finite(x0[4])
+        + nan_unless_finite(x0[5]) + nan_unless_finite(x0[6]) + nan_unless_finite(x0[7])
+        + nan_unless_finite(x0[8]) + nan_unless_finite(x0[9]) + nan_unless_finite(x0[10])
+        + nan_unless_finite(x0[11]));
+    let objection = take_in_changes(s);
+    let mut status: isize = choose((all_faults <= 0.0 && 0.0 <= s.tolerance)
+        && s.bad_row == 0, objection, INVALID_INPUT);
+    if status == SOLVED {
         let mut i: isize = 0;
         while i < 12 {
             s.start[i + 4] = x0[i];
@@ -3177,23 +3168,23 @@ pub fn solve(s: &mut Work, x0: &Buf<Real, 12>, tolerance: Real, max_iterations: 
             clear(s);
         }
         let verdict = solve_over_active_rows(s);
-        status = choose(abs(s.values[0]) - abs(s.values[0]) + (abs(s.values[10]) - abs(s.values[10]))
-            + (abs(s.values[20]) - abs(s.values[20])) + (abs(s.values[30])
-            - abs(s.values[30])) <= 0.0, verdict, 4);
+        status = choose(nan_unless_finite(s.values[0]) + nan_unless_finite(s.values[10])
+            + nan_unless_finite(s.values[20]) + nan_unless_finite(s.values[30]) <= 0.0, verdict, NUMERICAL_ERROR);
         if 0 < s.met_empty_set {
-            status = 2;
+            status = INFEASIBLE;
         }
-        s.is_warm = choose(status <= 1, 1, 0);
+        s.is_warm = choose(status <= MAX_ITERATIONS, 1, 0);
     } else {
         s.bad_row = 0;
     }
     let mut j_2: isize = 0;
     while j_2 < 4 {
         let answer: Real = s.values[10 * j_2];
-        s.first_input[j_2] = choose(status <= 2 && abs(answer) <= 1.7976931348623157e308, answer, s.start[j_2]);
+        s.first_input[j_2] = choose(status <= INFEASIBLE
+            && abs(answer) <= 1.7976931348623157e308, answer, s.start[j_2]);
         j_2 += 1;
     }
-    if status == 4 {
+    if status == NUMERICAL_ERROR {
         clear(s);
     }
     make_safe(s);

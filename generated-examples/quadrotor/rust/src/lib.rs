@@ -54,7 +54,7 @@ pub struct Info {
 
 /// All the state of one solver. Method: pipg-newton, over the active rows.
 ///
-/// It takes 29544 bytes on a 32-bit chip, and 34368 on x86-64, which pads rows for its vectors.
+/// It takes 29560 bytes on a 32-bit chip, and 34432 on x86-64, which pads rows for its vectors.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,
@@ -67,7 +67,7 @@ impl Solver {
     #[must_use]
     pub const fn new() -> Self {
         let mut solver = Self {
-            work: lanes::Aligned(kernel::Work::ZERO),
+            work: lanes::Aligned(lanes::zeroed_work()),
             settings: Settings { tolerance: 1e-7, max_iterations: 2000 },
         };
         kernel::init(&mut solver.work.0);
