@@ -23,6 +23,23 @@ fn both_programs_push_as_hard_as_they_may() {
 }
 
 #[test]
+fn the_rust_docs_state_the_size_of_the_solver() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("servo.toml"), &blocks("api.md")[0].1).unwrap();
+    fs::write(folder.path().join("main.rs"), r#"fn main() { print!("{}", size_of::<servo::Solver>()) }"#).unwrap();
+    for options in ["", "--precision f32", "--precision f32 --set codegen.optimize=size"] {
+        let script = format!(
+            "mpcgen build servo.toml {options} >/dev/null\n\
+             rustc --edition=2021 --crate-type=lib --crate-name=servo servo/src/lib.rs\n\
+             rustc --edition=2024 --extern=servo=libservo.rlib main.rs && ./main"
+        );
+        let stated = format!(", and {} on x86-64", shell(folder.path(), &script));
+        let docs = fs::read_to_string(folder.path().join("servo/src/lib.rs")).unwrap();
+        assert!(docs.contains(&stated) || !cfg!(target_arch = "x86_64"), "{options}: the docs lack {stated:?}");
+    }
+}
+
+#[test]
 fn the_readme_simulates_and_builds_its_spec() {
     let (folder, blocks) = (tempfile::tempdir().unwrap(), blocks("../README.md"));
     fs::write(folder.path().join("servo.toml"), &blocks[0].1).unwrap();

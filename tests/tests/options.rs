@@ -1,7 +1,7 @@
 //! The keys of `[solver]` and `[codegen]`.
 
-use mpcgen_tests::accuracy::{agree, all_right};
-use mpcgen_tests::case::Case;
+use mpcgen_tests::accuracy::{agree, all_right, error};
+use mpcgen_tests::case::{Case, Expected};
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
 use mpcgen_tests::harness::{METHODS, Mpcgen, Target};
@@ -16,6 +16,22 @@ fn a_tolerance_of_zero_runs_exactly_the_budget() {
             mpcgen.set(&format!("solver.max_iterations={budget}")).interpret(&case.spec, &case.instances[..3])?;
         let work: Vec<_> = answers.iter().map(|answer| (answer.status, answer.iterations)).collect();
         ensure!(work == [(Status::MaxIterations, budget); 3], "{method}, budget {budget}: {work:?}");
+        Ok(())
+    });
+}
+
+#[test]
+fn newton_steps_beyond_the_answer_keep_it() {
+    let cases = ["problems/rocket", "problems/cartpole"].map(Case::bench);
+    check_each(pairs(&cases, &[13, 14, 15, 16, 30]), |(case, budget)| {
+        let mpcgen = Mpcgen::built().set("solver.form=riccati").set("solver.tolerance=0");
+        let answers =
+            mpcgen.set(&format!("solver.max_iterations={budget}")).interpret(&case.spec, &case.instances[..36])?;
+        for (k, (answer, expected)) in answers.iter().zip(&case.expected).enumerate() {
+            let Expected::Solved { u0, range, .. } = expected else { unreachable!("the benchmarks are feasible") };
+            let error = error(&answer.u[0], u0, range);
+            ensure!(error < 1e-4, "{}, budget {budget}, instance {k}: error {error:e}", case.spec.name);
+        }
         Ok(())
     });
 }

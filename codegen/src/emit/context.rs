@@ -103,8 +103,8 @@ impl Context {
             functions: custom.into_iter().map(|(name, len)| CustomFunction { name: name.to_owned(), len }).collect(),
             generic_kernels: generic.map(|function| function.name.clone()).collect(),
             padded: problem.options.optimize == Optimize::Speed,
-            ram: Memory::new(plan, program, false).ram,
-            padded_ram: Memory::new(plan, program, true).ram,
+            ram: Memory::new(plan, program, language, false).ram,
+            padded_ram: Memory::new(plan, program, language, true).ram,
             inline: false,
             printed: match language {
                 Language::Rust => print::rust::print(program),
@@ -169,20 +169,24 @@ impl Real {
     }
 }
 
-/// In bytes, as C lays the solver out. Rust on x86-64 has integers twice as wide.
+/// In bytes, on a 32-bit chip or on x86-64.
 pub(super) struct Memory {
     pub ram: usize,
     pub tables: usize,
 }
 
 impl Memory {
-    pub fn new(plan: &Plan, program: &Program, on_x86: bool) -> Self {
-        const INT: usize = 4;
+    pub fn new(plan: &Plan, program: &Program, language: Language, on_x86: bool) -> Self {
+        let int = if language == Language::Rust && on_x86 { 8 } else { 4 };
         let real = if program.single { 4 } else { 8 };
-        let alignment = if on_x86 && plan.problem.options.optimize == Optimize::Speed { PADDING_BYTES } else { real };
-        let size = |array: &Array| array.stored(alignment / real) * if array.element == Type::Int { INT } else { real };
-        let work = program.fields().map(size).sum::<usize>().next_multiple_of(real);
-        let (settings, info) = (2 * real, 3 * INT);
+        let padding = if on_x86 && plan.problem.options.optimize == Optimize::Speed { PADDING_BYTES } else { real };
+        let alignment = padding.max(int);
+        let size = |array: &Array| array.stored(padding / real) * if array.element == Type::Int { int } else { real };
+        let (fields, settings) = (program.fields().map(size).sum::<usize>(), 2 * real);
+        let (work, info) = match language {
+            Language::Rust => (fields.next_multiple_of(alignment), 0),
+            _ => (fields.next_multiple_of(real), 3 * int),
+        };
         Self {
             ram: (work + settings + info).next_multiple_of(alignment),
             tables: program.tables().map(|(table, _)| size(table)).sum(),

@@ -56,7 +56,7 @@ pub(crate) fn rust_module(plan: &Plan) -> String {
 /// Titles and their values, for `check`.
 pub(crate) fn memory(plan: &Plan) -> Vec<(String, String)> {
     let program = Kernel::new(plan).program;
-    let [plain, padded] = [false, true].map(|on_x86| Memory::new(plan, &program, on_x86));
+    let [plain, padded] = [false, true].map(|on_x86| Memory::new(plan, &program, Language::C, on_x86));
     let line =
         |title: &str, plain: usize, padded: usize| (title.to_owned(), format!("{plain} bytes ({padded} on x86-64)"));
     vec![line("memory", plain.ram, padded.ram), line("constant tables", plain.tables, padded.tables)]

@@ -1034,7 +1034,7 @@ static OUT_OF_LINE integer leap(work *s)
     delta = 3e-8;
     for (;;) {
         real residual, most_residual;
-        int is_open;
+        int is_open, is_unmet;
         residual = project(s, 0.0, 30.0, 1.0);
         most_residual = find_threshold(s);
         is_open = 0.05 * most_residual + s->excused < residual;
@@ -1047,8 +1047,10 @@ static OUT_OF_LINE integer leap(work *s)
             }
             best = r_min(residual, best);
         }
+        is_unmet = r_max(most_residual, 1e-6 * s->magnitude) < residual;
         if ((((2 <= setbacks || 1000.0 * r_max(best, most_residual) < residual)
-            && most_residual < residual) || !(r_abs(residual) <= 1.7976931348623157e308)) || 12 < steps) {
+            && (0.0 < s->tolerance ? most_residual < residual : is_unmet)) || (12 < steps
+            && (0.0 < s->tolerance || is_unmet))) || !(r_abs(residual) <= 1.7976931348623157e308)) {
             break;
         }
         if (s->budget <= s->pipg_iterations + s->newton_steps && r_max(best, most_residual) < residual) {

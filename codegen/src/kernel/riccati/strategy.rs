@@ -92,7 +92,11 @@ impl Strategy<'_> {
                     b.set(&best, residual.min(&best));
                 });
                 let has_failed = setbacks.ge(MOST_SETBACKS).or(residual.gt(BLOW_UP * best.max(&threshold)));
-                b.break_if(has_failed.and(residual.gt(&threshold)).or(!is_finite(&residual)).or(steps.gt(MOST_STEPS)));
+                // With no tolerance to stop them, steps that have converged go on until the budget ends.
+                let is_unmet = b.bind("is_unmet", residual.gt(threshold.max(cx.slight() * &parts.threshold.magnitude)));
+                let is_overdue = steps.gt(MOST_STEPS).and(cx.may_stop().or(&is_unmet));
+                let has_failed = has_failed.and(select(cx.may_stop(), residual.gt(&threshold), is_unmet));
+                b.break_if(has_failed.or(is_overdue).or(!is_finite(&residual)));
                 b.when(cx.is_out_of_budget().and(residual.gt(best.max(&threshold))), |b| {
                     // The best so far is one step back.
                     b.call(parts.advance, &[(-1.0).into()]);

@@ -971,8 +971,10 @@ fn leap(s: &mut Work) -> isize {
             }
             best = min(residual, best);
         }
+        let is_unmet: bool = max(most_residual, 1e-6 * s.magnitude) < residual;
         if (((2 <= setbacks || 1000.0 * max(best, most_residual) < residual)
-            && most_residual < residual) || !(abs(residual) <= 1.7976931348623157e308)) || 12 < steps {
+            && choose(0.0 < s.tolerance, most_residual < residual, is_unmet)) || (12 < steps
+            && (0.0 < s.tolerance || is_unmet))) || !(abs(residual) <= 1.7976931348623157e308) {
             break;
         }
         if s.budget <= s.pipg_iterations + s.newton_steps && max(best, most_residual) < residual {

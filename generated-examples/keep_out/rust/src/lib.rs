@@ -54,7 +54,7 @@ pub struct Info {
 
 /// All the state of one solver. Method: pipg-newton, by Riccati sweeps.
 ///
-/// It takes 20896 bytes on a 32-bit chip, and 26112 on x86-64, which pads rows for its vectors.
+/// It takes 20880 bytes on a 32-bit chip, and 26176 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,

@@ -54,7 +54,7 @@ pub struct Info {
 
 /// All the state of one solver. Method: pipg-newton, over the active rows.
 ///
-/// It takes 29560 bytes on a 32-bit chip, and 34432 on x86-64, which pads rows for its vectors.
+/// It takes 29544 bytes on a 32-bit chip, and 35200 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,
