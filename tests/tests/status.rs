@@ -112,3 +112,24 @@ fn u_prev_is_the_last_input_unless_it_is_set() {
         Ok(())
     });
 }
+
+/// An invalid solve holds `u_prev`, and the square of this one overflows.
+#[test]
+fn a_huge_held_input_is_brought_inside_a_ball() {
+    let spec = Spec::parse(
+        r#"
+        name = "held"
+        horizon = 3
+        constraints = [{ on = "u", set = "ball", radius = 2 }]
+        dynamics = { A = [[1, 0.2], [0, 0.9]], B = [[0.1, 0.1], [0.4, -0.1]] }
+        cost = { Q = 1, R = 1, R_rate = 1 }
+        "#,
+    );
+    check_each([("f64", 1e300), ("f64", 1e140), ("f32", 1e30)], |(precision, huge)| {
+        let solver = Compiled::new(&Mpcgen::built().precision(precision), &spec, Target::PortableC)?;
+        let answer = solver.run(&Script::default().set("u_prev", &[huge, -huge]).solve(&[NAN, 0.0]))?.remove(0);
+        let u = &answer.u[0];
+        ensure!(answer.status == InvalidInput && u[0].hypot(u[1]) <= 2.00001, "{precision}, from {huge:e}: {u:?}");
+        Ok(())
+    });
+}

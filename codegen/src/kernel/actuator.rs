@@ -45,6 +45,9 @@ fn boxed_input(block: &Block) -> Option<usize> {
 impl Actuator<'_> {
     fn project_in_turn(&self, b: &mut Builder) {
         let has_rates = self.limits.iter().any(|block| has_rate(block));
+        // From further away the squares below would overflow, or the rounds run out.
+        let furthest = self.cx.by_precision(1e30, 1e12);
+        b.for_each("j", self.cx.model.nu, |b, j| b.set(&self.u.at(j), self.u.at(j).clamp(-furthest, furthest)));
         let round = b.var("round", 0);
         b.repeat(|b| {
             let moved = b.var("moved", 0);

@@ -1318,7 +1318,10 @@ static void get_x(const work *s, integer stage, real *result)
 /* Moves u_0 inside the hard limits on u and du. Those on u win a conflict. */
 static void make_safe(work *s)
 {
-    integer round;
+    integer j, round;
+    for (j = 0; j < 2; j += 1) {
+        s->first_input[j] = r_min(r_max(s->first_input[j], -1e30), 1e30);
+    }
     round = 0;
     for (;;) {
         integer moved;

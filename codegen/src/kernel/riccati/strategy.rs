@@ -131,7 +131,6 @@ impl Strategy<'_> {
                 b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
                 b.add(&cx.newton_steps, 1);
                 self.project(b, &kappa);
-
                 let decrement = b.ask("decrement", parts.aim, &[]);
                 b.when(!is_finite(&decrement), |b| b.give(Status::NumericalError));
                 let reach = b.ask("distance", parts.reach, &[]);

@@ -1247,6 +1247,11 @@ pub fn get_x(s: &Work, stage: isize, result: &mut Buf<Real, 4>) {
 
 /// Moves u_0 inside the hard limits on u and du. Those on u win a conflict.
 fn make_safe(s: &mut Work) {
+    let mut j: isize = 0;
+    while j < 2 {
+        s.first_input[j] = min(max(s.first_input[j], -1e30), 1e30);
+        j += 1;
+    }
     let mut round: isize = 0;
     loop {
         let mut moved: isize = 0;
