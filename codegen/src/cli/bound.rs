@@ -1,8 +1,8 @@
 //! `mpcgen check --bound`: the iterations that Theorems 1 and 2 of the PIPG paper guarantee.
 
 use crate::Error;
-use crate::plan::{PaperConstants, Plan, Strategy};
-use crate::problem::{Method, Problem};
+use crate::plan::{Method, PaperConstants, Plan};
+use crate::problem::{MethodChoice, Problem};
 use crate::spec::spelling::number;
 
 #[derive(clap::Args)]
@@ -60,9 +60,9 @@ pub(super) fn lines(args: &Args, problem: &Problem) -> Result<Vec<(String, Strin
 /// Those of the solver that the paper's methods would give, with beta, if the theorems cover it.
 fn constants(problem: &Problem) -> Result<(PaperConstants, f64), Error> {
     let mut problem = problem.clone();
-    problem.options.method = Method::PaperConstant;
+    problem.options.method = MethodChoice::PaperConstant;
     let plan = Plan::new(&problem)?;
-    let Strategy::Paper { splitting, bounds, .. } = &plan.strategy else { unreachable!("the method was just set") };
+    let Method::Paper { splitting, bounds, .. } = &plan.method else { unreachable!("the method was just set") };
     if !splitting.multiplied.is_empty() {
         return Err(Error::at_key(
             "constraints",

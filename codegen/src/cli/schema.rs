@@ -61,7 +61,7 @@ fn property(key: &str) -> Value {
         "inputs" => (either(whole(limits::INPUTS), list(&name)), "The number of inputs, or their names."),
         "dynamics" => (table(keys::DYNAMICS, &["A", "B"]), "The model: x[t+1] = A x[t] + B u[t] + c."),
         "outputs" => (table(keys::OUTPUTS, &["C"]), "The outputs: y = C x."),
-        "cost" => (table(keys::COST, &[]), "Semidefinite weights: each a number, a diagonal or a matrix."),
+        "cost" => (table(keys::COST, &[]), "Semidefinite weights, each a number, a diagonal or a matrix; and prices."),
         "constraints" => (list(&constraint()), "Each keeps some signals in a set."),
         "solver" => (table(keys::SOLVER, &[]), "The algorithm, and when it stops."),
         "codegen" => (table(keys::CODEGEN, &[]), "The form of the generated code."),
@@ -77,6 +77,9 @@ fn property(key: &str) -> Value {
         "R" => (value, "The weight on u - u_ref."),
         "R_rate" => (value, "The weight on du, the change of the input."),
         "terminal" => (either(json!({ "enum": ["lqr"] }), value), "Replaces Q and Qy at the last step."),
+        "x_price" => (value, "Adds x_price . x to the cost at every step."),
+        "y_price" => (value, "Adds y_price . y to the cost at every step."),
+        "u_price" => (value, "Adds u_price . u to the cost at every step."),
 
         "on" => (either(list(&text), text), "Names of states or inputs, x, u, du, y, x[2] or x[0..3]."),
         "set" => (words(keys::SETS), "The set that holds v, the signals of `on`."),

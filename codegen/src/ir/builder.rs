@@ -145,7 +145,7 @@ impl Builder {
     }
 
     /// Calls a function and names its result.
-    pub fn ask(&mut self, name: &str, function: FunctionId, arguments: &[Expr]) -> Expr {
+    pub fn call_as(&mut self, name: &str, function: FunctionId, arguments: &[Expr]) -> Expr {
         let ty = self.program.functions[function.0].result.expect("the function has a result");
         let result = self.variable(name, ty, false);
         let arguments = arguments.iter().cloned().map(Argument::Value).collect();
@@ -160,13 +160,13 @@ impl Builder {
         result
     }
 
-    pub fn give(&mut self, value: impl Into<Expr>) {
+    pub fn return_value(&mut self, value: impl Into<Expr>) {
         let value = value.into();
         self.open.function.result = Some(value.ty());
         self.push(Statement::Return(Some(value)));
     }
 
-    pub fn leave(&mut self) {
+    pub fn return_early(&mut self) {
         self.push(Statement::Return(None));
     }
 }
@@ -255,6 +255,16 @@ impl Builder {
     pub fn repeat(&mut self, body: impl FnOnce(&mut Self)) {
         let body = self.block(body);
         self.push(Statement::Repeat(body));
+    }
+
+    /// Runs `body` until it breaks or returns, and at most `limit` times. The body must not change what `limit` reads.
+    pub fn repeat_up_to(&mut self, limit: impl Into<Expr>, body: impl FnOnce(&mut Self)) {
+        let (limit, pass) = (limit.into(), self.var("pass", 0));
+        self.repeat(|b| {
+            b.break_if(pass.ge(limit));
+            b.add(&pass, 1);
+            body(b);
+        });
     }
 
     /// Leaves the innermost `repeat`, which must also be the innermost loop.

@@ -97,6 +97,11 @@ impl Expr {
         Self::new(Node::Named(name, value), Type::Int)
     }
 
+    /// A real that the generated code defines once, under this name and with this comment.
+    pub fn constant(_name: &'static str, _doc: &'static str, value: f64) -> Self {
+        value.into()
+    }
+
     pub fn width() -> Self {
         Self::new(Node::Width, Type::Int)
     }

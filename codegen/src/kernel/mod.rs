@@ -1,36 +1,24 @@
 //! The solver's algorithms, each written once, as code that builds an IR program from a plan.
 
-mod accuracy;
-mod active;
-mod actuator;
-mod at;
+mod algebra;
 mod context;
-mod cost;
-mod data;
-mod dense;
-mod forms;
-mod inputs;
-mod pipg;
-mod product;
-mod results;
-mod riccati;
-mod series;
+mod frame;
+mod methods;
 mod sets;
-mod small;
-mod solve;
-mod sweep;
-mod validity;
+mod storage;
 
-pub(crate) use inputs::Input;
+pub(crate) use frame::setters::Input;
 
 use crate::ir::{Builder, Expr, FunctionId, Program};
-use crate::plan::{Plan, Strategy};
+use crate::plan::{Method, Plan};
 use crate::problem::Precision;
-use at::At;
 use context::Context;
-use data::{Data, Rows};
-use inputs::Pending;
-use results::Trajectory;
+use frame::getters::Trajectory;
+use frame::setters::Pending;
+use frame::solve;
+use methods::{active_set, pipg, riccati};
+use storage::row::At;
+use storage::values::{Data, Rows};
 
 /// The program exports `init`, `reset`, `solve`, `get_u`, `get_x`, `objective`, and `set_NAME` for each input.
 pub(crate) struct Kernel {
@@ -82,11 +70,11 @@ impl Kernel {
         let pending = Pending::new(b, &cx);
         pending.init(b, &cx);
         let inputs = pending.setters(b, &cx);
-        let algorithm = match &plan.strategy {
-            Strategy::Pipg { splitting, steps } => pipg::restarted(b, &cx, splitting, steps),
-            Strategy::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, splitting, steps, bounds),
-            Strategy::Riccati => riccati::build(b, &cx, &pending),
-            Strategy::ActiveRows(condensed) => active::build(b, &cx, &pending, condensed),
+        let algorithm = match &plan.method {
+            Method::Pipg { splitting, steps } => pipg::restarted(b, &cx, splitting, steps),
+            Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, splitting, steps, bounds),
+            Method::Riccati => riccati::build(b, &cx, &pending),
+            Method::ActiveSet(condensed) => active_set::build(b, &cx, &pending, condensed),
         };
         solve::build(b, &cx, &pending, &algorithm);
         Self { program: builder.finish(), inputs }

@@ -27,6 +27,9 @@ pub(super) fn collect(problem: &Problem) -> Vec<Demand> {
     for weight in [&cost.q, &cost.qy, &cost.r].into_iter().chain(&cost.r_rate).chain(&cost.terminal) {
         all.semidefinite(weight);
     }
+    for price in [&cost.x_price, &cost.y_price, &cost.u_price] {
+        all.finite(price);
+    }
     for constraint in &problem.constraints {
         all.set(&constraint.set, &constraint.rows);
         for weight in constraint.soft.iter().flat_map(|soft| soft.linear.iter().chain(&soft.quadratic)) {

@@ -4,13 +4,13 @@ mod block;
 mod condensed;
 mod demands;
 mod form;
+mod method;
 mod model;
 mod paper;
 mod scaling;
 mod spectrum;
 mod splitting;
 mod steps;
-mod strategy;
 mod summary;
 mod unconstrained;
 mod value;
@@ -19,12 +19,12 @@ pub(crate) use block::{Block, Function, Geometry};
 pub(crate) use condensed::Condensed;
 pub(crate) use demands::Demand;
 pub(crate) use form::{Form, Var};
+pub(crate) use method::Method;
 pub(crate) use model::{Hessian, Model, Reference, Term, pairs};
 pub(crate) use paper::{PaperBounds, PaperConstants};
 pub(crate) use scaling::Scaling;
 pub(crate) use splitting::Splitting;
 pub(crate) use steps::Steps;
-pub(crate) use strategy::Strategy;
 pub(crate) use unconstrained::Unconstrained;
 pub(crate) use value::{Formula, Operation, Runtime, Value};
 
@@ -36,7 +36,7 @@ pub(crate) struct Plan {
     pub model: Model,
     pub demands: Vec<Demand>,
     pub scaling: Scaling,
-    pub strategy: Strategy,
+    pub method: Method,
     /// Whether the cost alone fixes the optimum.
     pub unique: bool,
 }
@@ -46,7 +46,7 @@ impl Plan {
         let model = Model::new(problem);
         let (scaling, factor) = Scaling::new(&model)?;
         Ok(Self {
-            strategy: Strategy::choose(&problem.options, &model, &scaling, factor)?,
+            method: Method::choose(&problem.options, &model, &scaling, factor)?,
             unique: scaling.damping.iter().all(|damping| *damping == 0.0),
             demands: demands::collect(problem),
             problem: problem.clone(),
@@ -56,11 +56,11 @@ impl Plan {
     }
 
     pub fn paper_constants(&self) -> PaperConstants {
-        PaperConstants::new(&self.model, matches!(self.strategy, Strategy::Paper { .. }))
+        PaperConstants::new(&self.model, matches!(self.method, Method::Paper { .. }))
     }
 
     fn takes_newton_steps(&self) -> bool {
-        matches!(self.strategy, Strategy::Riccati | Strategy::ActiveRows(_))
+        matches!(self.method, Method::Riccati | Method::ActiveSet(_))
     }
 
     pub fn tolerance(&self) -> f64 {
@@ -89,7 +89,7 @@ impl Plan {
     pub fn keeps_cost_to_go(&self) -> bool {
         !(self.problem.options.optimize == Optimize::Size
             && self.tiles_sweeps()
-            && matches!(self.strategy, Strategy::Riccati))
+            && matches!(self.method, Method::Riccati))
     }
 
     /// Whether a stage of a Riccati sweep is vector loops, rather than written out.
@@ -98,8 +98,7 @@ impl Plan {
         let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
         let multiplications = nonzeros * (3 * ns + self.model.nu) / 2 + self.model.nu * (ns + self.model.nu).pow(2) / 2;
         // A factor that is made offline is only solved with.
-        let multiplications =
-            if matches!(self.strategy, Strategy::ActiveRows(_)) { 3 * nonzeros } else { multiplications };
+        let multiplications = if matches!(self.method, Method::ActiveSet(_)) { 3 * nonzeros } else { multiplications };
         match (options.unroll, options.optimize) {
             (Unroll::Full, _) => false,
             (Unroll::Stage, _) => multiplications > 20_000,

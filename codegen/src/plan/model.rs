@@ -16,6 +16,8 @@ pub(crate) struct Model {
     pub dynamics: Vec<Form>,
     pub offset: Vec<Value>,
     pub terms: Vec<Term>,
+    /// What a unit of each variable of z_t costs.
+    pub prices: Vec<Value>,
     /// The hard ones first.
     pub blocks: Vec<Block>,
     /// The inputs whose last value some form reads. With x they are the state of a Riccati sweep.
@@ -74,6 +76,12 @@ impl Model {
                 weight.filter(|weight| !rows.is_empty() && weight.entries.iter().any(|entry| !entry.is_zero()));
             Some(Term { name, forms, weight: symmetric(weight?, params), reference, rows })
         });
+        let mut prices = [values(&cost.u_price, params), values(&cost.x_price, params)].concat();
+        for (i, price) in values(&cost.y_price, params).iter().enumerate() {
+            for (var, coefficient) in signal(Signal::Output(i), false).terms() {
+                prices[var.index] = &prices[var.index] + price * coefficient;
+            }
+        }
         let blocks = problem.constraints.iter().flat_map(|constraint| {
             let signals = constraint.on.iter().map(|on| signal(*on, constraint.names_input())).collect();
             block::split(constraint, signals, params)
@@ -85,6 +93,7 @@ impl Model {
             dynamics: dynamics.collect(),
             offset: values(&problem.c, params),
             terms: terms.collect(),
+            prices,
             blocks: blocks.collect(),
             carried: Vec::new(),
         };

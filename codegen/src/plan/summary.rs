@@ -1,26 +1,28 @@
 //! What the generator understood, in words.
 
-use super::{Form, Plan, Strategy, Value};
-use crate::problem::{Matrix, Method, Precision};
+use super::{Form, Method, Plan, Value};
+use crate::problem::{Matrix, MethodChoice, Precision};
 
 impl Plan {
     /// As a spec would name it.
     pub fn method_name(&self) -> &'static str {
-        match &self.strategy {
-            Strategy::Pipg { .. } => "pipg",
-            Strategy::Paper { .. } if self.problem.options.method == Method::PaperConstant => "paper-constant",
-            Strategy::Paper { .. } => "paper-varying",
-            Strategy::Riccati | Strategy::ActiveRows(_) => "pipg-newton",
+        match &self.method {
+            Method::Pipg { .. } => "pipg",
+            Method::Paper { .. } if self.problem.options.method == MethodChoice::PaperConstant => "paper-constant",
+            Method::Paper { .. } => "paper-varying",
+            Method::Riccati => "riccati",
+            Method::ActiveSet(_) => "active-set",
         }
     }
 
     pub fn method_in_full(&self) -> String {
-        let form = match &self.strategy {
-            Strategy::Riccati => ", by Riccati sweeps",
-            Strategy::ActiveRows(_) => ", over the active rows",
-            Strategy::Pipg { .. } | Strategy::Paper { .. } => "",
+        let what = match &self.method {
+            Method::Riccati => "Newton steps, each solved by a Riccati sweep",
+            Method::ActiveSet(_) => "the dual active-set method of Goldfarb and Idnani",
+            Method::Pipg { .. } => "the proportional-integral projected gradient method, scaled and restarted",
+            Method::Paper { .. } => "the proportional-integral projected gradient method, as first published",
         };
-        format!("{}{form}", self.method_name())
+        format!("{} ({what})", self.method_name())
     }
 
     /// Titles and their values.

@@ -10,7 +10,7 @@ pub(crate) use check::{Checked, check};
 pub(crate) use check::{choices, limits, names::nearest_identifier};
 pub(crate) use constraint::{Constraint, Function, Set, Signal, Soft};
 pub(crate) use entry::{Entry, Matrix, Param, Shape};
-pub(crate) use options::{Average, Form, Method, Optimize, Options, Precision, Unroll, WarmStart};
+pub(crate) use options::{Average, MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll, WarmStart};
 
 /// Checks the text of a spec.
 #[cfg(test)]
@@ -48,6 +48,10 @@ pub(crate) struct Cost {
     pub r_rate: Option<Matrix>,
     /// Replaces `q` and `qy` in the last row. `"lqr"` is already solved.
     pub terminal: Option<Matrix>,
+    /// Each adds price . signal in every row. Zero where the spec gives none.
+    pub x_price: Vec<Entry>,
+    pub y_price: Vec<Entry>,
+    pub u_price: Vec<Entry>,
 }
 
 impl Problem {

@@ -2,8 +2,8 @@
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
-    pub method: Method,
-    pub form: Form,
+    pub method: MethodChoice,
+    pub form: NewtonForm,
     pub tolerance: Option<f64>,
     pub max_iterations: Option<u32>,
     pub warm_start: WarmStart,
@@ -16,10 +16,13 @@ pub(crate) struct Options {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Method {
+pub(crate) enum MethodChoice {
     #[default]
     Auto,
     Pipg,
+    ActiveSet,
+    Riccati,
+    /// Whichever of those two `form` asks for.
     PipgNewton,
     PaperConstant,
     PaperVarying,
@@ -27,7 +30,7 @@ pub(crate) enum Method {
 
 /// The linear algebra of a Newton step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Form {
+pub(crate) enum NewtonForm {
     #[default]
     Auto,
     Riccati,

@@ -2,7 +2,7 @@
 
 use super::Excess;
 use crate::ir::{Builder, Expr, dot, select};
-use crate::kernel::small::identity;
+use crate::kernel::algebra::symmetric::identity;
 
 pub(super) fn excess(b: &mut Builder, v: &[Expr], radius: &Expr, tiny: f64) -> Excess {
     let length = b.bind("length", dot(v, v).sqrt());

@@ -2,7 +2,7 @@
 
 use super::Excess;
 use crate::ir::{Builder, Expr, dot, select};
-use crate::kernel::small::identity;
+use crate::kernel::algebra::symmetric::identity;
 
 pub(super) fn excess(b: &mut Builder, v: &[Expr], slope: &Expr, tiny: f64) -> Excess {
     let (axis, across) = (v.len() - 1, &v[..v.len() - 1]);

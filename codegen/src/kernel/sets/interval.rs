@@ -2,7 +2,7 @@
 
 use super::Projection;
 use crate::ir::{Builder, Expr, select};
-use crate::kernel::small::{identity, symmetric};
+use crate::kernel::algebra::symmetric::{identity, symmetric};
 
 pub(super) fn project(b: &mut Builder, v: &[Expr], lower: &Expr, upper: &Expr, with_normal: bool) -> Projection {
     let point = b.bind_all("nearest", v.iter().map(|v| v.clamp(lower, upper)));

@@ -5,7 +5,7 @@
 
 use super::Excess;
 use crate::ir::{Builder, Expr, dot, select, sum};
-use crate::kernel::small::{Elimination, Square, identity, symmetric};
+use crate::kernel::algebra::symmetric::{Elimination, Square, identity, symmetric};
 use crate::kernel::{At, Context};
 use crate::plan::Function;
 

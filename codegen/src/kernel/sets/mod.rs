@@ -9,9 +9,9 @@ mod soft;
 #[cfg(test)]
 mod tests;
 
-use super::small::{Square, identity, symmetric};
 use super::{At, Context};
 use crate::ir::{Builder, Expr};
+use crate::kernel::algebra::symmetric::{Square, identity, symmetric};
 use crate::plan::{Block, Function, Geometry};
 
 pub(super) struct Projection {

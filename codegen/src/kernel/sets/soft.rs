@@ -2,7 +2,7 @@
 
 use super::Projection;
 use crate::ir::{Builder, Expr, dot, select};
-use crate::kernel::small::symmetric;
+use crate::kernel::algebra::symmetric::symmetric;
 
 pub(super) fn soften(b: &mut Builder, hard: Projection, linear: Expr, quadratic: Expr, tiny: f64) -> Projection {
     let (linear, quadratic) = (b.bind("linear", linear), b.bind("quadratic", quadratic));

@@ -1,16 +1,18 @@
 //! The words of `[solver]` and `[codegen]`.
 
-use crate::problem::{Average, Form, Method, Optimize, Precision, Unroll, WarmStart};
+use crate::problem::{Average, MethodChoice, NewtonForm, Optimize, Precision, Unroll, WarmStart};
 
-pub(crate) const METHODS: &[(&str, Method)] = &[
-    ("auto", Method::Auto),
-    ("pipg", Method::Pipg),
-    ("pipg-newton", Method::PipgNewton),
-    ("paper-constant", Method::PaperConstant),
-    ("paper-varying", Method::PaperVarying),
+pub(crate) const METHODS: &[(&str, MethodChoice)] = &[
+    ("auto", MethodChoice::Auto),
+    ("active-set", MethodChoice::ActiveSet),
+    ("riccati", MethodChoice::Riccati),
+    ("pipg", MethodChoice::Pipg),
+    ("pipg-newton", MethodChoice::PipgNewton),
+    ("paper-constant", MethodChoice::PaperConstant),
+    ("paper-varying", MethodChoice::PaperVarying),
 ];
-pub(crate) const FORMS: &[(&str, Form)] =
-    &[("auto", Form::Auto), ("riccati", Form::Riccati), ("active-rows", Form::ActiveRows)];
+pub(crate) const FORMS: &[(&str, NewtonForm)] =
+    &[("auto", NewtonForm::Auto), ("riccati", NewtonForm::Riccati), ("active-rows", NewtonForm::ActiveRows)];
 pub(crate) const WARM_STARTS: &[(&str, WarmStart)] =
     &[("shift", WarmStart::Shift), ("keep", WarmStart::Keep), ("off", WarmStart::Off)];
 pub(crate) const AVERAGES: &[(&str, Average)] =

@@ -1,7 +1,8 @@
-//! Reads `[cost]`, and solves for the LQR terminal weight.
+//! Reads the weights and prices of `[cost]`, and solves for the LQR terminal weight.
 
-use super::domain::F32_MEND;
+use super::domain::{Domain, F32_MEND};
 use super::dynamics::Model;
+use super::layout::Layout;
 use super::values::Values;
 use super::weight;
 use crate::Error;
@@ -21,6 +22,18 @@ pub(super) fn read<'a>(
     if let Some(node) = get("Qy").filter(|_| ny == 0) {
         return Err(node.error("`Qy` weighs the outputs, but there are none", "add [outputs] with C, or use Q"));
     }
+    if let Some(node) = get("y_price").filter(|_| ny == 0) {
+        return Err(
+            node.error("`y_price` prices the outputs, but there are none", "add [outputs] with C, or use x_price")
+        );
+    }
+    let mut price = |key, n, counted| match get(key) {
+        Some(node) => values.entries(node, key, Layout::Vector(n), Domain::Finite, counted),
+        None => Ok(vec![Entry::ZERO; n]),
+    };
+    let x_price = price("x_price", nx, "one number for each state")?;
+    let y_price = price("y_price", ny, "one number for each output")?;
+    let u_price = price("u_price", nu, "one number for each input")?;
     let mut weight = |key, n, each| get(key).map(|node| weight::read(values, node, key, n, each)).transpose();
     let zero = |n| Matrix::from_fn(n, n, |_, _| Entry::ZERO);
     let mut cost = Cost {
@@ -29,6 +42,9 @@ pub(super) fn read<'a>(
         r: weight("R", nu, "input")?.unwrap_or_else(|| zero(nu)),
         r_rate: weight("R_rate", nu, "input")?,
         terminal: None,
+        x_price,
+        y_price,
+        u_price,
     };
     cost.terminal = match get("terminal") {
         Some(node @ Node { value: Value::Text(_), .. }) => {

@@ -3,7 +3,7 @@
 use super::choices::{AVERAGES, FORMS, METHODS, OPTIMIZATIONS, PRECISIONS, UNROLLS, WARM_STARTS};
 use super::limits;
 use crate::Error;
-use crate::problem::{Average, Method, Options, Precision};
+use crate::problem::{Average, MethodChoice, Options, Precision};
 use crate::spec::{Node, Table, Value, keys, spelling};
 
 pub(super) fn read(root: &Table) -> Result<Options, Error> {
@@ -41,7 +41,9 @@ fn read_solver(solver: &Table, options: &mut Options) -> Result<(), Error> {
             Value::Bool(false) => Average::Off,
             _ => node.choice("average", AVERAGES)?,
         };
-        if options.average != Average::Off && !matches!(options.method, Method::PaperConstant | Method::PaperVarying) {
+        if options.average != Average::Off
+            && !matches!(options.method, MethodChoice::PaperConstant | MethodChoice::PaperVarying)
+        {
             let mend = "remove `average`, or set method to \"paper-constant\" or \"paper-varying\"";
             return Err(node.error("only the paper's methods average their iterates", mend));
         }

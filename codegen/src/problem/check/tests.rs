@@ -1,7 +1,9 @@
 //! What a valid spec means. What an invalid one is told is in `tests/errors.rs`.
 
 use crate::Spec;
-use crate::problem::{Average, Entry, Form, Function, Matrix, Method, Problem, Set, Shape, Signal, check, parse};
+use crate::problem::{
+    Average, Entry, Function, Matrix, MethodChoice, NewtonForm, Problem, Set, Shape, Signal, check, parse,
+};
 use Entry::{Const, Param, Stages};
 
 const PLANT: &str = "name = 'servo'\nhorizon = 3\nstates = ['p', 'v']\ninputs = ['f']\n\
@@ -120,6 +122,6 @@ fn files_and_overrides_reach_the_problem() {
     let Problem { c, cost, options, .. } = check(&spec).unwrap().problem;
     assert_eq!(c, [Stages([1.0, 2.0, 3.0].into()), Const(5.0)]);
     assert_eq!(cost.q.entries, [7.0, 0.0, 0.0, 8.0].map(Const));
-    assert_eq!((options.method, options.beta), (Method::PaperConstant, Some(2.5)));
-    assert_eq!((options.average, options.form), (Average::Violation, Form::ActiveRows));
+    assert_eq!((options.method, options.beta), (MethodChoice::PaperConstant, Some(2.5)));
+    assert_eq!((options.average, options.form), (Average::Violation, NewtonForm::ActiveRows));
 }

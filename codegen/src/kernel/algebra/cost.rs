@@ -1,0 +1,78 @@
+//! The cost and its gradient.
+
+use crate::ir::{Builder, Expr, dot, select, sum};
+use crate::kernel::algebra::forms::{Forces, Window};
+use crate::kernel::{At, Context};
+use crate::plan::{Form, Term};
+
+/// The gradient of the terminal cost, which is found once, outside the pass along the horizon.
+pub(in crate::kernel) struct Terminal(Vec<Expr>);
+
+impl Context<'_> {
+    /// The errors of a term, and its weight times them.
+    fn weigh(&self, b: &mut Builder, term: &Term, window: &Window, at: &At) -> (Vec<Expr>, Vec<Expr>) {
+        let values = self.apply(b, &term.forms, window, at);
+        let reference = |i: usize| term.reference.map_or(0.0.into(), |reference| at.of(self.reference(reference), i));
+        let errors = values.iter().enumerate().map(|(i, value)| value - reference(i));
+        let errors = b.bind_all(&format!("{}_error", term.name), errors);
+        let weight: Vec<_> = term.weight.iter().map(|row| row.iter().cloned().enumerate().collect()).collect();
+        let weighted = self.multiply(b, &weight, &errors, at);
+        (errors, weighted)
+    }
+
+    fn is_terminal(&self, term: &Term) -> bool {
+        term.rows.start > 0
+    }
+
+    /// `last(i)` is variable i of the last row.
+    pub fn terminal_gradient(&self, b: &mut Builder, last: impl Fn(usize) -> Expr) -> Terminal {
+        let Some(term) = self.model.terms.iter().find(|term| self.is_terminal(term)) else { return Terminal(vec![]) };
+        let width = self.model.width();
+        let window = Window((0..2 * width).map(|i| if i < width { last(i) } else { 0.0.into() }).collect());
+        let (_, weighted) = self.weigh(b, term, &window, &self.row(self.model.horizon - 1));
+        Terminal(b.bind_all("terminal", weighted))
+    }
+
+    pub fn cost_forces(&self, b: &mut Builder, window: &Window, terminal: &Terminal, at: &At) -> Forces {
+        let mut forces = Forces::default();
+        for term in &self.model.terms {
+            let weighted = if self.is_terminal(term) { terminal.0.clone() } else { self.weigh(b, term, window, at).1 };
+            let reaches_back = term.forms.iter().flat_map(Form::vars).any(|var| var.earlier);
+            let is_limited = reaches_back || term.rows.len() < self.model.horizon;
+            let holds = b.bind("holds", if is_limited { at.within(&term.rows) } else { true.into() });
+            let sizes = weighted.into_iter().map(|size| select(&holds, size, 0.0));
+            forces.add(b, &format!("{}_force", term.name), &term.forms, sizes);
+        }
+        let (variables, prices) = self.prices(b, at);
+        forces.add(b, "price", &variables, prices);
+        forces
+    }
+
+    /// The variables of z_t that have a price, and those prices.
+    fn prices(&self, b: &mut Builder, at: &At) -> (Vec<Form>, Vec<Expr>) {
+        let priced = self.model.prices.iter().enumerate().filter(|(_, price)| !price.is(0.0));
+        priced.map(|(index, price)| (Form::variable(index, false), self.data.value(b, price, at))).unzip()
+    }
+
+    /// Adds the cost of one row to `total`, soft penalties included.
+    pub fn add_row_cost(&self, b: &mut Builder, total: &Expr, window: &Window, at: &At) {
+        let (variables, prices) = self.prices(b, at);
+        let priced = self.apply(b, &variables, window, at);
+        b.add(total, dot(&prices, &priced));
+        for term in &self.model.terms {
+            b.when(at.within(&term.rows), |b| {
+                let (errors, weighted) = self.weigh(b, term, window, at);
+                b.add(total, 0.5 * dot(&errors, &weighted));
+            });
+        }
+        for (block, soft) in self.model.blocks.iter().filter_map(|block| Some((block, block.soft.as_ref()?))) {
+            b.when(at.within(&block.rows), |b| {
+                let values = self.apply(b, &block.forms, window, at);
+                let excess = self.project(b, block, values, at, false).excess;
+                let distance = b.bind("distance", sum(excess.iter().map(Expr::squared)).sqrt());
+                let [linear, quadratic] = [&soft.linear, &soft.quadratic].map(|weight| self.data.value(b, weight, at));
+                b.add(total, &distance * (linear + 0.5 * quadratic * &distance));
+            });
+        }
+    }
+}

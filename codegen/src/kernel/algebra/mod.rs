@@ -1,0 +1,8 @@
+//! The linear algebra that the methods share.
+
+pub(super) mod cost;
+pub(super) mod forms;
+pub(super) mod lane_loops;
+pub(super) mod sparse;
+pub(super) mod sweep;
+pub(super) mod symmetric;

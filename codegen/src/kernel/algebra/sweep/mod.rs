@@ -1,0 +1,161 @@
+//! The Riccati sweeps, which minimise a quadratic over the trajectories that obey the dynamics.
+//!
+//! Stage t has the variables w = (state, u_t), and F takes them to the next state. With P the cost to go from there,
+//! the factor eliminates u_t from F'PF plus the stage's own weights. Small stages are written out with their constants
+//! folded; large ones run vector loops.
+
+mod folded;
+mod tiled;
+
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type};
+use crate::kernel::algebra::symmetric::packed;
+use crate::kernel::{Context, Rows};
+use crate::plan::{Hessian, Unconstrained, Value};
+use std::collections::BTreeMap;
+
+pub(in crate::kernel) struct Sweep<'a> {
+    cx: &'a Context<'a>,
+    /// Holds the gradient before the backward sweep, the inputs' feedforward after it, and then the solution.
+    step: Array,
+    /// What the solution has to add to the next state.
+    defect: Option<Rows>,
+    cost_to_go: Array,
+    gains: Array,
+    inverse_pivots: Array,
+    tiles: Option<tiled::Tiles>,
+}
+
+/// What the constraints add to the Hessian.
+pub(in crate::kernel) struct Stiffness {
+    /// A row for each entry.
+    pub series: Array,
+    /// Whether each is on the next state, and its place in w.
+    pub entries: Vec<(bool, (usize, usize))>,
+}
+
+/// Nonzeros on and below the diagonal.
+type Entries = BTreeMap<(usize, usize), Expr>;
+
+const DOCS: [(&str, &str); 3] = [
+    ("cost_to_go", "P, for each row of the horizon or for the one at hand."),
+    ("gains", "For each row and input, minus its multiples of the variables before it."),
+    ("inverse_pivots", "For each row and input."),
+];
+
+impl<'a> Sweep<'a> {
+    fn dims(cx: &Context) -> [Dims; 3] {
+        let (horizon, ns, nu) = (cx.model.horizon, cx.model.sweep_states(), cx.model.nu);
+        let (cost_to_go, gains) = match cx.plan.tiles_sweeps() {
+            true => (
+                Dims::Grid(if cx.plan.keeps_cost_to_go() { horizon * ns } else { ns }, Len::padded(ns)),
+                Len::padded(ns + nu - 1),
+            ),
+            false => (Dims::Grid(horizon, Len::exact(packed(ns, 0))), Len::exact(ns + nu - 1)),
+        };
+        [cost_to_go, Dims::Grid(horizon * nu, gains), Dims::Grid(horizon, Len::exact(nu))]
+    }
+
+    fn with(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: Option<Rows>, arrays: [Array; 3]) -> Self {
+        let [cost_to_go, gains, inverse_pivots] = arrays;
+        let tiles = cx.plan.tiles_sweeps().then(|| tiled::Tiles::new(b, cx));
+        Self { cx, step: step.clone(), defect, cost_to_go, gains, inverse_pivots, tiles }
+    }
+
+    /// With a factor that is computed at run time.
+    pub fn new(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: &Array) -> Self {
+        let dims = Self::dims(cx);
+        let arrays = std::array::from_fn(|i| b.field(DOCS[i].0, DOCS[i].1, dims[i]));
+        Self::with(b, cx, step, Some(Rows { array: defect.clone(), per_stage: true }), arrays)
+    }
+
+    /// With the offline factor, and the dynamics' offset as the defect.
+    pub fn unconstrained(b: &mut Builder, cx: &'a Context<'a>, step: &Array, factor: &Unconstrained) -> Self {
+        let (dims, ns, is_full) = (Self::dims(cx), cx.model.sweep_states(), cx.plan.tiles_sweeps());
+        let mut numbers = [(); 3].map(|()| Vec::new());
+        for stage in &factor.stages {
+            for i in 0..ns {
+                numbers[0].extend(stage.cost_to_go.row(i).iter().take(if is_full { ns } else { i + 1 }));
+            }
+            stage.gains.row_iter().for_each(|row| numbers[1].extend(row.iter().take(dims[1].row().count)));
+            numbers[2].extend(&stage.inverse_pivots);
+        }
+        let arrays = std::array::from_fn(|i| b.table(DOCS[i].0, DOCS[i].1, dims[i], std::mem::take(&mut numbers[i])));
+        let offset = &cx.model.offset;
+        let defect = offset.iter().any(|value| !value.is(0.0)).then(|| cx.data.rows(b, "offset", "c", offset));
+        Self::with(b, cx, step, defect, arrays)
+    }
+
+    fn defect(&self, i: impl Into<Expr>, t: &Expr) -> Expr {
+        self.defect.as_ref().map_or(0.0.into(), |defect| defect.get(i, &self.cx.row(t)))
+    }
+
+    /// The cost's Hessian in `row`, with the constraints' stiffness on the same variables.
+    fn entries(
+        &self,
+        b: &mut Builder,
+        cost: &Hessian,
+        stiffness: &Stiffness,
+        on_next_state: bool,
+        row: &Expr,
+    ) -> Entries {
+        let at = self.cx.row(row);
+        let mut entries: Entries =
+            cost.iter().map(|(place, value)| (*place, self.cx.data.value(b, value, &at))).collect();
+        for (index, (_, place)) in stiffness.entries.iter().enumerate().filter(|(_, entry)| entry.0 == on_next_state) {
+            let entry = entries.entry(*place).or_insert(0.0.into());
+            *entry = &*entry + stiffness.series.cell(index, row);
+        }
+        entries
+    }
+
+    fn damped_input_hessian(&self) -> Hessian {
+        let (mut hessian, ns) = (self.cx.model.input_hessian(), self.cx.model.sweep_states());
+        for (j, damping) in self.cx.plan.scaling.damping.iter().enumerate() {
+            let entry = hessian.entry((ns + j, ns + j)).or_insert(Value::ZERO);
+            *entry = &*entry + *damping;
+        }
+        hessian
+    }
+
+    /// Keeps a pivot positive through rounding, and where run-time weights vanish.
+    fn least_pivot(&self, diagonal: &Expr) -> Expr {
+        let spread = self.cx.plan.scaling.spread[..self.cx.model.nu].iter().copied().fold(0.0, f64::max);
+        4.0 * self.cx.epsilon() * diagonal.abs() + (1e-12 / (spread * spread)).max(self.cx.tiny())
+    }
+
+    pub fn factor(&self, b: &mut Builder, stiffness: &Stiffness) -> FunctionId {
+        let horizon = self.cx.model.horizon;
+        b.function("factor", "Renews the factor, of which all after row `changed` still holds.", |b| {
+            let changed = b.parameter("changed", Type::Int);
+            b.when(changed.ge(horizon - 1), |b| match &self.tiles {
+                Some(_) => tiled::start_factor(b, self, stiffness),
+                None => folded::start_factor(b, self, stiffness),
+            });
+            b.for_down("t", (&changed + 1).min(horizon - 1), horizon, |b, t| match &self.tiles {
+                Some(tiles) => tiles.factor(b, self, stiffness, t),
+                None => folded::factor(b, self, stiffness, t),
+            });
+        })
+    }
+
+    pub fn backward(&self, b: &mut Builder) -> FunctionId {
+        let doc = "Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic.";
+        b.function("sweep_backward", doc, |b| {
+            let decrement = b.var("decrement", 0.0);
+            match &self.tiles {
+                Some(tiles) => tiles.backward(b, self, &decrement),
+                None => folded::backward(b, self, &decrement),
+            }
+            b.return_value(decrement);
+        })
+    }
+
+    pub fn forward(&self, b: &mut Builder) -> FunctionId {
+        b.function("sweep_forward", "Rolls the dynamics out under the feedforward and the gains.", |b| {
+            match &self.tiles {
+                Some(tiles) => tiles.forward(b, self),
+                None => folded::forward(b, self),
+            }
+        })
+    }
+}

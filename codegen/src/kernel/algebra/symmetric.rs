@@ -1,0 +1,90 @@
+//! Small symmetric matrices of expressions, written out, with their zeros folded.
+
+use crate::ir::{Builder, Expr, sum};
+
+pub(in crate::kernel) type Square = Vec<Vec<Expr>>;
+
+/// Evaluates `entry` on and below the diagonal.
+pub(in crate::kernel) fn symmetric(len: usize, mut entry: impl FnMut(usize, usize) -> Expr) -> Square {
+    let lower: Square = (0..len).map(|i| (0..=i).map(|j| entry(i, j)).collect()).collect();
+    (0..len).map(|i| (0..len).map(|j| lower[i.max(j)][i.min(j)].clone()).collect()).collect()
+}
+
+pub(in crate::kernel) fn bind_symmetric(
+    b: &mut Builder,
+    name: &str,
+    len: usize,
+    entry: impl Fn(usize, usize) -> Expr,
+) -> Square {
+    symmetric(len, |i, j| b.bind(&format!("{name}{i}_{j}"), entry(i, j)))
+}
+
+pub(in crate::kernel) fn identity(i: usize, j: usize) -> Expr {
+    f64::from(u8::from(i == j)).into()
+}
+
+/// The place of an entry among those on and below the diagonal.
+pub(in crate::kernel) fn packed(i: usize, j: usize) -> usize {
+    i.max(j) * (i.max(j) + 1) / 2 + i.min(j)
+}
+
+/// Variables eliminated from a quadratic form, last first: the factor L D L'.
+pub(in crate::kernel) struct Elimination {
+    /// For each eliminated variable, first first, its multiples of the variables before it.
+    pub gains: Square,
+    /// Before the floor.
+    pub pivots: Vec<Expr>,
+    pub inverse_pivots: Vec<Expr>,
+    /// The form in the variables that are kept.
+    pub rest: Square,
+}
+
+impl Elimination {
+    /// Keeps the first `kept` variables. `floor(i)` is the least pivot of variable i.
+    pub fn new(b: &mut Builder, matrix: &Square, kept: usize, floor: impl Fn(usize) -> Expr) -> Self {
+        let (mut rest, mut gains, mut pivots, mut inverse_pivots) = (matrix.clone(), vec![], vec![], vec![]);
+        for last in (kept..matrix.len()).rev() {
+            let row = b.bind_all(&format!("row{last}_"), rest[last].clone());
+            let inverse = b.bind(&format!("inverse{last}"), 1.0 / row[last].max(floor(last)));
+            let gain = b.bind_all(&format!("gain{last}_"), row[..last].iter().map(|entry| entry * &inverse));
+            rest = symmetric(last, |i, j| &rest[i][j] - &gain[i] * &row[j]);
+            gains.insert(0, gain);
+            pivots.insert(0, row[last].clone());
+            inverse_pivots.insert(0, inverse);
+        }
+        Self { gains, pivots, inverse_pivots, rest }
+    }
+
+    /// Needs every variable eliminated.
+    pub fn solve(&self, b: &mut Builder, name: &str, right: &[Expr]) -> Vec<Expr> {
+        let reduced = reduce(b, &self.gains, right.to_vec());
+        let mut solution = Vec::new();
+        let scaled = reduced.iter().zip(&self.inverse_pivots).map(|(entry, inverse)| entry * inverse).collect();
+        substitute(b, name, &self.gains, scaled, &mut solution);
+        solution
+    }
+}
+
+/// Carries a right-hand side through an elimination.
+pub(in crate::kernel) fn reduce(b: &mut Builder, gains: &Square, mut right: Vec<Expr>) -> Vec<Expr> {
+    for gain in gains.iter().rev() {
+        let force = b.bind("reduced", &right[gain.len()]);
+        gain.iter().enumerate().for_each(|(i, gain)| right[i] = &right[i] - gain * &force);
+        right[gain.len()] = force;
+    }
+    right
+}
+
+/// Appends the eliminated variables to the `known` ones.
+pub(in crate::kernel) fn substitute(
+    b: &mut Builder,
+    name: &str,
+    gains: &Square,
+    right: Vec<Expr>,
+    known: &mut Vec<Expr>,
+) {
+    for (i, (gain, right)) in gains.iter().zip(right).enumerate() {
+        let feedback = gain.iter().zip(&*known).map(|(gain, known)| -(gain * known));
+        known.push(b.bind(&format!("{name}{i}"), sum([right].into_iter().chain(feedback))));
+    }
+}

@@ -1,0 +1,83 @@
+//! Reads the answer: inputs, states and the objective.
+
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select};
+use crate::kernel::Context;
+use crate::kernel::algebra::forms::Window;
+use crate::plan::Value;
+
+/// How a method holds its answer.
+#[derive(Clone)]
+pub(in crate::kernel) enum Trajectory {
+    /// A series that starts with the variables of z_t.
+    Stored(Array),
+    /// Each input along the horizon, one after the other. The states follow from the dynamics when asked for.
+    Inputs(Array),
+}
+
+impl Trajectory {
+    pub fn input(&self, cx: &Context, j: impl Into<Expr>, t: impl Into<Expr>) -> Expr {
+        match self {
+            Self::Stored(series) => series.cell(j, t),
+            Self::Inputs(flat) => flat.at(j.into() * cx.model.horizon + t.into()),
+        }
+    }
+
+    /// Runs `body` on each of the first `rows` rows in turn, and returns the last z_t.
+    fn walk(
+        &self,
+        b: &mut Builder,
+        cx: &Context,
+        rows: Expr,
+        mut body: impl FnMut(&mut Builder, &Expr, &Window),
+    ) -> Array {
+        let (model, width) = (cx.model, cx.model.width());
+        let [now, earlier] = ["now", "earlier"].map(|name| b.local(name, Dims::Vector(Len::exact(width))));
+        let window = Window([&now, &earlier].iter().flat_map(|array| (0..width).map(|i| array.at(i))).collect());
+        b.for_each("i", width, |b, i| b.set(&now.at(i), cx.start.at(i)));
+        b.for_each("t", rows, |b, t| {
+            b.for_each("i", width, |b, i| b.set(&earlier.at(i), now.at(i)));
+            let held = if let Self::Stored(_) = self { width } else { model.nu };
+            b.for_each("i", held, |b, i| b.set(&now.at(i), self.input(cx, i, t)));
+            if held < width {
+                let offset = cx.data.values(b, &model.offset.iter().map(Value::held).collect::<Vec<_>>(), &cx.row(t));
+                let states = cx.apply(b, &model.dynamics, &window, &cx.row(t));
+                states.iter().zip(offset).enumerate().for_each(|(i, (x, c))| b.set(&now.at(model.nu + i), x + c));
+            }
+            body(b, t, &window);
+        });
+        now
+    }
+
+    pub fn objective(&self, b: &mut Builder, cx: &Context) -> FunctionId {
+        b.export("objective", "The whole cost of the answer, under the references and parameters now set.", |b| {
+            let total = b.var("total", 0.0);
+            self.walk(b, cx, cx.model.horizon.into(), |b, t, window| cx.add_row_cost(b, &total, window, &cx.row(t)));
+            b.return_value(total);
+        })
+    }
+
+    /// `first_input` is u_0, made safe. A row outside the horizon reads the nearest one.
+    pub fn getters(&self, b: &mut Builder, cx: &Context, first_input: &Array) {
+        let model = cx.model;
+        let arguments = |b: &mut Builder, len| {
+            let row = b.parameter("stage", Type::Int);
+            (b.array_parameter("result", len, Storage::Output), b.bind("t", row.clamp(0, model.horizon - 1)))
+        };
+        b.export("get_u", "u_t", |b| {
+            let (result, t) = arguments(b, model.nu);
+            b.for_each("j", model.nu, |b, j| {
+                b.set(&result.at(j), select(t.equals(0), first_input.at(j), self.input(cx, j, &t)))
+            });
+        });
+        b.export("get_x", "x_{t+1}", |b| {
+            let (result, t) = arguments(b, model.nx);
+            let last = matches!(self, Self::Inputs(_)).then(|| self.walk(b, cx, &t + 1, |_, _, _| {}));
+            b.for_each("i", model.nx, |b, i| {
+                b.set(
+                    &result.at(i),
+                    last.as_ref().map_or_else(|| self.input(cx, i + model.nu, &t), |z| z.at(i + model.nu)),
+                );
+            });
+        });
+    }
+}

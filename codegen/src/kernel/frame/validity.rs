@@ -1,0 +1,80 @@
+//! Checks what the caller has set, before any of it reaches the warm start.
+
+use crate::ir::{Builder, Expr, FunctionId, select, sum};
+use crate::kernel::algebra::symmetric::{Elimination, identity, symmetric};
+use crate::kernel::context::is_finite;
+use crate::kernel::{At, Context, Status, frame::setters};
+use crate::plan::{Demand, Value};
+
+/// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
+const TOO_LARGE: f64 = 1e-12;
+
+pub(in crate::kernel) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
+    b.function("check_references", "Returns SOLVED if every reference is finite, and else a status.", |b| {
+        let total = b.lanes_var("total", 0.0);
+        for (reference, len) in setters::references(cx) {
+            cx.along_rows(b, len, |b, i, at| b.add(&total, at.of(cx.reference(reference), i).nan_unless_finite()));
+        }
+        let total = b.bind("sum", total.sum_of_lanes());
+        b.return_value(select(is_finite(&total), Status::Solved, Status::InvalidInput));
+    })
+}
+
+pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
+    let doc = "Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
+    b.function("check_params", doc, |b| {
+        let faults = b.lanes_var("faults", 0.0);
+        let (staged, once): (Vec<_>, Vec<_>) = cx.plan.demands.iter().partition(|demand| match demand {
+            Demand::Finite(value) => value.is_per_stage(),
+            Demand::Ordered(lower, upper, _) => lower.is_per_stage() || upper.is_per_stage(),
+            Demand::Semidefinite(matrix) => matrix.iter().flatten().any(Value::is_per_stage),
+        });
+        for demand in once {
+            let fault = fault(b, cx, demand, &cx.row(0));
+            b.add(&faults, fault);
+        }
+        cx.along(b, |b, at| {
+            let found: Vec<_> = staged.iter().map(|demand| fault(b, cx, demand, at)).collect();
+            b.add(&faults, at.live(sum(found)));
+        });
+        let total = b.bind("total", faults.sum_of_lanes());
+        b.return_value(select(
+            total.le(0.0),
+            Status::Solved,
+            select(total.lt(1.0), Status::NumericalError, Status::InvalidInput),
+        ));
+    })
+}
+
+/// Zero where the demand is met; else `TOO_LARGE`, 1 or more, or NaN.
+fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
+    match demand {
+        // The square of anything larger could overflow in a scale, and so switch a constraint off.
+        Demand::Finite(value) => {
+            let value = cx.data.value(b, value, at);
+            value.nan_unless_finite()
+                + select(
+                    value.abs().le(cx.by_precision(1e100, 1e12)),
+                    0.0,
+                    Expr::constant(
+                        "too_large",
+                        "Marks a number that is valid, but too large to compute with.",
+                        TOO_LARGE,
+                    ),
+                )
+        }
+        Demand::Ordered(lower, upper, rows) => {
+            let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
+            let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));
+            select(if at.wide { at.within(rows) } else { true.into() }, select(is_met, 0.0, 1.0), 0.0)
+        }
+        Demand::Semidefinite(matrix) => {
+            // The slack on the diagonal forgives rounding, and lets a singular matrix be factored.
+            let slack = cx.by_precision(1e-7, 1e-4);
+            let padded =
+                symmetric(matrix.len(), |i, j| (1.0 + slack * identity(i, j)) * cx.data.fresh(b, &matrix[i][j], at));
+            let pivots = Elimination::new(b, &padded, 0, |_| cx.tiny().into()).pivots;
+            sum(pivots.iter().map(|pivot| select(pivot.ge(0.0), 0.0, 1.0)))
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The rows' values at the optimum without constraints: a part for the references, plus a table times the start.
+
+use super::Rows;
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, sum};
+use crate::kernel::At;
+use crate::kernel::algebra::forms::Window;
+use crate::kernel::algebra::sweep::Sweep;
+use std::ops::Range;
+
+pub(super) struct Free {
+    pub follow_references: FunctionId,
+    pub evaluate: FunctionId,
+}
+
+impl Free {
+    pub fn new(b: &mut Builder, rows: &Rows) -> Self {
+        let (cx, model, plan) = (rows.cx, rows.cx.model, rows.plan);
+        let base = b.field(
+            "base",
+            "The free values from a start of zero.",
+            Dims::Vector(Len::padded(plan.rows_by_start()).with_trail()),
+        );
+        let path = cx.series_with_start(b, "path", "The free trajectory from a start of zero.", model.width());
+        let sweep = Sweep::unconstrained(b, cx, &path, &plan.unconstrained);
+        let (backward, forward) = (sweep.backward(b), sweep.forward(b));
+        let follow_references =
+            b.function("follow_references", "Solves without constraints, from a start of zero.", |b| {
+                let (terminal, zero) =
+                    (cx.terminal_gradient(b, |_| 0.0.into()), Window(vec![0.0.into(); 2 * model.width()]));
+                cx.gather(
+                    b,
+                    |b, at| (cx.cost_forces(b, &zero, &terminal, at), ()),
+                    |b, at, gradient, ()| {
+                        gradient.into_iter().enumerate().for_each(|(i, value)| b.set(&at.of(&path, i), value))
+                    },
+                );
+                b.call(backward, &[]);
+                b.call(forward, &[]);
+                evaluate_lines(b, rows, 0..plan.rows_by_start() / model.horizon, &path, &base);
+            });
+        let dims = Dims::Grid(model.sweep_states(), Len::padded(plan.rows_by_start()));
+        let by_start = b.table("by_start", "The free values' response to x0 and u_prev.", dims, plan.by_start.clone());
+        let inputs = cx.series_with_start(b, "free_inputs", "u_prev, and then the free inputs.", model.nu);
+        let evaluate = b.function("start_free", "s = base + by_start (x0, u_prev)", |b| {
+            let start: Vec<Expr> =
+                (0..model.sweep_states()).map(|place| cx.start.at(model.var_at(place).index)).collect();
+            let start = b.bind_all("start", start);
+            b.for_lanes("i", plan.rows_by_start(), |b, i| {
+                let terms = start.iter().enumerate().map(|(place, start)| start * by_start.row_lanes(place, i));
+                b.set(&rows.values.lanes(i), sum([base.lanes(i)].into_iter().chain(terms)));
+            });
+            if plan.rows_by_start() < plan.rows() {
+                cx.along_rows(b, model.nu, |b, j, at| {
+                    b.set(&at.of(&inputs, j), rows.values.lanes(j * model.horizon + &at.t))
+                });
+                b.for_each("j", model.nu, |b, j| b.set(&inputs.cell(j, -1), cx.start.at(j)));
+                evaluate_lines(b, rows, plan.tabled..plan.lines.len(), &inputs, &rows.values);
+            }
+            b.set(&rows.travel, 0.0);
+        });
+        Self { follow_references, evaluate }
+    }
+}
+
+/// From a series of z to a flat array.
+fn evaluate_lines(b: &mut Builder, rows: &Rows, lines: Range<usize>, series: &Array, flat: &Array) {
+    let (cx, horizon) = (rows.cx, rows.cx.model.horizon);
+    let forms: Vec<_> = rows.plan.lines[lines.clone()].iter().map(|line| line.form.clone()).collect();
+    // The last block of a line runs into the next line, so that block goes first.
+    b.for_lanes_down("t", horizon, |b, t| {
+        let at = At::lanes(t, horizon);
+        let window = cx.window(b, series, &at);
+        let values = cx.apply(b, &forms, &window, &at);
+        lines.clone().zip(values).for_each(|(line, value)| b.set(&flat.lanes(t + line * horizon), value));
+    });
+}

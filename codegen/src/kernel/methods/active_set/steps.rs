@@ -1,0 +1,328 @@
+//! The changes of the active set.
+
+use super::pricing::Largest;
+use super::slots::{Slots, is_slot};
+use super::{State, sign};
+use crate::ir::{Builder, Expr, FunctionId, Type, select};
+use crate::kernel::Status;
+use crate::kernel::algebra::lane_loops::fill;
+
+/// A step this many times the span is not taken.
+const BEYOND_SPAN: f64 = 8.0;
+
+/// What `enter` returns.
+pub(super) enum Entry {
+    Done,
+    /// No multiplier can give way: the row cannot be met together with the active ones.
+    Blocked,
+    /// The inverse has lost its accuracy. This ends an attempt, so its number is that of no status.
+    Broken,
+}
+
+impl From<Entry> for Expr {
+    fn from(entry: Entry) -> Self {
+        match entry {
+            Entry::Done => Self::named("entered", 0),
+            Entry::Blocked => Self::named("blocked", 1),
+            Entry::Broken => Self::named("broken", Status::ALL.len()),
+        }
+    }
+}
+
+pub(super) struct Steps<'a> {
+    pub slots: &'a Slots<'a>,
+    pub describe: FunctionId,
+    pub open: FunctionId,
+    pub close: FunctionId,
+    pub join: FunctionId,
+    pub remove: FunctionId,
+    /// (slot) -> its Schur complement. Fills `direction`, `noise` and `size`.
+    pub border: FunctionId,
+    /// The largest Schur complement that rounding could explain.
+    pub noise: Expr,
+    /// The squared length of `direction`, in standard deviations.
+    pub size: Expr,
+    /// By how much the bounds of a blocked row and the active ones contradict each other.
+    pub conflict: Expr,
+    /// No inputs within their limits are further away than this, in the norm of the cost.
+    pub span: Expr,
+    /// (slot): settles its multiplier on the nearer end of its range, and closes it.
+    release: FunctionId,
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(b: &mut Builder, slots: &'a Slots<'a>) -> Self {
+        let (describe, close) = (slots.describe(b), slots.closer(b));
+        let noise = b.scalar("noise", "The largest Schur complement that rounding could explain.", Type::Real);
+        let release =
+            b.function("release", "Leaves a multiplier on the nearer end of its range, and closes its slot.", |b| {
+                let slot = b.parameter("slot", Type::Int);
+                let [y, least, most] = [&slots.multiplier, &slots.least, &slots.most].map(|array| array.at(&slot));
+                let (row, end) = (
+                    b.bind("index", slots.row.at(&slot)),
+                    b.bind("end", select((&y - &least).lt(&most - &y), least, most)),
+                );
+                b.call(slots.response.push, &[row.clone(), &end - &y + slots.pending.at(&slot)]);
+                b.set(&slots.rows.state.at(&row), select(end.abs().gt(0.0), sign(&end) * State::Parked, 0.0));
+                b.call(close, &[slot]);
+            });
+        let conflict = b.scalar("conflict", "By how much dependent rows contradict each other.", Type::Real);
+        let span = b.scalar("span", "How far a point within the inputs' limits can be.", Type::Real);
+        let size = b.scalar("direction_size", "Its squared length, in standard deviations.", Type::Real);
+        let (open, join, remove) = (slots.opener(b, describe), slots.joiner(b), slots.remover(b));
+        Self {
+            slots,
+            describe,
+            open,
+            close,
+            join,
+            remove,
+            border: border(b, slots, &noise, &size),
+            noise,
+            size,
+            conflict,
+            span,
+            release,
+        }
+    }
+
+    pub fn flush(&self, b: &mut Builder) -> FunctionId {
+        let slots = self.slots;
+        b.function("flush", "Moves the values by what the multipliers have changed.", |b| {
+            let (used, travel) = (b.bind("used", &slots.used), b.lanes_var("travel", 0.0));
+            b.for_lanes("k", &used, |b, k| {
+                let change = b.bind("change", slots.pending.lanes(k));
+                b.add(&travel, slots.variance.lanes(k) * &change * &change);
+            });
+            b.add(&slots.rows.travel, travel.sum_of_lanes());
+            b.for_each("k", &used, |b, k| b.call(slots.response.push, &[slots.row.at(k), slots.pending.at(k)]));
+            fill(b, &slots.pending, &used, |_| 0.0.into());
+            b.call(slots.response.apply, &[]);
+        })
+    }
+
+    /// Builds the function that makes a violated row active. Rows whose multiplier reaches its end on the way leave.
+    pub fn enter(&self, b: &mut Builder, residuals: FunctionId) -> FunctionId {
+        let (slots, rows, cx) = (self.slots, self.slots.rows, self.slots.rows.cx);
+        b.function("enter", "Raises a violated row's multiplier until the row is met.", |b| {
+            let row = b.parameter("index", Type::Int);
+            let slot = self.open_violated(b, &row);
+            let miss =
+                rows.values.at(&row) - slots.target.at(&slot) - slots.compliance(&slot) * slots.multiplier.at(&slot);
+            let miss = b.bind("signed_miss", miss);
+            let (sense, miss) = (b.bind("sense", -sign(&miss)), b.var("miss", miss.abs()));
+            let schur = b.call_as("first_schur", self.border, std::slice::from_ref(&slot));
+            let schur = b.var("schur", schur);
+            self.rule_out_the_unreachable(b, &miss, &schur);
+            b.repeat(|b| {
+                b.add(&cx.newton_steps, 1);
+                let is_dependent = b.bind("is_dependent", self.is_dependent(&slot, &schur));
+                let whole = b.bind("whole", select(&is_dependent, cx.huge(), &miss / &schur));
+                let (used, nearest) = (b.bind("used", &slots.used), Largest::new(b, -&whole));
+                let floor = b.bind("floor", select(&is_dependent, 0.01 * &self.noise, 0.0));
+                b.for_lanes("k", &used, |b, k| {
+                    let rate = b.bind("rate", &sense * slots.direction.lanes(k));
+                    let end = b.bind("end", select(rate.gt(0.0), slots.most.lanes(k), slots.least.lanes(k)));
+                    let blocks = (slots.variance.lanes(k) * &rate * &rate).gt(&floor).and(end.abs().lt(cx.huge()));
+                    nearest.offer(
+                        b,
+                        k,
+                        select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.huge()),
+                    );
+                });
+                let top = nearest.value(b);
+                let (is_whole, length) = (b.bind("is_whole", top.le(-&whole)), b.bind("length", -&top));
+                b.when(is_whole.and(&is_dependent), |b| {
+                    self.measure_conflict(b, residuals, &sense);
+                    b.call(self.release, std::slice::from_ref(&slot));
+                    b.return_value(Entry::Blocked);
+                });
+                slots.raise(b, |k| &length * &sense * slots.direction.lanes(k));
+                b.when(is_whole, |b| {
+                    b.call(self.join, std::slice::from_ref(&schur));
+                    b.return_value(Entry::Done);
+                });
+                let blocker = b.bind("blocker", nearest.place(&top));
+                b.when(blocker.equals(&slot).or(cx.is_out_of_budget()), |b| {
+                    b.call(self.release, std::slice::from_ref(&slot));
+                    b.return_value(Entry::Done);
+                });
+                b.when(!slots.inverse.cell(&blocker, &blocker).gt(0.0), |b| b.return_value(Entry::Broken));
+                let share = b.bind("share", slots.direction.at(&blocker) / slots.inverse.cell(&blocker, &blocker));
+
+                b.set(&miss, (&miss - &length * &schur).max(0.0));
+                b.add(&schur, &share * slots.direction.at(&blocker));
+                fill(b, &slots.direction, &used, |k| {
+                    select(
+                        is_slot(&blocker, k),
+                        0.0,
+                        slots.direction.lanes(k) - &share * slots.inverse.row_lanes(&blocker, k),
+                    )
+                });
+                self.drop(b, &blocker);
+            });
+        })
+    }
+
+    /// A row that can be met only by a step far beyond the inputs' limits is as good as dependent. Taking that step would
+    /// need multipliers so large that their rounding spoils everything after.
+    fn rule_out_the_unreachable(&self, b: &mut Builder, miss: &Expr, schur: &Expr) {
+        let (rows, cx, model) = (self.slots.rows, self.slots.rows.cx, self.slots.rows.cx.model);
+        b.set(&self.span, cx.huge());
+        let Some(span) = &rows.plan.span else { return };
+        let least_schur = |span: Expr| (miss / (BEYOND_SPAN * span)).squared();
+        b.when(schur.lt(least_schur((span.per_deviation * span.least_reach).max(cx.tiny()).into())), |b| {
+            let furthest = b.var("furthest", 0.0);
+            for (j, spread) in cx.plan.scaling.spread[..model.nu].iter().enumerate() {
+                b.for_range("i", j * model.horizon, (j + 1) * model.horizon, 1, |b, i| {
+                    let value = rows.values.at(i);
+                    b.raise(&furthest, (rows.upper.at(i) - &value).max(&value - rows.lower.at(i)) / *spread);
+                });
+            }
+            b.set(&self.span, (span.per_deviation * furthest).max(cx.tiny()));
+            b.raise(&self.noise, least_schur(self.span.clone()));
+        });
+    }
+
+    /// From the values themselves, since an inverse that has drifted leaves the active rows unmet too.
+    fn measure_conflict(&self, b: &mut Builder, residuals: FunctionId, sense: &Expr) {
+        let (slots, total) = (self.slots, b.lanes_var("conflict", 0.0));
+        b.call(slots.response.catch_up, &[]);
+        b.call(residuals, &[]);
+        b.for_lanes("k", &slots.used, |b, k| b.add(&total, slots.direction.lanes(k) * slots.column.lanes(k)));
+        b.set(&self.conflict, sense * total.sum_of_lanes());
+    }
+
+    pub fn is_dependent(&self, slot: &Expr, schur: &Expr) -> Expr {
+        (!schur.gt(&self.noise)).and(self.slots.compliance(slot).le(0.0))
+    }
+
+    fn drop(&self, b: &mut Builder, slot: &Expr) {
+        [self.remove, self.release].iter().for_each(|function| b.call(*function, std::slice::from_ref(slot)));
+    }
+
+    fn open_violated(&self, b: &mut Builder, row: &Expr) -> Expr {
+        let rows = self.slots.rows;
+        let (value, parked) =
+            (rows.values.at(row), if rows.linear.is_some() { rows.state.at(row) } else { 0.0.into() });
+        let parked = b.bind("parked", parked);
+        let side = b.bind("side", select(parked.abs().gt(0.0), &parked, sign(&(&value - rows.upper.at(row)))));
+        let is_beyond = (&side * (value - rows.bound(row, &side))).gt(0.0);
+        let yields = is_beyond.and(parked.abs().gt(0.0).or(rows.linear(row).le(0.0))).and(rows.compliance.is_some());
+        b.set(&rows.state.at(row), side * select(yields, State::Yielding, State::Held));
+        let slot = b.call_as("slot", self.open, &[row.clone(), parked * rows.linear(row)]);
+        b.when(slot.lt(0), |b| b.return_value(Entry::Broken));
+        slot
+    }
+
+    /// Builds the function that puts the active rows' residuals in `column`, and returns the largest.
+    pub fn residuals(&self, b: &mut Builder) -> FunctionId {
+        let (slots, rows) = (self.slots, self.slots.rows);
+        b.function("find_residuals", "The largest miss of an active row, in standard deviations.", |b| {
+            let largest = b.var("largest", 0.0);
+            b.for_each("k", &slots.used, |b, k| {
+                let (row, gives) =
+                    (b.bind("index", slots.row.at(k)), b.bind("gives", slots.compliance(k) * slots.multiplier.at(k)));
+                let miss = b.bind(
+                    "miss",
+                    select(slots.variance.at(k).gt(0.0), rows.values.at(&row) - slots.target.at(k) - &gives, 0.0),
+                );
+                b.set(&slots.column.at(k), &miss);
+                let rounding = 4.0 * rows.cx.epsilon() * (slots.target.at(k).abs() + gives.abs());
+                b.raise(&largest, (miss.abs() - rounding) * rows.scale.at(&row));
+            });
+            b.return_value(largest);
+        })
+    }
+
+    /// Builds the Newton step on the active rows, from their residuals. It returns false if the inverse is broken.
+    pub fn settle(&self, b: &mut Builder) -> FunctionId {
+        let (slots, cx) = (self.slots, self.slots.rows.cx);
+        b.function("settle", "Meets all active rows, then drops those whose multiplier has left its range.", |b| {
+            slots.solve(b, &slots.direction);
+            slots.raise(b, |k| slots.direction.lanes(k));
+            b.repeat(|b| {
+                let (used, furthest) = (b.bind("count", &slots.used), Largest::new(b, 0.0));
+                b.for_lanes("k", &used, |b, k| {
+                    let y = slots.multiplier.lanes(k);
+                    let outside = b.bind("outside", &y - y.clamp(slots.least.lanes(k), slots.most.lanes(k)));
+                    furthest.offer(b, k, slots.variance.lanes(k) * &outside * &outside);
+                });
+                let top = furthest.value(b);
+                b.break_if(top.le(0.0).or(cx.is_out_of_budget()));
+                b.add(&cx.newton_steps, 1);
+                let slot = b.bind("slot", furthest.place(&top));
+                b.when(!slots.inverse.cell(&slot, &slot).gt(0.0), |b| b.return_value(false));
+                let y = slots.multiplier.at(&slot);
+                let share = b.bind(
+                    "share",
+                    (&y - y.clamp(slots.least.at(&slot), slots.most.at(&slot))) / slots.inverse.cell(&slot, &slot),
+                );
+                slots.raise(b, |k| -(&share * slots.inverse.row_lanes(&slot, k)));
+                self.drop(b, &slot);
+            });
+            b.return_value(true);
+        })
+    }
+}
+
+/// A change of the multipliers along `direction`, which is -1 in the new slot, moves no active row.
+fn border(b: &mut Builder, slots: &Slots, noise: &Expr, direction_size: &Expr) -> FunctionId {
+    let (rows, response, cx) = (slots.rows, slots.response, slots.rows.cx);
+    let respond = |b: &mut Builder| {
+        b.call(response.respond, &[]);
+        b.when(slots.far.gt(0), |b| b.call(response.respond_far, &[]));
+    };
+    let polish = b.function("polish", "Refines the direction against M itself. Returns the Schur complement.", |b| {
+        let (used, schur) = (b.bind("count", &slots.used), b.lanes_var("schur", 0.0));
+        b.for_each("k", &used, |b, k| b.call(response.push, &[slots.row.at(k), slots.direction.at(k)]));
+        respond(b);
+        b.for_each("k", &used, |b, k| {
+            b.set(
+                &slots.column.at(k),
+                response.change.at(slots.row.at(k)) + slots.compliance(k) * slots.direction.at(k),
+            );
+        });
+        slots.solve(b, &slots.spare);
+        fill(b, &slots.direction, &used, |k| slots.direction.lanes(k) - slots.spare.lanes(k));
+        b.for_lanes("k", &used, |b, k| b.add(&schur, slots.direction.lanes(k) * slots.column.lanes(k)));
+        b.return_value(schur.sum_of_lanes());
+    });
+    b.function(
+        "border",
+        "Finds the direction in which a new slot leaves the others met. Returns its Schur complement.",
+        |b| {
+            let slot = b.parameter("slot", Type::Int);
+            let (row, used) = (b.bind("index", slots.row.at(&slot)), b.bind("count", &slots.used));
+            let gather = |b: &mut Builder, entry: &dyn Fn(Expr) -> Expr| {
+                b.for_each("k", &used, |b, k| b.set(&slots.column.at(k), entry(slots.row.at(k))))
+            };
+            b.branch(
+                slots.untabled.gt(0).and(rows.plan.tabled_rows() < rows.plan.rows()),
+                |b| {
+                    b.call(response.push, &[row.clone(), 1.0.into()]);
+                    respond(b);
+                    gather(b, &|other| response.change.at(other));
+                },
+                |b| gather(b, &|other| response.table.cell(&row, other)),
+            );
+            slots.solve(b, &slots.direction);
+            let (schur, size) = (b.lanes_var("sum", 0.0), b.lanes_var("size", 0.0));
+            b.for_lanes("k", &used, |b, k| {
+                let direction = b.bind("direction", select(is_slot(&slot, k), -1.0, slots.direction.lanes(k)));
+                b.set(&slots.direction.lanes(k), &direction);
+                b.add(&schur, -(&direction * slots.column.lanes(k)));
+                b.add(&size, slots.variance.lanes(k) * &direction * &direction);
+            });
+            let (schur, size) = (b.var("schur", schur.sum_of_lanes()), b.bind("total_size", size.sum_of_lanes()));
+            b.set(direction_size, &size);
+            b.set(noise, cx.by_precision(64.0, 4.0) * cx.epsilon() * &size);
+            b.add(&schur, slots.compliance(&slot));
+            b.when(schur.lt(cx.by_precision(1e-7, 1e-3) * size), |b| {
+                let polished = b.call_as("polished", polish, &[]);
+                b.set(&schur, polished);
+            });
+            b.return_value(schur.max(slots.compliance(&slot)));
+        },
+    )
+}

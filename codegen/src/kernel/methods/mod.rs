@@ -1,0 +1,5 @@
+//! The methods, each of which finds a plan for the frame to hand over.
+
+pub(super) mod active_set;
+pub(super) mod pipg;
+pub(super) mod riccati;

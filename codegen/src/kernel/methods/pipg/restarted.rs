@@ -1,0 +1,192 @@
+//! `method = "pipg"`: the scaled iteration, reflected and pulled towards an anchor (Halpern's method), with restarts
+//! that move the anchor and balance the two steps. The rules follow Lu and Yang, arXiv 2407.16144.
+
+use super::iteration::Update;
+use super::residuals::Residuals;
+use super::{CHECK_INTERVAL, Pipg, certificate};
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
+use crate::kernel::context::is_finite;
+use crate::kernel::{Algorithm, At, Context, Rows, Status, Trajectory};
+use crate::plan::{Splitting, Steps};
+use crate::problem::Unroll;
+
+/// Restart once the change has fallen to this share of what it was,
+const ENOUGH: f64 = 0.2;
+/// or to this share, if it rises again,
+const SOME: f64 = 0.8;
+/// or if the anchor has stood for this share of the solve.
+const TOO_LONG: f64 = 0.36;
+/// The most that one restart changes the balance.
+const REBALANCE: f64 = 10.0;
+const FIRST_BALANCE: f64 = 10.0;
+/// The multipliers' size over the variables' beyond which an unfinished solve does not pass them on.
+const RUNAWAY: f64 = 1e6;
+/// The iterations without a move that count as rest.
+const LONG_STRETCH: f64 = 100.0;
+/// At rest, the inputs drift and the residuals jitter by at most these multiples of the threshold,
+const MOST_DRIFT: f64 = 5.0;
+const MOST_NOISE: f64 = 40.0;
+/// and the multipliers drift by at most this share of their size.
+const MOST_DUAL_DRIFT: f64 = 1e-4;
+
+struct Restarted<'a> {
+    pipg: Pipg<'a>,
+    anchor: Array,
+    /// The dual step over the primal one, relative to `cost_ratio`.
+    balance: Expr,
+    cost_ratio: Expr,
+    coupling: Rows,
+    /// Of the variables and of the multipliers, as last found.
+    ways: [Expr; 2],
+    residuals: Residuals,
+}
+
+pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, splitting: &Splitting, steps: &Steps) -> Algorithm {
+    let pipg = Pipg::new(b, cx, splitting, steps);
+    let method = Restarted {
+        anchor: cx.series(b, "anchor", "The iterate at the last restart.", pipg.iterate.dims.rows()),
+        balance: b.scalar("balance", "The multipliers' step over the variables'.", Type::Real),
+        cost_ratio: cx.data.largest(b, "cost_ratio", "The weights over their defaults.", &cx.plan.scaling.cost_ratio),
+        coupling: cx.data.rows(b, "coupling", "A diagonal bound on G' weight G.", &steps.coupling),
+        ways: ["primal_way", "dual_way"].map(|name| b.scalar(name, "A distance, for the balance.", Type::Real)),
+        residuals: pipg.residuals(b),
+        pipg,
+    };
+    let trajectory = Trajectory::Stored(method.pipg.iterate.clone());
+    let objective = trajectory.objective(b, cx);
+    let clear = b.function("clear", "Forgets the warm start.", |b| {
+        cx.clear(b, &method.pipg.iterate);
+        b.set(&method.balance, FIRST_BALANCE);
+    });
+    Algorithm { refresh: None, clear, run: method.run(b, objective), trajectory }
+}
+
+impl Restarted<'_> {
+    fn run(&self, b: &mut Builder, objective: FunctionId) -> FunctionId {
+        let (pipg, cx) = (&self.pipg, self.pipg.cx);
+        let update = Update::Anchored(&self.anchor);
+        let passes = b.unrolling(cx.plan.problem.options.unroll == Unroll::Full, |b| {
+            [pipg.primal_pass(b, &update), pipg.dual_pass(b, &update)]
+        });
+        let (restart, ways, threshold) = (self.restart(b), self.ways(b), cx.threshold(b, &pipg.iterate));
+        let is_infeasible = certificate::build(b, pipg, &self.residuals, objective);
+        // Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
+        let reflection = cx.by_precision(1.0, 0.95);
+        b.function("run_pipg", "Runs PIPG until the residuals meet the tolerance.", |b| {
+            pipg.warm_start(b);
+            pipg.check_normals(b);
+            b.set(&self.balance, self.balance.clamp(1e-2, 1e4));
+            b.call(restart, &[]);
+            let (age, until_check, suspicions) = (b.var("age", 0.0), b.var("until_check", 1), b.var("suspicions", 0));
+            let (at_restart, at_check) = (b.var("change_at_restart", 0.0), b.var("change_at_check", 0.0));
+            b.repeat(|b| {
+                b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
+                b.add(&cx.pipg_iterations, 1);
+                b.add(&age, 1.0);
+                b.add(&until_check, -1);
+                let is_plain = b.bind("is_plain", until_check.equals(0).or(cx.is_out_of_budget()));
+                let weights = [select(&is_plain, 0.0, reflection), select(&is_plain, 0.0, 1.0 / (&age + 1.0))];
+                let weights = b.bind_all("weight", weights);
+                passes.iter().for_each(|pass| b.call(*pass, &weights));
+                b.when(&is_plain, |b| {
+                    b.set(&until_check, CHECK_INTERVAL);
+                    let residual = self.residuals.total(b);
+                    b.when(!is_finite(&residual), |b| b.return_value(Status::NumericalError));
+                    let lenient = b.call_as("most_residual", threshold.function, &[]);
+                    b.when(cx.may_stop().and(residual.le(&threshold.strict)), |b| b.return_value(Status::Solved));
+                    let change = b.bind("change", &self.residuals.change);
+                    let is_noise = b.bind("is_noise", self.residuals.is_noise(&residual));
+                    let has_fallen = change.le(ENOUGH * ENOUGH * &at_restart);
+                    let has_stalled = change.le(SOME * SOME * &at_restart).and(change.gt(&at_check));
+                    let is_old = age.ge(TOO_LONG * cx.pipg_iterations.to_real());
+                    let is_due = b.bind("is_due", has_fallen.or(has_stalled).and(!is_noise.clone()).or(is_old));
+                    b.set(&at_check, &change);
+                    b.when(is_due.and(cx.pipg_iterations.gt(1)), |b| {
+                        let is_suspect = b.call_as("is_suspect", is_infeasible, &[]);
+                        b.set(&suspicions, select(is_suspect, &suspicions + 1, 0));
+                        b.when(cx.may_stop().and(suspicions.ge(2)), |b| b.return_value(Status::Infeasible));
+                        b.call(ways, &[1.0.into()]);
+                        b.when(&is_noise, |b| self.stop_if_at_rest(b, ways, &age, [&threshold.strict, &lenient]));
+                        // An offset in z would drive the balance of the ways from zero to nothing.
+                        self.rebalance(b, select(&is_noise, 1.0, 0.0));
+                    });
+                    b.when(&is_due, |b| {
+                        b.call(restart, &[]);
+                        b.set(&at_restart, &change);
+                        b.set(&age, 0.0);
+                    });
+                });
+            });
+            // Multipliers that have run away would take the next solve longer to undo than to find.
+            b.call(ways, &[0.0.into()]);
+            b.when(self.ways[1].gt(RUNAWAY * &self.cost_ratio * &self.ways[0]), |b| {
+                let (width, forms) = (cx.model.width(), pipg.splitting.forms.len());
+                cx.along_rows(b, forms, |b, i, at| b.set(&at.of(&pipg.iterate, i + width), 0.0));
+            });
+            b.return_value(Status::MaxIterations);
+        })
+    }
+
+    /// Where rounding drowns the residuals of one step, a long stretch in which nothing has moved shows them to be
+    /// small on average. This leaves the ways from zero, whose balance loses least to rounding.
+    fn stop_if_at_rest(&self, b: &mut Builder, ways: FunctionId, age: &Expr, [strict, lenient]: [&Expr; 2]) {
+        let (pipg, cx, [_, dual_way]) = (&self.pipg, self.pipg.cx, &self.ways);
+        let (inverse, drift) = (pipg.spreads(b, -1), b.lanes_var("drift", 0.0));
+        cx.along_rows(b, cx.model.nu, |b, j, at| {
+            b.raise(&drift, at.live((at.of(&pipg.iterate, j) - at.of(&self.anchor, j)).abs() * inverse.get(j, at)));
+        });
+        let dual_drift = b.bind("dual_drift", dual_way);
+        b.call(ways, &[0.0.into()]);
+        let range_bound = Some(4.0 * cx.most_rounding()).filter(|most| most.is_finite());
+        let most_noise = (MOST_NOISE * strict).max(range_bound.map_or(MOST_NOISE * lenient, Expr::from));
+        let noise = b.bind("noise", self.residuals.noise());
+        let most = b.bind("most_drift", (MOST_DRIFT * lenient).max(0.5 * &noise));
+        // Steps that are lost in rounding also look like rest, and leave an error as large as the noise.
+        let inputs_rest = drift.max_of_lanes().le(&most).and(noise.le(most_noise));
+        let multipliers_rest = dual_drift.le(MOST_DUAL_DRIFT * dual_way + most * &self.cost_ratio);
+        b.when(cx.may_stop().and(age.ge(LONG_STRETCH)).and(inputs_rest).and(multipliers_rest), |b| {
+            b.return_value(Status::Solved)
+        });
+    }
+
+    fn restart(&self, b: &mut Builder) -> FunctionId {
+        let (pipg, cx) = (&self.pipg, self.pipg.cx);
+        let curvature = cx.data.rows(b, "curvature", "A diagonal bound on H.", &pipg.steps.curvature);
+        let doc = "Anchors here, with alpha = 1 / (curvature + beta coupling), and beta weight for the multipliers.";
+        b.function("restart", doc, |b| {
+            let beta = b.bind("beta", &self.balance * &self.cost_ratio);
+            let primal =
+                |i: &Expr, at: &_| 1.0 / (curvature.get(i, at) + &beta * self.coupling.get(i, at)).max(cx.tiny());
+            pipg.write_steps(b, primal, |i, at| &beta * pipg.weight.get(i, at));
+            cx.copy(b, &self.anchor, &pipg.iterate);
+        })
+    }
+
+    fn ways(&self, b: &mut Builder) -> FunctionId {
+        let (pipg, cx, width) = (&self.pipg, self.pipg.cx, self.pipg.cx.model.width());
+        b.function("find_ways", "How far the variables and the multipliers are from `memory` times the anchor.", |b| {
+            let memory = b.parameter("memory", Type::Real);
+            let sums = ["primal", "dual"].map(|name| b.lanes_var(name, 0.0));
+            let way = |b: &mut Builder, row: &Expr, at: &At| {
+                b.bind("way", at.live(at.of(&pipg.iterate, row) - &memory * at.of(&self.anchor, row)))
+            };
+            cx.along_rows(b, width, |b, i, at| {
+                let way = way(b, i, at);
+                b.add(&sums[0], self.coupling.get(i, at) * &way * &way);
+            });
+            cx.along_rows(b, pipg.splitting.forms.len(), |b, i, at| {
+                let (way, weight) = (way(b, &(i + width), at), b.bind("weight", pipg.weight.get(i, at)));
+                b.add(&sums[1], select(weight.gt(0.0), &way / &weight * &way, 0.0));
+            });
+            self.ways.iter().zip(sums).for_each(|(field, sum)| b.set(field, sum.sum_of_lanes().sqrt()));
+        })
+    }
+
+    /// Moves the balance half way, in its logarithm, to the multipliers' way over the variables'.
+    fn rebalance(&self, b: &mut Builder, least: Expr) {
+        let (cx, [primal, dual]) = (self.pipg.cx, &self.ways);
+        let wish = (dual / (primal.max(cx.tiny()) * &self.cost_ratio)).max(least);
+        let factor = (wish / &self.balance).sqrt().clamp(1.0 / REBALANCE, REBALANCE);
+        b.set(&self.balance, (&self.balance * factor).clamp(1e-4, cx.by_precision(1e12, 1e6)));
+    }
+}

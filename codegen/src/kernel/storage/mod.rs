@@ -1,0 +1,5 @@
+//! Where numbers live at run time, and how a row of the horizon reaches them.
+
+pub(super) mod row;
+pub(super) mod series;
+pub(super) mod values;
