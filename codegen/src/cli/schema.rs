@@ -1,9 +1,9 @@
 //! `mpcgen schema`: the JSON Schema of a spec. Keys and choices come from the lists that the checks use.
 
 use super::terminal;
-use crate::Error;
 use crate::problem::{choices, limits};
 use crate::spec::keys;
+use crate::{Error, file};
 use serde_json::{Map, Value, json};
 
 pub(super) fn run() -> Result<(), Error> {
@@ -17,7 +17,7 @@ fn schema() -> Value {
     root["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     root["title"] = json!("mpcgen spec");
     root["definitions"] = json!({
-        "file": table(keys::FILE, keys::FILE),
+        "file": table(keys::FILE, &["file"]),
         "single": { "anyOf": [{ "type": "number" }, numbers, rows, defined("file")] },
         "constant": { "anyOf": [defined("single"), table(keys::STAGES, keys::STAGES)] },
         "value": { "anyOf": [defined("constant"), table(keys::PARAM, &["param"])] },
@@ -102,6 +102,9 @@ fn property(key: &str) -> Value {
         "level" => (value, "A sublevel set holds f(v) <= level."),
 
         "file" => (text, "A CSV or .npy file, relative to the spec."),
+        "header" => (flag, "Whether the first row of a CSV file names or numbers the columns."),
+        "index" => (flag, "Whether the first column of a CSV file names or numbers the rows."),
+        "decimal" => (words(file::DECIMAL_MARKS), "The decimal mark of a CSV file."),
         "stages" => (either(list(&defined("single")), defined("file")), "A constant for each step of the horizon."),
         "param" => (name, "The name of a value that is set at run time."),
         "default" => (defined("constant"), "The param's shape, its value until set, and its typical size."),

@@ -1,6 +1,8 @@
 //! A table of numbers in text, as Excel, MATLAB, NumPy or pandas write it. The dialect is read from the numbers.
 
-use super::Array;
+use super::by_name::Labels;
+use super::doubt::{Answer, Evidence, Question};
+use super::{Array, Format, Reading, margins};
 use crate::Error;
 use crate::source::Source;
 use crate::spec::spelling::count;
@@ -11,34 +13,48 @@ use std::sync::Arc;
 const MISSING: &[&str] =
     &["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "NA", "N/A", "NULL", "None", "TRUE", "FALSE"];
 
-struct Cell {
-    text: String,
+pub(super) struct Cell {
+    pub text: String,
+    pub is_quoted: bool,
     span: Range<usize>,
 }
 
-pub(super) fn parse(source: &Arc<Source>) -> Result<Array, Error> {
-    let lines: Vec<_> = source.lines().filter(|(_, line)| !is_skipped(line)).collect();
-    let separator = separator(&lines);
-    let mut rows: Vec<_> = lines.iter().map(|&(start, line)| cells(start, line, separator)).collect();
-    rows.retain(|row| !row.is_empty());
-    let has_header = drop_labels(&mut rows);
-    let Some(width) = rows.first().map(Vec::len) else {
-        return Err(Error::input(
-            format!("{} holds no numbers", source.name),
-            "give one row of the matrix on each line",
-        ));
-    };
-    let table = Table { source, separator, rows };
-    let is_pairs = separator == ',' && table.could_have_decimal_commas();
-    // No program writes a whole number as 005, so such a cell is the fraction of 0,005.
-    if is_pairs && table.rows.iter().any(|row| row.len() == 2 && row[1].text.starts_with('0')) {
-        let number = |row: &Vec<Cell>| number(&row.iter().map(|cell| &*cell.text).collect::<Vec<_>>().join("."));
-        let data: Vec<_> = table.rows.iter().filter_map(number).collect();
-        return Ok(Array { dims: vec![data.len(), 1], data, may_be_one_column: false });
+/// Every reading that gives a table of numbers. If none does, the fault in the likeliest.
+pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Vec<Reading>, Error> {
+    let sheet = Sheet::new(source, format);
+    let rows = &sheet.rows[..];
+    let heading = sheet.headings.last().zip(rows.first()).filter(|(heading, row)| margins::spans(heading, row));
+    let heading = heading.map(|(heading, _)| &heading[..]);
+    let evidence = margins::header(rows, heading.is_some());
+    // `header = true` is also true of a header of words, which is already set aside.
+    let key = format.header.map(|has_header| has_header && (heading.is_none() || evidence == Evidence::Yes));
+    let mut results = Vec::new();
+    for header in Question::Header.answers(key, evidence) {
+        let Some(body) = rows.get(usize::from(header.yes)..).filter(|body| !body.is_empty()) else { continue };
+        let titles = if header.yes { Some(&rows[0][..]) } else { heading };
+        for index in Question::Index.answers(format.index, margins::index(body, titles)) {
+            let skipped = usize::from(index.yes);
+            if let Some(row) = body.iter().find(|row| row.len() == skipped) {
+                return Err(sheet.error(
+                    &row[0],
+                    "this row has an index, but no numbers".into(),
+                    "remove index = true",
+                ));
+            }
+            let cells: Vec<_> = body.iter().map(|row| &row[skipped..]).collect();
+            let pairs = sheet.decimal_commas(&cells, titles.is_some_and(|titles| titles.len() > skipped + 1));
+            let key = format.decimal_comma.map(|is_comma| is_comma && pairs != Evidence::No);
+            for decimal in Question::DecimalComma.answers(key, pairs) {
+                results.push(sheet.reading(&cells, [header, index, decimal]));
+            }
+        }
     }
-    let data = table.numbers(width, is_pairs)?;
-    let dims = if data.len() == 1 { Vec::new() } else { vec![table.rows.len(), width] };
-    Ok(Array { dims, data, may_be_one_column: is_pairs && !has_header })
+    if results.iter().any(Result::is_ok) {
+        return Ok(results.into_iter().flatten().collect());
+    }
+    Err(results.into_iter().find_map(Result::err).unwrap_or_else(|| {
+        Error::input(format!("{} holds no numbers", source.name), "give one row of the matrix on each line")
+    }))
 }
 
 /// A blank line or a comment.
@@ -52,10 +68,13 @@ fn first_token(line: &str) -> &str {
 }
 
 /// A label, rather than a number, a mistyped one or a missing one.
-fn is_word(text: &str) -> bool {
+pub(super) fn is_word(text: &str) -> bool {
     let starts_as_number = text.trim_start_matches(['-', '+', '−', '.', '[', '(']).starts_with(char::is_numeric);
-    let is_missing = MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text));
-    !text.is_empty() && !starts_as_number && !is_missing && number(text).is_none()
+    !text.is_empty() && !starts_as_number && !is_missing(text) && number(text).is_none()
+}
+
+pub(super) fn is_missing(text: &str) -> bool {
+    MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
 }
 
 /// A space stands for any run of white space.
@@ -96,107 +115,164 @@ fn cells(start: usize, line: &str, separator: char) -> Vec<Cell> {
         let text = text.trim().trim_matches('"').trim();
         let found = line[end..].find(text).map_or(end..end, |offset| end + offset..end + offset + text.len());
         end = found.end;
-        Cell { text: text.into(), span: start + found.start..start + found.end }
+        Cell {
+            text: text.into(),
+            is_quoted: line[..found.start].ends_with('"'),
+            span: start + found.start..start + found.end,
+        }
     };
     let mut cells: Vec<_> = texts.iter().map(locate).collect();
     while cells.pop_if(|cell| cell.text.is_empty()).is_some() {}
     cells
 }
 
-/// Removes titles, a header, empty columns on the left, and a column of row labels. Says if there was a header.
-fn drop_labels(rows: &mut Vec<Vec<Cell>>) -> bool {
-    let is_heading = |row: &&Vec<Cell>| {
-        let first = row.iter().find(|cell| !cell.text.is_empty());
-        first.is_some_and(|cell| is_word(&cell.text)) && row.iter().all(|cell| number(&cell.text).is_none())
-    };
-    let counts_up = |cells: &mut dyn Iterator<Item = &Cell>| cells.zip(0..).all(|(cell, n)| cell.text == n.to_string());
-    let mut headings = rows.iter().take_while(is_heading).count();
-    // pandas numbers the rows under an empty corner, and unnamed columns beside it.
-    let is_index = |corner: usize| {
-        rows.len() > corner + 1
-            && rows[corner][0].text.is_empty()
-            && counts_up(&mut rows[corner + 1..].iter().map(|row| &row[0]))
-    };
-    let is_numbered = is_index(headings) && counts_up(&mut rows[headings][1..].iter());
-    let has_index = is_numbered || headings.checked_sub(1).is_some_and(is_index);
-    headings += usize::from(is_numbered);
-    let has_header = headings > 0 && rows[headings - 1].len() > 1;
-    rows.drain(..headings);
-
-    let margin = rows.iter().map(|row| row.iter().take_while(|cell| cell.text.is_empty()).count()).min().unwrap_or(0);
-    let is_labelled = |row: &Vec<Cell>| row.len() > margin + 1 && (has_index || is_word(&row[margin].text));
-    let labels = margin + usize::from(rows.iter().all(is_labelled));
-    for row in rows {
-        row.drain(..labels);
-    }
-    has_header
-}
-
-fn number(text: &str) -> Option<f64> {
+pub(super) fn number(text: &str) -> Option<f64> {
     if text.ends_with(',') || text.starts_with(',') {
         return None;
     }
     text.replace(',', ".").replace('−', "-").replace('∞', "inf").replace(['D', 'd'], "e").parse().ok()
 }
 
-struct Table<'a> {
+/// The one number that a decimal comma made two cells of.
+fn join(row: &[Cell]) -> Cell {
+    let text = row.iter().map(|cell| &*cell.text).collect::<Vec<_>>().join(",");
+    Cell { text, is_quoted: false, span: row[0].span.start..row[row.len() - 1].span.end }
+}
+
+/// The cells of a file, without empty rows, or empty columns on the left.
+struct Sheet<'a> {
     source: &'a Arc<Source>,
+    format: Format,
     separator: char,
+    /// The last comment at the top, which is where NumPy writes a header.
+    comment: Vec<Cell>,
+    /// The rows of words above the numbers: titles, names and units.
+    headings: Vec<Vec<Cell>>,
     rows: Vec<Vec<Cell>>,
 }
 
-impl Table<'_> {
+impl<'a> Sheet<'a> {
+    fn new(source: &'a Arc<Source>, format: Format) -> Self {
+        let lines: Vec<_> = source.lines().filter(|(_, line)| !is_skipped(line)).collect();
+        let separator = separator(&lines);
+        let mut headings: Vec<_> = lines.iter().map(|&(start, line)| cells(start, line, separator)).collect();
+        headings.retain(|row| !row.is_empty());
+        let mut rows = headings.split_off(headings.iter().take_while(|row| margins::is_heading(row)).count());
+        let indent = |row: &Vec<Cell>| row.iter().take_while(|cell| cell.text.is_empty()).count();
+        let margin = rows.iter().map(indent).min().unwrap_or(0);
+        for row in headings.iter_mut().chain(&mut rows) {
+            row.drain(..margin.min(indent(row)));
+        }
+        let comments = source.lines().take_while(|(_, line)| is_skipped(line));
+        let comment =
+            comments.filter(|(_, line)| !line.trim().is_empty()).last().map_or(Vec::new(), |(start, line)| {
+                let text = line.trim_start_matches(['#', '%', '/', ' ']);
+                cells(start + line.len() - text.len(), text, separator)
+            });
+        Self { source, format, separator, comment, headings, rows }
+    }
+
+    /// `cells` are what the answers leave of the rows.
+    fn reading(&self, cells: &[&[Cell]], answers: [Answer; 3]) -> Result<Reading, Error> {
+        let [header, index, decimal] = answers.map(|answer| answer.yes);
+        let array = if decimal {
+            let joined: Vec<_> = cells.iter().map(|row| [join(row)]).collect();
+            self.numbers(
+                &joined.iter().map(|row| &row[..]).collect::<Vec<_>>(),
+                self.decimal_commas(cells, false) == Evidence::Yes,
+            )?
+        } else {
+            self.numbers(cells, self.separator == ';')?
+        };
+        let (width, skipped) = (array.data.len() / cells.len(), usize::from(index));
+        let first = &self.rows[0];
+        if header && self.format.header.is_none() && first.len() != skipped + width {
+            let message = format!("this row has {}, but the next has {width}", count(first.len() - skipped, "number"));
+            return Err(self.error(&first[0], message, "give every row the same length"));
+        }
+        let texts = |row: &[Cell]| row.iter().map(|cell| cell.text.clone()).collect();
+        let lines = self.headings.iter().chain([&self.comment]).chain(header.then_some(first));
+        let lines =
+            lines.filter(|line| self.format.header != Some(false) && (width..=width + skipped).contains(&line.len()));
+        let labels = Labels {
+            headers: lines.map(|line| texts(&line[line.len() - width..])).collect(),
+            rows: self.rows[usize::from(header)..].iter().filter(|_| index).map(|row| row[0].text.clone()).collect(),
+        };
+        Ok(Reading { array, labels, answers: answers.into() })
+    }
+
     fn error(&self, cell: &Cell, message: String, mend: &str) -> Error {
         Error::input(message, mend).or_at(&self.source.at(cell.span.clone()))
     }
 
-    /// Whether each line reads as one number, such as `2` or `-0,25`, as a spreadsheet would write it.
-    fn could_have_decimal_commas(&self) -> bool {
+    /// That each row is one number, such as `2` or `-0,25`, which the separator has cut in two.
+    fn decimal_commas(&self, rows: &[&[Cell]], has_two_names: bool) -> Evidence {
         let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-        let is_whole = |cell: &Cell| is_digits(cell.text.strip_prefix('-').unwrap_or(&cell.text));
-        let is_number = |row: &Vec<Cell>| match &row[..] {
-            [whole] => is_whole(whole),
-            [whole, fraction] => {
-                let is_joined = whole.span.end + 1 == fraction.span.start;
-                is_joined && is_whole(whole) && is_digits(&fraction.text) && fraction.text != "0"
+        let is_whole = |cell: &Cell| is_digits(cell.text.trim_start_matches(['-', '+', '−']));
+        let mut fractions = Vec::new();
+        for row in rows {
+            match row {
+                [whole] if is_whole(whole) => {}
+                [whole, fraction] if is_whole(whole) && whole.span.end + 1 == fraction.span.start => {
+                    fractions.push(fraction.text.split(['e', 'E']).next().unwrap_or(""));
+                }
+                _ => return Evidence::No,
             }
-            _ => false,
-        };
-        self.rows.iter().all(is_number)
+        }
+        if self.separator != ',' || fractions.is_empty() || !fractions.iter().all(|digits| is_digits(digits)) {
+            Evidence::No
+        } else if fractions.iter().any(|digits| digits.len() > 1 && digits.starts_with('0')) {
+            // No program writes a whole number as 005, so such a cell is the fraction of 0,005.
+            Evidence::Yes
+        } else if has_two_names {
+            Evidence::No
+        } else if fractions.contains(&"0") {
+            Evidence::Remote
+        } else {
+            Evidence::Possible
+        }
     }
 
-    fn numbers(&self, width: usize, is_pairs: bool) -> Result<Vec<f64>, Error> {
-        let mut data = Vec::new();
-        for row in &self.rows {
-            for cell in row {
+    fn numbers(&self, rows: &[&[Cell]], has_decimal_commas: bool) -> Result<Array, Error> {
+        let (width, mut data) = (rows[0].len(), Vec::new());
+        for row in rows {
+            for cell in *row {
                 data.push(number(&cell.text).ok_or_else(|| self.not_a_number(cell))?);
             }
             if row.len() != width {
                 let message = format!("this row has {}, but the first has {width}", count(row.len(), "number"));
-                let mend = match is_pairs {
-                    true => "give every row the same length; if these are decimal commas, save the file with points",
-                    false => "give every row the same length, with 0 in empty cells",
+                let mend = match self.decimal_commas(rows, false) {
+                    Evidence::No => "give every row the same length, with 0 in empty cells",
+                    _ => "give every row the same length; if these are decimal commas, add decimal = \",\"",
                 };
                 return Err(self.error(&row[row.len() - 1], message, mend));
             }
         }
-        self.check_marks()?;
-        Ok(data)
+        self.check_marks(rows, has_decimal_commas)?;
+        Ok(Array::table(width, data))
     }
 
     fn not_a_number(&self, cell: &Cell) -> Error {
         let mend = match cell.text.as_str() {
             "" => return self.error(cell, "a cell in this row is empty".into(), "write 0 for a zero"),
             text if text.matches([',', '.']).count() > 1 => "save the file without thousands separators",
-            _ => "write one plain number in each cell; only a header above the numbers may hold words",
+            _ => {
+                "write one plain number in each cell; header = true skips the first row, and index = true the first column"
+            }
         };
         self.error(cell, format!("`{}` is not a number", cell.text), mend)
     }
 
     /// A comma or a point may also group thousands.
-    fn check_marks(&self) -> Result<(), Error> {
+    fn check_marks(&self, rows: &[&[Cell]], has_decimal_commas: bool) -> Result<(), Error> {
         const MEND: &str = "save the file with decimal points, and no thousands separators";
-        let with = |mark: char| self.rows.iter().flatten().filter(move |cell| cell.text.contains(mark));
+        let with = |mark: char| rows.iter().copied().flatten().filter(move |cell| cell.text.contains(mark));
+        if let Some(is_comma) = self.format.decimal_comma {
+            let (mark, other) = if is_comma { (',', '.') } else { ('.', ',') };
+            let Some(cell) = with(other).next() else { return Ok(()) };
+            let message = format!("`{}` has a `{other}`, but the decimal mark is given as `{mark}`", cell.text);
+            return Err(self.error(cell, message, "correct `decimal`, or save the file without thousands separators"));
+        }
         let Some(comma) = with(',').next() else { return Ok(()) };
         if let Some(point) = with('.').next() {
             let message = format!("`{}` has a comma, but `{}` has a point", comma.text, point.text);
@@ -206,9 +282,13 @@ impl Table<'_> {
             let (whole, fraction) = cell.text.trim_start_matches('-').split_once(',').unwrap_or_default();
             whole.len() <= 3 && !whole.starts_with('0') && fraction.len() == 3
         };
-        if self.separator != ';' && with(',').all(is_grouped) {
+        if !has_decimal_commas && with(',').all(is_grouped) {
             let message = format!("the comma in `{}` could mark decimals or thousands", comma.text);
-            return Err(self.error(comma, message, MEND));
+            return Err(self.error(
+                comma,
+                message,
+                "add decimal = \",\" beside `file`, or save it without thousands separators",
+            ));
         }
         Ok(())
     }

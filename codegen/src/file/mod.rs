@@ -1,14 +1,25 @@
 //! Reads files as people save them, and writes generated ones without harming any other.
 
+mod by_name;
 mod delimited;
+mod doubt;
 mod encoding;
+mod margins;
 mod npy;
+mod readings;
+mod request;
 mod write;
 
+pub(crate) use readings::{Choice, Expected, Fit, Readings};
+#[cfg(feature = "cli")]
+pub(crate) use request::DECIMAL_MARKS;
+pub(crate) use request::Request;
 pub(crate) use write::write_all;
 
 use crate::Error;
 use crate::source::Source;
+use readings::Reading;
+use request::Format;
 use std::io::Read;
 use std::path::Path;
 
@@ -22,8 +33,13 @@ pub(crate) struct Array {
     pub dims: Vec<usize>,
     /// Row-major.
     pub data: Vec<f64>,
-    /// Whether the two columns of a CSV file could be one, with decimal commas.
-    pub may_be_one_column: bool,
+}
+
+impl Array {
+    /// A table of one cell is a number.
+    fn table(width: usize, data: Vec<f64>) -> Self {
+        Self { dims: if data.len() == 1 { Vec::new() } else { vec![data.len() / width, width] }, data }
+    }
 }
 
 /// With `\n` line ends, whatever the encoding.
@@ -37,16 +53,16 @@ pub(crate) fn text_from(name: &str, stream: impl Read) -> Result<String, Error> 
     encoding::decode(name, &bytes_from(name, stream)?)
 }
 
-/// A CSV or `.npy` file, told apart by its content.
-pub(crate) fn array(path: &Path) -> Result<Array, Error> {
-    parse_array(&path.display().to_string(), &bytes(path)?)
-}
-
-fn parse_array(name: &str, bytes: &[u8]) -> Result<Array, Error> {
-    match bytes.strip_prefix(npy::MAGIC) {
-        Some(rest) => npy::parse(name, rest),
-        None => delimited::parse(&Source::new(name, encoding::decode(name, bytes)?)),
-    }
+fn parse(name: &str, bytes: &[u8], format: Format) -> Result<Readings, Error> {
+    let all = match bytes.strip_prefix(npy::MAGIC) {
+        Some(_) if format != Format::default() => {
+            let message = format!("{name} is a .npy array, which has no header, index or decimal mark");
+            return Err(Error::input(message, "leave out all keys but `file`"));
+        }
+        Some(rest) => vec![Reading { array: npy::parse(name, rest)?, labels: Default::default(), answers: Vec::new() }],
+        None => delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format)?,
+    };
+    Ok(Readings { name: name.into(), all })
 }
 
 fn bytes(path: &Path) -> Result<Vec<u8>, Error> {

@@ -30,7 +30,7 @@ pub(super) fn parse(name: &str, bytes: &[u8]) -> Result<Array, Error> {
         read(u64::from_le_bytes(bytes))
     };
     let data = (0..body.len() / size).map(number).collect();
-    Ok(Array { dims: header.dims, data, may_be_one_column: false })
+    Ok(Array { dims: header.dims, data })
 }
 
 struct Header<'a> {

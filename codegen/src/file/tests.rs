@@ -4,12 +4,17 @@ use proptest::prelude::*;
 const MATRIX: [f64; 6] = [1.0, 0.5, -2.25, 0.0, 1e-3, 4.0];
 const CLEAN: &str = "1,0.5,-2.25\n0,0.001,4\n";
 
+fn likeliest(bytes: &[u8]) -> Result<Array, Error> {
+    let anything = Expected { fit: &|_| Fit::Exact, rows: &[], columns: &[] };
+    Ok(parse("A.csv", bytes, Format::default())?.choose(anything).array)
+}
+
 fn read(bytes: impl AsRef<[u8]>) -> Array {
-    parse_array("A.csv", bytes.as_ref()).unwrap_or_else(|error| panic!("{error}"))
+    likeliest(bytes.as_ref()).unwrap_or_else(|error| panic!("{error}"))
 }
 
 fn refusal(bytes: impl AsRef<[u8]>) -> String {
-    parse_array("A.csv", bytes.as_ref()).unwrap_err().to_string()
+    likeliest(bytes.as_ref()).unwrap_err().to_string()
 }
 
 fn npy(descr: &str, fortran_order: &str, shape: &str, body: impl IntoIterator<Item = u8>) -> Vec<u8> {
@@ -36,9 +41,15 @@ fn every_dialect_gives_the_same_matrix() {
         ",,\n,1,0.5,-2.25\n,0,0.001,4\n",
         ",0,1,2\n0,1,0.5,-2.25\n1,0,0.001,4\n",
         ",a,b,c\n0,1,0.5,-2.25\n1,0,0.001,4\n",
+        "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",1,0.5,-2.25\n\"2\",0,0.001,4\n",
+        "\"V1\" \"V2\" \"V3\"\n\"1\" 1 0.5 -2.25\n\"2\" 0 0.001 4\n",
+        "0,1,2\n1.0,0.5,-2.25\n0.0,0.001,4.0\n",
+        "step,0,1,2\n0,1,0.5,-2.25\n1,0,0.001,4\n",
+        ",0,1,2\np,1,0.5,-2.25\nv,0,0.001,4\n",
+        "date,a,b,c\n2024-01-01,1,0.5,-2.25\n2024-01-02,0,0.001,4\n",
         ";a;b;c\nfirst;1;0,5;-2,25\nsecond;0;0,001;4\n",
     ] {
-        assert_eq!(read(text), Array { dims: vec![2, 3], data: MATRIX.into(), may_be_one_column: false }, "{text}");
+        assert_eq!(read(text), Array { dims: vec![2, 3], data: MATRIX.into() }, "{text}");
     }
 }
 
@@ -61,10 +72,10 @@ fn infinities_are_numbers_and_no_header() {
 
 #[test]
 fn one_column_with_decimal_commas_is_told_from_two_columns() {
-    assert_eq!(read("0,005\n2\n-0,1\n"), Array { dims: vec![3, 1], data: vec![0.005, 2.0, -0.1], ..read(CLEAN) });
-    assert_eq!(read("1,0\n0,1\n"), Array { dims: vec![2, 2], data: vec![1.0, 0.0, 0.0, 1.0], ..read(CLEAN) });
-    assert!(read("0,5\n0,1\n").may_be_one_column);
-    assert!(!read("a,b\n0,5\n0,1\n").may_be_one_column);
+    assert_eq!(read("0,005\n2\n-0,1\n"), Array { dims: vec![3, 1], data: vec![0.005, 2.0, -0.1] });
+    assert_eq!(read("1,0\n0,1\n"), Array { dims: vec![2, 2], data: vec![1.0, 0.0, 0.0, 1.0] });
+    assert_eq!(read("1,5\n2\n").data, [1.5, 2.0]);
+    assert_eq!(read("1,00E-03\n2,50E+00\n").data, [0.001, 2.5]);
 }
 
 #[test]
@@ -75,7 +86,7 @@ fn a_doubtful_table_is_refused_with_its_place_and_cause() {
         ("#N/A,#N/A\n1,2.5\n", "A.csv:1:1", "`#N/A` is not a number"),
         ("1,2,3\n4,,6\n", "A.csv:2:", "empty"),
         ("1,2,3\n\n4,5\n", "A.csv:3:3", "this row has 2 numbers, but the first has 3"),
-        ("1,5\n2\n", "A.csv:2:1", "decimal commas"),
+        ("1,500\n2\n", "A.csv:2:1", "decimal commas"),
         ("1.234;0,5\n", "A.csv:1:7", "`1.234` has a point"),
         ("1\t1,234\n", "A.csv:1:3", "decimals or thousands"),
         ("1;1.234,5\n", "A.csv:1:3", "thousands separators"),
@@ -110,14 +121,20 @@ fn a_bad_npy_is_refused_with_its_cause() {
 
 /// Either a whole array, or an error that can be shown.
 fn assert_sound(bytes: &[u8]) {
-    match parse_array("data", bytes) {
-        Ok(array) => assert!(!array.data.is_empty() && array.dims.iter().product::<usize>() == array.data.len()),
-        Err(error) => assert!(error.is_bad_input() && error.to_string().contains("data")),
+    let names = ["e".into(), "a".into()];
+    let keys = [None, Some(false), Some(true)];
+    for n in 0..27 {
+        let format = Format { header: keys[n % 3], index: keys[n / 3 % 3], decimal_comma: keys[n / 9] };
+        let expected = Expected { fit: &|dims| (dims.first() == Some(&2)).into(), rows: &names, columns: &names };
+        match parse("data", bytes, format).map(|readings| readings.choose(expected).array) {
+            Ok(array) => assert!(!array.data.is_empty() && array.dims.iter().product::<usize>() == array.data.len()),
+            Err(error) => assert!(error.is_bad_input() && error.to_string().contains("data")),
+        }
     }
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 2000, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 500, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn no_table_panics(text in "([,;\t |\"\n\r#]|[,\n]|[0-2]|[0-2]|[-.ea−∞é]|Inf){0,24}") {

@@ -94,6 +94,8 @@ pub(crate) struct Param {
     pub per_stage: bool,
     /// One value, or with `per_stage` possibly one for each row; each is row-major.
     pub default: Vec<Vec<f64>>,
+    /// The signal that each element stands for where it is first used; empty if they stand for none.
+    pub elements: Vec<String>,
 }
 
 impl Param {

@@ -10,7 +10,7 @@ pub(crate) const CODEGEN: &[&str] = &["precision", "unroll", "optimize"];
 pub(crate) const SOFT: &[&str] = &["linear", "quadratic"];
 
 pub(crate) const STAGES: &[&str] = &["stages"];
-pub(crate) const FILE: &[&str] = &["file"];
+pub(crate) const FILE: &[&str] = &["file", "header", "index", "decimal"];
 pub(crate) const PARAM: &[&str] = &["param", "default", "per_stage", "pattern"];
 
 /// What every constraint takes, beside the keys of its set and of that set's function.

@@ -41,7 +41,7 @@ fn the_reference_has_every_key_and_choice_of_the_schema() {
     let in_code = page.split('`').skip(1).step_by(2);
     let documented: Vec<_> = in_code.flat_map(|code| code.split([' ', '.', '"'])).collect();
     for word in words(&serde_json::from_str(&Sandbox::empty().run("schema").done().stdout).unwrap()) {
-        assert!(documented.contains(&&*word), "{word}");
+        assert!(documented.contains(&&*word) || page.contains(&format!("`\"{word}\"`")), "{word}");
     }
 }
 

@@ -11,3 +11,4 @@ mod mutations;
 mod names;
 mod sandbox;
 mod solve;
+mod tables;

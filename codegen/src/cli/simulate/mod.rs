@@ -44,6 +44,7 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
     let problem = &generator.plan.problem;
     let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
     let scenario = Scenario::read(&args.scenario, problem)?;
+    scenario.warnings.iter().for_each(terminal::warning);
     let plane = args.plane.as_deref().map(|names| Plane::select(names, problem)).transpose()?;
     if let Some(path) =
         args.plot.as_ref().filter(|path| !path.extension().is_some_and(|e| e.eq_ignore_ascii_case("svg")))

@@ -1,12 +1,12 @@
 //! What happens in a run: a scenario file, with the command's arguments laid over it.
 
-use super::track::{self, MAX_STEPS, Track, Wanted};
+use super::track::{self, Files, MAX_STEPS, Track, Wanted};
 use crate::problem::{Param, Problem, Shape};
 use crate::source::Source;
 use crate::spec::{Node, Value, spelling};
 use crate::{Error, Spec};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const KEYS: &[&str] = &["steps", "x0", "u_prev", "x_ref", "u_ref", "y_ref", "preview", "params", "noise"];
 /// Of steps x (states + inputs + outputs), since the whole run is kept in memory.
@@ -51,6 +51,7 @@ pub(super) struct Scenario {
     pub noise: Noise,
     /// The files that it was read from.
     pub sources: Vec<PathBuf>,
+    pub warnings: Vec<Error>,
     /// Whether the controller knows the values of the steps to come.
     preview: bool,
     /// Each with its setter's name, shape and default.
@@ -68,6 +69,12 @@ impl Scenario {
     pub fn read(args: &Args, problem: &Problem) -> Result<Self, Error> {
         let file = args.scenario.as_ref().map_or_else(|| Spec::parse("", "", ""), Spec::read)?;
         track::table(&file.root, "the scenario", KEYS)?;
+        let mut files = Files { dir: &file.dir, read: args.scenario.iter().cloned().collect(), warnings: Vec::new() };
+        if let Some(path) = &args.scenario
+            && matches!(&file.root.value, Value::Table(fields) if fields.is_empty())
+        {
+            files.warnings.push(Error::input(format!("{} is empty", path.display()), "add a line such as x0 = [..]"));
+        }
         let get = |key: &str, argument: &Option<String>| match argument {
             Some(text) => argument_node(&format!("--{} ", key.replace('_', "-")), text).map(Some),
             None => Ok(file.root.child(key).cloned()),
@@ -82,32 +89,34 @@ impl Scenario {
             x0: vector("x0", &args.x0, problem.nx())?,
             u_prev: vector("u_prev", &args.u_prev, problem.nu())?,
             noise: Noise::read(file.root.child("noise"), get("seed", &args.seed)?, problem.nx())?,
-            sources: args.scenario.iter().cloned().collect(),
+            sources: Vec::new(),
+            warnings: Vec::new(),
             preview: file.root.child("preview").map_or(Ok(false), |node| node.bool("preview"))?,
             tracks: Vec::new(),
         };
-        for (key, argument, len) in [
-            ("x_ref", &args.x_ref, problem.nx()),
-            ("u_ref", &args.u_ref, problem.nu()),
-            ("y_ref", &args.y_ref, problem.ny()),
+        for (key, argument, elements) in [
+            ("x_ref", &args.x_ref, problem.states.clone()),
+            ("u_ref", &args.u_ref, problem.inputs.clone()),
+            ("y_ref", &args.y_ref, (0..problem.ny()).map(|index| format!("y[{index}]")).collect()),
         ] {
+            let len = elements.len();
             let Some(node) = get(key, argument)? else { continue };
             if len == 0 {
                 return Err(node.error("there are no outputs for `y_ref`", "use x_ref, or add [outputs] to the spec"));
             }
             let default = vec![vec![0.0; len]];
-            let reference = Param { name: key.into(), shape: Shape::Vector(len), per_stage: true, default };
-            scenario.add_track(&reference, &node, false, &file.dir)?;
+            let reference = Param { name: key.into(), shape: Shape::Vector(len), per_stage: true, default, elements };
+            scenario.add_track(&reference, &node, false, &mut files)?;
         }
         for (param, node) in params(file.root.child("params"), &args.param, &problem.params)? {
-            scenario.add_track(param, &node, true, &file.dir)?;
+            scenario.add_track(param, &node, true, &mut files)?;
         }
-        Ok(scenario)
+        Ok(Self { sources: files.read, warnings: files.warnings, ..scenario })
     }
 
-    fn add_track(&mut self, input: &Param, node: &Node, may_be_infinite: bool, dir: &Path) -> Result<(), Error> {
+    fn add_track(&mut self, input: &Param, node: &Node, may_be_infinite: bool, files: &mut Files) -> Result<(), Error> {
         let wanted = Wanted { key: &input.name, shape: input.shape, may_be_infinite };
-        let track = Track::read(node, wanted, dir, &mut self.sources)?;
+        let track = Track::read(node, wanted, &input.elements, files)?;
         self.tracks.retain(|(other, _)| other.name != input.name);
         self.tracks.push((input.clone(), track));
         Ok(())

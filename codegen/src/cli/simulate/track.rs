@@ -1,9 +1,10 @@
 //! A reference or a parameter over the steps of a run.
 
+use crate::Error;
+use crate::file::{Choice, Expected, Request};
 use crate::problem::Shape;
 use crate::spec::spelling::{count, suggest};
-use crate::spec::{Field, Node, Table, Value};
-use crate::{Error, file};
+use crate::spec::{Field, Node, Table, Value, keys};
 use std::path::{Path, PathBuf};
 
 pub(super) const MAX_STEPS: usize = 1_000_000;
@@ -26,6 +27,14 @@ struct Change {
     value: Vec<f64>,
     /// Whether the value is approached in a straight line from the change before.
     ramp: bool,
+}
+
+/// The data files of a scenario.
+pub(super) struct Files<'a> {
+    /// What their paths are relative to.
+    pub dir: &'a Path,
+    pub read: Vec<PathBuf>,
+    pub warnings: Vec<Error>,
 }
 
 /// What a value has to be.
@@ -69,21 +78,26 @@ impl Wanted<'_> {
 }
 
 impl Track {
-    /// One value, a list of changes, or a file with a row for each step. A file is added to `sources`.
-    pub fn read(node: &Node, wanted: Wanted, dir: &Path, sources: &mut Vec<PathBuf>) -> Result<Self, Error> {
+    /// One value, a list of changes, or a file with a row for each step, whose columns may have these `names`.
+    pub fn read(node: &Node, wanted: Wanted, names: &[String], files: &mut Files) -> Result<Self, Error> {
         match &node.value {
             Value::Table(_) => {
-                let name = table(node, &format!("`{}`", wanted.key), &["file"])?.require("file", "a path")?;
-                let path = dir.join(name.text("file")?.replace('\\', "/"));
-                let array = file::array(&path).map_err(|error| error.named_at(&name.at))?;
-                sources.push(path);
+                let table = table(node, &format!("`{}`", wanted.key), keys::FILE)?;
+                let (request, name) = (Request::new(&table, files.dir)?, table.require("file", "a path")?);
+                let readings = request.read().map_err(|error| error.named_at(&name.at))?;
                 // A vector in a file is one row if it fits, and otherwise a column.
-                let is_one_row = array.dims.len() < 2 && array.data.len() == wanted.shape.len();
-                let width = if is_one_row { array.data.len() } else { array.dims.iter().skip(1).product() };
+                let width = |dims: &[usize]| match dims {
+                    [len] if *len == wanted.shape.len() => *len,
+                    _ => dims.iter().skip(1).product(),
+                };
+                let fit = |dims: &[usize]| (width(dims) == wanted.shape.len()).into();
+                let Choice { array, warnings, .. } = readings.choose(Expected { fit: &fit, rows: &[], columns: names });
+                files.read.push(request.path);
+                files.warnings.extend(warnings.into_iter().map(|warning| warning.or_at(&name.at)));
                 let change = |(step, row): (usize, &[f64])| {
                     Ok(Change { step, value: wanted.check(row.into(), name, "has rows of")?, ramp: false })
                 };
-                array.data.chunks(width).enumerate().map(change).collect::<Result<_, _>>().map(Self)
+                array.data.chunks(width(&array.dims)).enumerate().map(change).collect::<Result<_, _>>().map(Self)
             }
             Value::List(items) if items.iter().any(|item| matches!(item.value, Value::Table(_))) => {
                 let mut track = Self(Vec::new());

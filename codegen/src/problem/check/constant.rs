@@ -1,12 +1,12 @@
 //! The constant forms of a value: a number, a list, a matrix, a file, or one of those for each stage.
 
 use crate::Error;
-use crate::file::{self, Array};
+use crate::file::{Choice, Expected, Fit, Readings, Request};
 use crate::problem::Shape;
 use crate::spec::spelling::count;
 use crate::spec::{Node, Value, keys};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 #[derive(Clone)]
 pub(super) struct Constant<'a> {
@@ -14,7 +14,7 @@ pub(super) struct Constant<'a> {
     /// Row-major.
     pub data: Vec<f64>,
     pub node: &'a Node,
-    /// From a CSV file whose two columns could be one, with decimal commas.
+    /// From a CSV file whose two columns could be one, with decimal commas, or the other way round.
     pub may_be_one_column: bool,
 }
 
@@ -33,22 +33,59 @@ impl<'a> Constant<'a> {
     }
 }
 
+/// What a constant should be, which settles how a data file is read.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'w> {
+    pub fit: &'w dyn Fn(Shape) -> Fit,
+    /// The names of the rows and of the columns, where they have any.
+    pub axes: &'w [Vec<String>; 2],
+}
+
+impl Wanted<'_> {
+    pub const ANYTHING: Wanted<'static> = Wanted { fit: &|_| Fit::Exact, axes: &[Vec::new(), Vec::new()] };
+
+    /// The names of the elements of a flat list, which stands for a vector, a diagonal, one row or one column.
+    pub fn elements(&self) -> &[String] {
+        let [rows, columns] = self.axes;
+        if columns.len() == 1 && !rows.is_empty() { rows } else { columns }
+    }
+
+    fn fit_of(&self, dims: &[usize]) -> Fit {
+        shape(dims).map_or(Fit::No, self.fit)
+    }
+}
+
 pub(super) struct Constants<'a> {
     pub dir: &'a Path,
     pub horizon: usize,
     /// Those read so far.
-    pub files: BTreeMap<PathBuf, Array>,
+    pub files: BTreeMap<Request, Readings>,
+    /// Of the files that could be read in another way.
+    pub warnings: Vec<Error>,
 }
 
 impl<'a> Constants<'a> {
+    /// As [`rows`](Self::rows), for a look at a value whose use is not known yet. It warns of nothing.
+    pub fn preview(&mut self, node: &'a Node, key: &str) -> Result<Vec<Constant<'a>>, Error> {
+        let known = self.warnings.len();
+        let rows = self.rows(node, key, Wanted::ANYTHING);
+        self.warnings.truncate(known);
+        rows
+    }
+
     /// One constant, or one for each row of the horizon.
-    pub fn rows(&mut self, node: &'a Node, key: &str) -> Result<Vec<Constant<'a>>, Error> {
-        let Some(stages) = node.child("stages") else { return Ok(vec![self.single(node, key)?]) };
+    pub fn rows(&mut self, node: &'a Node, key: &str, wanted: Wanted) -> Result<Vec<Constant<'a>>, Error> {
+        let Some(stages) = node.child("stages") else { return Ok(vec![self.single(node, key, wanted)?]) };
         node.table("a per-stage value", keys::STAGES)?;
         let rows: Vec<_> = match &stages.value {
-            Value::List(items) => items.iter().map(|item| self.single(item, key)).collect::<Result<_, _>>()?,
+            Value::List(items) => items.iter().map(|item| self.single(item, key, wanted)).collect::<Result<_, _>>()?,
             _ if stages.child("file").is_some() => {
-                let array = self.array(stages)?;
+                let horizon = self.horizon;
+                let fit = |dims: &[usize]| match dims.split_first().unwrap_or((&1, &[])) {
+                    (&rows, dims) if rows == horizon => wanted.fit_of(dims),
+                    _ => Fit::No,
+                };
+                let array = self.file(stages, Expected { fit: &fit, rows: &[], columns: wanted.elements() })?.array;
                 let (rows, dims) = array.dims.split_first().unwrap_or((&1, &[]));
                 let shape = shape_of(dims, stages)?;
                 let row = |data: &[f64]| Constant { shape, data: data.into(), node: stages, may_be_one_column: false };
@@ -63,13 +100,15 @@ impl<'a> Constants<'a> {
         Ok(rows)
     }
 
-    pub fn single(&mut self, node: &'a Node, key: &str) -> Result<Constant<'a>, Error> {
+    pub fn single(&mut self, node: &'a Node, key: &str, wanted: Wanted) -> Result<Constant<'a>, Error> {
         let (shape, data) = match &node.value {
             Value::Number(value) => (Shape::Number, vec![*value]),
             Value::List(items) => list(node, items, key)?,
             Value::Table(_) if node.child("file").is_some() => {
-                let Array { dims, data, may_be_one_column } = self.array(node)?.clone();
-                return Ok(Constant { shape: shape_of(&dims, node)?, data, node, may_be_one_column });
+                let [rows, columns] = wanted.axes;
+                let Choice { array, may_be_one_column, .. } =
+                    self.file(node, Expected { fit: &|dims| wanted.fit_of(dims), rows, columns })?;
+                return Ok(Constant { shape: shape_of(&array.dims, node)?, data: array.data, node, may_be_one_column });
             }
             Value::Table(_) => return Err(misplaced_table(node, key)),
             _ => return Err(not_a_number(node, &format!("`{key}`"), "a number, a list or a matrix")),
@@ -77,28 +116,40 @@ impl<'a> Constants<'a> {
         Ok(Constant { shape, data, node, may_be_one_column: false })
     }
 
-    fn array(&mut self, node: &Node) -> Result<&Array, Error> {
-        let name = node.table("a value from a file", keys::FILE)?.require("file", "a path")?;
-        // A spec written on Windows works everywhere.
-        let path = self.dir.join(name.text("file")?.replace('\\', "/"));
-        if !self.files.contains_key(&path) {
-            let array = file::array(&path).map_err(|error| error.named_at(&name.at))?;
-            self.files.insert(path.clone(), array);
+    fn file(&mut self, node: &Node, expected: Expected) -> Result<Choice, Error> {
+        let table = node.table("a value from a file", keys::FILE)?;
+        let (request, at) = (Request::new(&table, self.dir)?, &table.require("file", "a path")?.at);
+        if !self.files.contains_key(&request) {
+            self.files.insert(request.clone(), request.read().map_err(|error| error.named_at(at))?);
         }
-        Ok(&self.files[&path])
+        let mut choice = self.files[&request].choose(expected);
+        // A value is read once for its size, and again for its numbers.
+        for warning in choice.warnings.drain(..).map(|warning| warning.or_at(at)) {
+            if !self.warnings.iter().any(|known| known.message() == warning.message() && known.span() == warning.span())
+            {
+                self.warnings.push(warning);
+            }
+        }
+        Ok(choice)
+    }
+}
+
+fn shape(dims: &[usize]) -> Option<Shape> {
+    match *dims {
+        [] => Some(Shape::Number),
+        [len] => Some(Shape::Vector(len)),
+        [rows, cols] => Some(Shape::Matrix(rows, cols)),
+        _ => None,
     }
 }
 
 fn shape_of(dims: &[usize], node: &Node) -> Result<Shape, Error> {
-    match *dims {
-        [] => Ok(Shape::Number),
-        [len] => Ok(Shape::Vector(len)),
-        [rows, cols] => Ok(Shape::Matrix(rows, cols)),
-        _ => Err(node.error(
+    shape(dims).ok_or_else(|| {
+        node.error(
             format!("the array in this file has too many dimensions: {dims:?}"),
             "save a vector or a matrix; for one of those for each stage, write { stages = { file = \"..\" } }",
-        )),
-    }
+        )
+    })
 }
 
 fn list(node: &Node, items: &[Node], key: &str) -> Result<(Shape, Vec<f64>), Error> {

@@ -52,8 +52,13 @@ fn read<'a>(
         Some(at) => times(at, names_input, values.horizon)?,
         None => 0..values.horizon,
     };
+    let names: Vec<_> = on.iter().map(|&signal| signals.name(signal)).collect();
+    values.axes.argument = names[..names.len() - usize::from(kind == "epigraph")].into();
+    values.axes.bounded = if matches!(kind, "box" | "point") { names.clone() } else { Vec::new() };
+    values.axes.on = names;
     let set = SetReader { table: &table, len: on.len(), rows: rows.clone(), values, functions }.read(kind)?;
     let soft = table.get("soft").map(|node| soft(node, &set, values, warnings)).transpose()?;
+    warnings.extend(values.take_warnings());
     Ok(Constraint { on, set, rows, soft })
 }
 

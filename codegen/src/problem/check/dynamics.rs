@@ -26,7 +26,12 @@ fn a_and_b<'a>(dynamics: &Table<'a>) -> Result<(&'a Node, &'a Node), Error> {
 pub(super) fn sizes<'a>(root: &Table, dynamics: &Table<'a>, values: &mut Values<'a>) -> Result<(usize, usize), Error> {
     let (a, b) = a_and_b(dynamics)?;
     let (states, inputs) = (declared(root, "states", limits::STATES)?, declared(root, "inputs", limits::INPUTS)?);
-    let nx = match values.shape(a, "A")? {
+    (values.axes.states, values.axes.inputs) = (listed(states), listed(inputs));
+    let is_square = |shape: Shape| match shape {
+        Shape::Matrix(rows, cols) => rows == cols && states.is_none_or(|(_, size)| size == rows),
+        _ => shape.len() == 1 && states.is_none_or(|(_, size)| size == 1),
+    };
+    let nx = match values.first(a, "A", is_square)?.shape {
         Shape::Matrix(rows, cols) if rows == cols => rows,
         shape if shape.len() == 1 => 1,
         shape => {
@@ -34,17 +39,20 @@ pub(super) fn sizes<'a>(root: &Table, dynamics: &Table<'a>, values: &mut Values<
             return Err(a.error(message, "give a row and a column for each state, as in [[1, 0.1], [0, 1]]"));
         }
     };
-    let nu = match values.shape(b, "B")? {
+    let has_columns =
+        |shape: Shape| Layout::Matrix(nx, inputs.map_or(shape.len() / nx, |(_, size)| size)).accepts(shape);
+    let written_b = values.first(b, "B", has_columns)?;
+    let nu = match written_b.shape {
         Shape::Matrix(rows, cols) if rows != nx && cols == nx => rows,
         Shape::Matrix(_, cols) => cols,
         Shape::Vector(len) if nx == 1 => len,
         _ => 1,
     };
     // Nothing else fixes the number of inputs, so no later check would notice the wrong reading.
-    if inputs.is_none() && values.may_be_one_column(b, "B")? {
+    if inputs.is_none() && written_b.may_be_one_column {
         return Err(b.error(
             "the file for `B` could hold two columns, or one column with decimal commas",
-            "add inputs = 2 at the top if it has two, or save it with decimal points",
+            "add inputs = 2 or inputs = 1 at the top, or decimal = \".\" or decimal = \",\" beside `file`",
         ));
     }
     for (node, size, most, noun) in [(a, nx, limits::STATES, "states"), (b, nu, limits::INPUTS, "inputs")] {
@@ -58,10 +66,16 @@ pub(super) fn sizes<'a>(root: &Table, dynamics: &Table<'a>, values: &mut Values<
     }
     if let Some((node, size)) = inputs.filter(|&(_, size)| size != nu) {
         let message =
-            format!("`inputs` gives {}, but `B` is {}", count(size, "input"), layout::describe(values.shape(b, "B")?));
+            format!("`inputs` gives {}, but `B` is {}", count(size, "input"), layout::describe(written_b.shape));
         return Err(node.error(message, "give one input for each column of B"));
     }
     Ok((nx, nu))
+}
+
+/// The names as written, which are checked once their number is.
+fn listed(declared: Option<(&Node, usize)>) -> Vec<String> {
+    let Some((Node { value: Value::List(names), .. }, _)) = declared else { return Vec::new() };
+    names.iter().map(|name| name.text("").unwrap_or_default().into()).collect()
 }
 
 fn declared<'a>(root: &Table<'a>, key: &str, most: usize) -> Result<Option<(&'a Node, usize)>, Error> {

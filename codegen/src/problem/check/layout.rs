@@ -1,5 +1,6 @@
 //! Fits the shape that was written to the shape that is needed.
 
+use crate::file::Fit;
 use crate::problem::Shape;
 use crate::spec::spelling::count;
 
@@ -35,6 +36,10 @@ impl Layout {
             },
             Self::Weight(n) => shape == Shape::Number || is_list_of(n) || shape == Shape::Matrix(n, n),
         }
+    }
+
+    pub fn fit(self, shape: Shape) -> Fit {
+        if self.accepts(shape) && shape.len() == 1 && self.len() > 1 { Fit::Filled } else { self.accepts(shape).into() }
     }
 
     /// Which element of an accepted shape gives element `index`; `None` for a zero off the diagonal.

@@ -1,5 +1,6 @@
 //! Spec to Problem: reads each table, and refuses what has no meaning with the cause and the mend.
 
+mod axes;
 pub(crate) mod choices;
 mod constant;
 mod constraint;
@@ -44,15 +45,19 @@ pub(crate) fn check(spec: &Spec) -> Result<Checked, Error> {
     let (nx, nu) = dynamics::sizes(&root, &dynamics, &mut values)?;
     limits::check_total(horizon_node, horizon, nx + nu)?;
     let (states, inputs) = names::signals(&root, nx, nu)?;
+    (values.axes.states, values.axes.inputs) = (states.clone(), inputs.clone());
     let model = dynamics::read(&dynamics, nx, nu, &mut values, &mut warnings)?;
     let outputs = match root.get("outputs") {
         Some(node) => {
             let c = node.table("[outputs]", keys::OUTPUTS)?.require("C", "C = [[..]], with y = C x")?;
-            values.rows(c, "C", nx, "a column for each state", limits::OUTPUTS)?
+            let weighted = values.length(root.get("cost").and_then(|cost| cost.child("Qy")));
+            values.rows(c, "C", (weighted, nx), "a column for each state", limits::OUTPUTS)?
         }
         None => Matrix { rows: 0, cols: nx, entries: Vec::new() },
     };
+    values.axes.outputs = (0..outputs.rows).map(|index| format!("y{index}")).collect();
     let cost = cost::read(&root, &model, &outputs, &mut values)?;
+    warnings.extend(values.take_warnings());
     let signals = selector::Signals { states: &states, inputs: &inputs, outputs: outputs.rows };
     let constraints = constraint::read_all(&root, &signals, &mut values, &mut warnings)?;
 

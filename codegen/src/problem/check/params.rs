@@ -1,6 +1,6 @@
 //! Finds the run-time parameters of a spec. One name may feed several places, of which one needs the default.
 
-use super::constant::{Constant, Constants};
+use super::constant::{Constant, Constants, Wanted};
 use super::{layout, names};
 use crate::Error;
 use crate::problem::{Param, Shape};
@@ -13,6 +13,8 @@ pub(super) struct Declaration<'a> {
     pub default: Vec<Constant<'a>>,
     /// The first `{ param, default }` with this name.
     pub node: &'a Node,
+    /// The names of the default's rows and columns, once its first use has settled how its file is read.
+    pub axes: Option<[Vec<String>; 2]>,
 }
 
 impl Declaration<'_> {
@@ -22,7 +24,9 @@ impl Declaration<'_> {
 
     pub fn to_param(&self) -> Param {
         let default = self.default.iter().map(|row| row.data.iter().map(|value| value + 0.0).collect()).collect();
-        Param { name: self.name.clone(), shape: self.shape(), per_stage: self.per_stage, default }
+        let elements = self.axes.as_ref().map(|axes| Wanted { axes, ..Wanted::ANYTHING }.elements().to_vec());
+        let elements = elements.filter(|names| names.len() == self.shape().len()).unwrap_or_default();
+        Param { name: self.name.clone(), shape: self.shape(), per_stage: self.per_stage, default, elements }
     }
 }
 
@@ -71,7 +75,7 @@ fn find_uses<'a>(root: &'a Node, uses: &mut Vec<Table<'a>>) -> Result<(), Error>
 
 fn declaration<'a>(name: String, table: &Table<'a>, constants: &mut Constants<'a>) -> Result<Declaration<'a>, Error> {
     let node = table.require("default", "default = .., which gives the shape, the first value and the typical size")?;
-    let default = constants.rows(node, "default")?;
+    let default = constants.preview(node, "default")?;
     let per_stage = table.flag("per_stage")?.unwrap_or(false);
     if default.len() > 1 && !per_stage {
         let message = format!("param `{name}` has a default for each stage, but one value for all stages");
@@ -82,7 +86,7 @@ fn declaration<'a>(name: String, table: &Table<'a>, constants: &mut Constants<'a
         let message = format!("this stage of param `{name}` is {this}, but the first is {first}");
         return Err(odd.node.error(message, "give every stage the same shape"));
     }
-    Ok(Declaration { name, per_stage, default, node: table.node })
+    Ok(Declaration { name, per_stage, default, node: table.node, axes: None })
 }
 
 fn check_agreement<'a>(first: &Declaration, table: &Table<'a>, constants: &mut Constants<'a>) -> Result<(), Error> {
@@ -95,7 +99,7 @@ fn check_agreement<'a>(first: &Declaration, table: &Table<'a>, constants: &mut C
     };
     let mut per_stage = table.flag("per_stage")?;
     if let Some(node) = table.get("default") {
-        let default = constants.rows(node, "default")?;
+        let default = constants.preview(node, "default")?;
         // A NaN is reported where the value is used.
         let same_number = |(a, b): (&f64, &f64)| a == b || (a.is_nan() && b.is_nan());
         let same = |(a, b): (&Constant, &Constant)| a.shape == b.shape && a.data.iter().zip(&b.data).all(same_number);
@@ -116,9 +120,11 @@ pub(super) fn pattern<'a>(
     let inherited = if node.child("default").is_none() { declaration.node.child("pattern") } else { None };
     let shape = declaration.shape();
     let Some(node) = node.child("pattern").or(inherited) else { return Ok(vec![true; shape.len()]) };
-    let pattern = constants.single(node, "pattern")?;
     let is_flat = |shape| !matches!(shape, Shape::Matrix(2.., 2..));
-    if pattern.shape != shape && !(is_flat(shape) && is_flat(pattern.shape) && shape.len() == pattern.shape.len()) {
+    let fits = |other: Shape| other == shape || (is_flat(shape) && is_flat(other) && shape.len() == other.len());
+    let axes = declaration.axes.as_ref().unwrap_or(Wanted::ANYTHING.axes);
+    let pattern = constants.single(node, "pattern", Wanted { fit: &|other| fits(other).into(), axes })?;
+    if !fits(pattern.shape) {
         let message =
             format!("`pattern` is {}, but the default is {}", layout::describe(pattern.shape), layout::describe(shape));
         return Err(node.error(message, "give both the same shape"));

@@ -37,6 +37,16 @@ impl Signals<'_> {
         Ok(signals)
     }
 
+    /// An identifier.
+    pub fn name(&self, signal: Signal) -> String {
+        match signal {
+            Signal::State(index) => self.states[index].clone(),
+            Signal::Input(index) => self.inputs[index].clone(),
+            Signal::Rate(index) => format!("{}_rate", self.inputs[index]),
+            Signal::Output(index) => format!("y{index}"),
+        }
+    }
+
     fn one(&self, text: &str) -> Result<Vec<Signal>, Error> {
         if let Some(index) = self.states.iter().position(|name| name == text) {
             return Ok(vec![Signal::State(index)]);

@@ -44,8 +44,14 @@ impl<'a> SetReader<'_, 'a> {
             }
             "polytope" => {
                 let node = self.table.require("F", "F = [[..], ..]")?;
-                let f =
-                    self.values.rows(node, "F", len, "a column for each signal in `on`", limits::CONSTRAINT_ROWS)?;
+                let bounded = ["lower", "upper"].into_iter().find_map(|key| self.values.length(self.table.get(key)));
+                let f = self.values.rows(
+                    node,
+                    "F",
+                    (bounded, len),
+                    "a column for each signal in `on`",
+                    limits::CONSTRAINT_ROWS,
+                )?;
                 self.polytope(f, node, "one number for each row of F")?
             }
             "ball" => Set::Ball { radius: self.number("radius", Domain::Radius)?, center: self.vector("center", len)? },

@@ -1,11 +1,13 @@
 //! Reads a value in any of its forms as entries of a wanted shape.
 
-use super::constant::{Constant, Constants};
+use super::axes::Axes;
+use super::constant::{Constant, Constants, Wanted};
 use super::domain::{Domain, F32_MEND};
 use super::layout::{self, Layout};
 use super::limits;
 use super::params::{self, Declaration};
 use crate::Error;
+use crate::file::Fit;
 use crate::problem::{Entry, Matrix, Param, Precision, Shape};
 use crate::spec::{Node, Spec, Value};
 use std::collections::BTreeMap;
@@ -15,6 +17,7 @@ pub(super) struct Values<'a> {
     pub horizon: usize,
     pub precision: Precision,
     pub params: Vec<Param>,
+    pub axes: Axes,
     declarations: Vec<Declaration<'a>>,
     /// For each param, whether everything that it feeds is a bound.
     feeds_only_bounds: Vec<bool>,
@@ -23,10 +26,11 @@ pub(super) struct Values<'a> {
 
 impl<'a> Values<'a> {
     pub fn new(spec: &'a Spec, horizon: usize, precision: Precision) -> Result<Self, Error> {
-        let mut constants = Constants { dir: &spec.dir, horizon, files: BTreeMap::new() };
+        let mut constants = Constants { dir: &spec.dir, horizon, files: BTreeMap::new(), warnings: Vec::new() };
         let declarations = params::declare(&spec.root, &mut constants)?;
         let params: Vec<_> = declarations.iter().map(Declaration::to_param).collect();
-        Ok(Self { horizon, precision, feeds_only_bounds: vec![true; params.len()], params, declarations, constants })
+        let feeds_only_bounds = vec![true; params.len()];
+        Ok(Self { horizon, precision, params, axes: Axes::default(), declarations, feeds_only_bounds, constants })
     }
 
     /// The params, and the files that were read.
@@ -34,17 +38,30 @@ impl<'a> Values<'a> {
         for (param, _) in self.params.iter_mut().zip(self.feeds_only_bounds).filter(|(_, is_bound)| *is_bound) {
             param.default.iter_mut().flatten().for_each(|value| *value = Domain::UpperBound.meaning(*value));
         }
-        (self.params, self.constants.files.into_keys().collect())
+        let mut files: Vec<_> = self.constants.files.into_keys().map(|request| request.path).collect();
+        files.dedup();
+        (self.params, files)
     }
 
-    /// As written, in the first stage.
-    pub fn shape(&mut self, node: &'a Node, key: &str) -> Result<Shape, Error> {
-        Ok(self.written(node, key)?[0].shape)
+    /// Those about data files, since the last call.
+    pub fn take_warnings(&mut self) -> Vec<Error> {
+        std::mem::take(&mut self.constants.warnings)
     }
 
-    /// Whether it comes from a CSV file whose two columns could be one, with decimal commas.
-    pub fn may_be_one_column(&mut self, node: &'a Node, key: &str) -> Result<bool, Error> {
-        Ok(self.written(node, key)?[0].may_be_one_column)
+    /// The first stage as written, for a value whose size is only partly known.
+    pub fn first(&mut self, node: &'a Node, key: &str, fits: impl Fn(Shape) -> bool) -> Result<Constant<'a>, Error> {
+        Ok(self.written(node, key, &|shape| fits(shape).into())?.swap_remove(0))
+    }
+
+    /// How many things a vector or a weight is for, if it is more than one number. A fault is left for its reader.
+    pub fn length(&mut self, node: Option<&'a Node>) -> Option<usize> {
+        let node = node?;
+        let shape = match self.param_of(node) {
+            Some(param) => self.declarations[param].shape(),
+            None => self.constants.preview(node, "").ok()?[0].shape,
+        };
+        let len = if let Shape::Matrix(rows, cols) = shape { rows.max(cols) } else { shape.len() };
+        (len > 1).then_some(len)
     }
 
     pub fn number(&mut self, node: &'a Node, key: &str, domain: Domain) -> Result<Entry, Error> {
@@ -61,20 +78,22 @@ impl<'a> Values<'a> {
         })
     }
 
-    /// A matrix with as many rows as were written, up to `most`.
+    /// A matrix with as many rows as were written, up to `most`. Other keys may suggest the `likely` number.
     pub fn rows(
         &mut self,
         node: &'a Node,
         key: &str,
-        cols: usize,
+        (likely, cols): (Option<usize>, usize),
         counted: &str,
         most: usize,
     ) -> Result<Matrix, Error> {
-        let rows = match self.shape(node, key)? {
+        let rows_of = |shape| match shape {
             Shape::Matrix(rows, _) => rows,
             Shape::Vector(len) if cols == 1 => len,
             _ => 1,
         };
+        let fits = |shape| Layout::Matrix(likely.unwrap_or(rows_of(shape)), cols).accepts(shape);
+        let rows = rows_of(self.first(node, key, fits)?.shape);
         if rows > most {
             return Err(node.error(format!("`{key}` has {rows} rows, above the limit of {most}"), "use fewer rows"));
         }
@@ -89,7 +108,12 @@ impl<'a> Values<'a> {
         domain: Domain,
         counted: &str,
     ) -> Result<Vec<Entry>, Error> {
-        let written = self.written(node, key)?;
+        let written = self.written(node, key, &|shape| layout.fit(shape))?;
+        if let Some(param) = self.param_of(node).filter(|&param| self.declarations[param].axes.is_none()) {
+            let declaration = &mut self.declarations[param];
+            (declaration.default, declaration.axes) = (written.clone(), Some(self.axes.of(key)));
+            self.params[param] = declaration.to_param();
+        }
         limits::check_value(node, key, written.len(), layout.len())?;
         for constant in &written {
             check_shape(constant, key, layout, counted)?;
@@ -126,11 +150,13 @@ impl<'a> Values<'a> {
     }
 
     /// The constants, or the param's defaults.
-    fn written(&mut self, node: &'a Node, key: &str) -> Result<Vec<Constant<'a>>, Error> {
-        match self.param_of(node) {
-            Some(param) => Ok(self.declarations[param].default.clone()),
-            None => self.constants.rows(node, key),
-        }
+    fn written(&mut self, node: &'a Node, key: &str, fit: &dyn Fn(Shape) -> Fit) -> Result<Vec<Constant<'a>>, Error> {
+        let node = match self.param_of(node).map(|param| &self.declarations[param]) {
+            Some(declaration) if declaration.axes.is_some() => return Ok(declaration.default.clone()),
+            Some(declaration) => declaration.node.child("default").unwrap_or(node),
+            None => node,
+        };
+        self.constants.rows(node, key, Wanted { fit, axes: &self.axes.of(key) })
     }
 }
 
@@ -139,11 +165,18 @@ fn check_shape(constant: &Constant, key: &str, layout: Layout, counted: &str) ->
         return Ok(());
     }
     let mend = match constant.shape {
-        Shape::Matrix(rows, _) if constant.may_be_one_column && layout.accepts(Shape::Vector(rows)) => {
-            "the commas in the file were read as separators; if they are decimal commas, save it with points".into()
-        }
         Shape::Matrix(rows, cols) if layout.accepts(Shape::Matrix(cols, rows)) => {
             format!("transpose it, to give {counted}")
+        }
+        Shape::Matrix(rows, cols)
+            if constant.node.child("file").is_some() && layout.accepts(Shape::Matrix(rows, cols - 1)) =>
+        {
+            format!("give {counted}; if the first column labels the rows, add index = true beside `file`")
+        }
+        Shape::Matrix(rows, cols)
+            if constant.node.child("file").is_some() && layout.accepts(Shape::Matrix(rows - 1, cols)) =>
+        {
+            format!("give {counted}; if the first row labels the columns, add header = true beside `file`")
         }
         _ => format!("give {counted}"),
     };

@@ -1,0 +1,33 @@
+//! Which signals the rows and columns of each value stand for, so that a data file is matched to them by name.
+
+#[derive(Default)]
+pub(super) struct Axes {
+    /// Empty until the spec's are known.
+    pub states: Vec<String>,
+    pub inputs: Vec<String>,
+    pub outputs: Vec<String>,
+    /// Of the constraint that is being read: its signals, the argument of its function, and what it bounds.
+    pub on: Vec<String>,
+    pub argument: Vec<String>,
+    pub bounded: Vec<String>,
+}
+
+impl Axes {
+    /// The names of the rows and of the columns. A vector may lie either way, so it has the same for both.
+    pub fn of(&self, key: &str) -> [Vec<String>; 2] {
+        let none = &Vec::new();
+        let axes = match key {
+            "A" | "c" | "Q" | "terminal" | "x_price" => [&self.states; 2],
+            "R" | "R_rate" | "u_price" => [&self.inputs; 2],
+            "Qy" | "y_price" => [&self.outputs; 2],
+            "B" => [&self.states, &self.inputs],
+            "C" => [none, &self.states],
+            "F" => [none, &self.on],
+            "value" | "normal" | "center" | "apex" => [&self.on; 2],
+            "P" | "q" => [&self.argument; 2],
+            "lower" | "upper" | "linear" | "quadratic" => [&self.bounded; 2],
+            _ => [none; 2],
+        };
+        axes.map(Vec::clone)
+    }
+}
