@@ -116,6 +116,7 @@ impl Machine {
             self.store(&range.counter, [counter]);
             match self.run(program, body) {
                 Flow::Next => counter += if range.downwards { -step } else { step },
+                Flow::Break => break,
                 flow => return flow,
             }
         }
@@ -179,14 +180,18 @@ impl Machine {
         values
     }
 
+    /// As the printers write a number, which is never infinite.
+    #[inline(always)]
+    fn clamped<const N: usize>(&self, value: f64, ty: Type) -> [f64; N] {
+        let most = if self.single { f32::MAX.into() } else { f64::MAX };
+        self.rounded([value.clamp(-most, most); N], ty)
+    }
+
     /// Leaves are handled in place, which saves most of the calls.
     #[inline(always)]
     fn evaluate<const N: usize>(&self, expr: &Expr) -> [f64; N] {
         match expr.node() {
-            Node::Literal(value) if self.single => {
-                self.rounded([value.clamp(f32::MIN.into(), f32::MAX.into()); N], expr.ty())
-            }
-            Node::Literal(value) => [value.clamp(f64::MIN, f64::MAX); N],
+            Node::Literal(value) => self.clamped(*value, expr.ty()),
             Node::Variable(variable) if N > 1 && expr.is_wide() => first(&self.variables[variable.id]),
             Node::Variable(variable) => [self.variables[variable.id][0]; N],
             _ if N > 1 && !expr.is_wide() => [self.compute::<1>(expr)[0]; N],
@@ -197,7 +202,7 @@ impl Machine {
     fn compute<const N: usize>(&self, expr: &Expr) -> [f64; N] {
         let values = match expr.node() {
             Node::Width | Node::Padding => [WIDTH as f64; N],
-            Node::Named(_, value) => [*value as f64; N],
+            Node::Constant(constant) => self.clamped(constant.value, expr.ty()),
             Node::LaneNumbers => std::array::from_fn(|lane| lane as f64),
             Node::Element(array, indices) => return first(&self.arrays[array.id][self.offset(array, indices, N)..]),
             Node::Unary(Unary::SumOfLanes, a) => [self.evaluate::<WIDTH>(a).iter().sum(); N],

@@ -11,6 +11,7 @@ macro_rules! embed {
 pub const ALL: &[(&str, &str)] = embed![
     "c/CMakeLists.txt",
     "c/example.c",
+    "c/finite.c",
     "c/lanes.c",
     "c/solver.c",
     "c/solver.h",

@@ -107,7 +107,7 @@ impl Context {
             padded_ram: Memory::new(plan, program, language, true).ram,
             inline: false,
             printed: match language {
-                Language::Rust => print::rust::print(program),
+                Language::Rust => print::rust::print(program, &problem.name),
                 Language::C | Language::CWithPython => print::c::print(program, &problem.name),
             },
             real: Real::new(program.single),

@@ -1,42 +1,19 @@
-//! Writes a program statement by statement.
+//! Writes a program statement by statement. Names are wishes: the printers keep them apart.
 
 use super::array::Declaration;
 use super::{
     Argument, Array, Callee, Dims, Expr, Function, FunctionId, Len, Loop, Node, Program, Statement, Storage, Type,
-    Variable, prune::prune,
+    Variable, prune::prune, verify::verify,
 };
-use std::collections::HashMap;
 use std::rc::Rc;
 
 #[derive(Default)]
 pub(crate) struct Builder {
     program: Program,
-    global_names: Names,
     kept: Vec<Array>,
-    open: OpenFunction,
+    open: Function,
     /// While set, a loop with constant bounds is written out.
     pub unroll: bool,
-}
-
-#[derive(Default)]
-struct OpenFunction {
-    function: Function,
-    names: Names,
-}
-
-/// Hands out names that differ even in upper case.
-#[derive(Default)]
-struct Names(HashMap<String, usize>);
-
-impl Names {
-    fn fresh(&mut self, wish: &str) -> String {
-        let uses = self.0.entry(wish.to_lowercase()).or_default();
-        *uses += 1;
-        match *uses {
-            1 => wish.to_owned(),
-            count => self.fresh(&format!("{wish}_{count}")),
-        }
-    }
 }
 
 /// Declarations.
@@ -45,17 +22,27 @@ impl Builder {
         Self { program: Program { single, ..Program::default() }, ..Self::default() }
     }
 
-    pub fn finish(mut self) -> Program {
+    pub fn finish(self) -> Program {
+        let program = self.pruned();
+        if cfg!(debug_assertions)
+            && let Err(fault) = verify(&program)
+        {
+            panic!("the kernel is malformed: {fault}");
+        }
+        program
+    }
+
+    pub(super) fn pruned(mut self) -> Program {
         prune(&mut self.program, &self.kept);
         self.program
     }
 
     fn declare(&mut self, name: &str, doc: &str, element: Type, dims: Dims, storage: Storage) -> Array {
         let global = matches!(storage, Storage::Field | Storage::Table(_));
-        let name = if global { self.global_names.fresh(name) } else { self.open.names.fresh(name) };
         let id = self.program.array_count;
         self.program.array_count += 1;
-        let array = Array(Rc::new(Declaration { id, name, doc: doc.to_owned(), element, dims, storage }));
+        let array =
+            Array(Rc::new(Declaration { id, name: name.to_owned(), doc: doc.to_owned(), element, dims, storage }));
         if global {
             self.program.arrays.push(array.clone());
         }
@@ -89,14 +76,14 @@ impl Builder {
 
     pub fn local(&mut self, name: &str, dims: Dims) -> Array {
         let array = self.declare(name, "", Type::Real, dims, Storage::Local);
-        self.open.function.locals.push(array.clone());
+        self.open.locals.push(array.clone());
         array
     }
 
     fn variable(&mut self, name: &str, ty: Type, mutable: bool) -> Expr {
         let id = self.program.variable_count;
         self.program.variable_count += 1;
-        Expr::new(Node::Variable(Variable { id, name: self.open.names.fresh(name).into(), mutable }), ty)
+        Expr::new(Node::Variable(Variable { id, name: name.into(), mutable }), ty)
     }
 }
 
@@ -104,38 +91,36 @@ impl Builder {
 impl Builder {
     /// May be called while another function is open.
     pub fn function(&mut self, name: &str, doc: &str, body: impl FnOnce(&mut Self)) -> FunctionId {
-        let function = Function { name: self.global_names.fresh(name), doc: doc.to_owned(), ..Function::default() };
-        let outer = std::mem::replace(&mut self.open, OpenFunction { function, names: Names::default() });
-        // The printers' name for the solver's fields.
-        self.open.names.fresh("s");
+        let function = Function { name: name.to_owned(), doc: doc.to_owned(), ..Function::default() };
+        let outer = std::mem::replace(&mut self.open, function);
         body(self);
-        self.program.functions.push(std::mem::replace(&mut self.open, outer).function);
-        FunctionId(self.program.functions.len() - 1)
+        let id = self.program.functions.len();
+        self.program.functions.push(Function { id, ..std::mem::replace(&mut self.open, outer) });
+        FunctionId(id)
     }
 
     /// A function that is called from outside by exactly this name.
     pub fn export(&mut self, name: &str, doc: &str, body: impl FnOnce(&mut Self)) -> FunctionId {
         let id = self.function(name, doc, body);
-        self.program.functions[id.0].name = name.to_owned();
         self.program.functions[id.0].exported = true;
         id
     }
 
     /// Marks the open function as one that a compiler can run.
     pub fn mark_constant(&mut self) {
-        self.open.function.constant = true;
+        self.open.constant = true;
     }
 
     pub fn parameter(&mut self, name: &str, ty: Type) -> Expr {
         let parameter = self.variable(name, ty, false);
-        self.open.function.parameters.push(Argument::Value(parameter.clone()));
+        self.open.parameters.push(Argument::Value(parameter.clone()));
         parameter
     }
 
     /// `storage` is `Input` or `Output`.
     pub fn array_parameter(&mut self, name: &str, len: usize, storage: Storage) -> Array {
         let array = self.declare(name, "", Type::Real, Dims::Vector(Len::exact(len)), storage);
-        self.open.function.parameters.push(Argument::Array(array.clone()));
+        self.open.parameters.push(Argument::Array(array.clone()));
         array
     }
 
@@ -162,7 +147,7 @@ impl Builder {
 
     pub fn return_value(&mut self, value: impl Into<Expr>) {
         let value = value.into();
-        self.open.function.result = Some(value.ty());
+        self.open.result = Some(value.ty());
         self.push(Statement::Return(Some(value)));
     }
 
@@ -174,22 +159,22 @@ impl Builder {
 /// Statements.
 impl Builder {
     fn push(&mut self, statement: Statement) {
-        let body = &mut self.open.function.body;
+        let body = &mut self.open.body;
         if !matches!(body.last(), Some(Statement::Return(_) | Statement::Break)) {
             body.push(statement);
         }
     }
 
     fn block(&mut self, body: impl FnOnce(&mut Self)) -> Vec<Statement> {
-        let outer = std::mem::take(&mut self.open.function.body);
+        let outer = std::mem::take(&mut self.open.body);
         body(self);
-        std::mem::replace(&mut self.open.function.body, outer)
+        std::mem::replace(&mut self.open.body, outer)
     }
 
     /// Evaluates now, and names the result. A constant stays a constant, so that it goes on folding.
     pub fn bind(&mut self, name: &str, value: impl Into<Expr>) -> Expr {
         let value = value.into();
-        if matches!(value.node(), Node::Literal(_) | Node::Variable(Variable { mutable: false, .. })) {
+        if value.known().is_some() || matches!(value.node(), Node::Variable(Variable { mutable: false, .. })) {
             return value;
         }
         let variable = self.variable(name, value.ty(), false);
@@ -257,17 +242,20 @@ impl Builder {
         self.push(Statement::Repeat(body));
     }
 
-    /// Runs `body` until it breaks or returns, and at most `limit` times. The body must not change what `limit` reads.
+    /// Runs `body` until it breaks or returns, and at most `limit` times. `limit` is evaluated once.
     pub fn repeat_up_to(&mut self, limit: impl Into<Expr>, body: impl FnOnce(&mut Self)) {
-        let (limit, pass) = (limit.into(), self.var("pass", 0));
-        self.repeat(|b| {
-            b.break_if(pass.ge(limit));
-            b.add(&pass, 1);
-            body(b);
+        let (limit, mut changes) = (limit.into(), false);
+        limit.visit(&mut |part| {
+            changes |= matches!(part.node(), Node::Element(..) | Node::Variable(Variable { mutable: true, .. }));
         });
+        let limit = if changes { self.bind("most_passes", limit) } else { limit };
+        let counter = self.variable("pass", Type::Int, false);
+        let range = Loop { counter, first: 0.into(), limit, step: 1.into(), downwards: false, may_break: true };
+        let body = self.block(body);
+        self.push(Statement::For(range, body));
     }
 
-    /// Leaves the innermost `repeat`, which must also be the innermost loop.
+    /// Leaves the innermost loop, which must be a `repeat_up_to`.
     pub fn break_if(&mut self, condition: impl Into<Expr>) {
         self.when(condition, |b| b.push(Statement::Break));
     }
@@ -277,7 +265,7 @@ impl Builder {
 impl Builder {
     fn counted(&mut self, name: &str, range: [Expr; 3], downwards: bool, mut body: impl FnMut(&mut Self, &Expr)) {
         let [first, limit, step] = range;
-        if let (Some(from), Some(limit), Some(step)) = (first.literal(), limit.literal(), step.literal()) {
+        if let (Some(from), Some(limit), Some(step)) = (first.known(), limit.known(), step.known()) {
             let span = if downwards { from - limit + 1.0 } else { limit - from };
             let count = (span / step).ceil().max(0.0) as usize;
             if self.unroll || count <= 1 {
@@ -287,7 +275,7 @@ impl Builder {
         }
         let counter = self.variable(name, Type::Int, false);
         let body = self.block(|b| body(b, &counter));
-        self.push(Statement::For(Loop { counter, first, limit, step, downwards }, body));
+        self.push(Statement::For(Loop { counter, first, limit, step, downwards, may_break: false }, body));
     }
 
     pub fn for_each(&mut self, name: &str, count: impl Into<Expr>, body: impl FnMut(&mut Self, &Expr)) {

@@ -21,8 +21,8 @@ pub(crate) struct Expr(Rc<(Node, Type)>);
 pub(crate) enum Node {
     /// Of type `Int`, `Real` or `Bool`.
     Literal(f64),
-    /// An integer that is printed by its name.
-    Named(&'static str, usize),
+    /// An `Int` or a `Real` that is printed by its name.
+    Constant(Constant),
     /// The number of lanes.
     Width,
     /// The multiple that padded rows are rounded up to; `Width` divides it.
@@ -37,11 +37,18 @@ pub(crate) enum Node {
     Select(Expr, Expr, Expr),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Constant {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub value: f64,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Variable {
     /// Unique in the program.
     pub id: usize,
-    /// Unique in its function.
+    /// The printers change it if it would clash.
     pub name: Rc<str>,
     pub mutable: bool,
 }
@@ -51,8 +58,10 @@ pub(crate) enum Unary {
     Negate,
     Abs,
     Sqrt,
-    /// Zero for a finite number and NaN for any other, so that one sum tests many.
+    /// Zero for a finite number and NaN for any other, so that one `IsFinite` of a sum tests many.
     NanUnlessFinite,
+    /// Of a `Real`. The only test that a NaN is sure to fail: a C compiler may assume that no comparison meets one.
+    IsFinite,
     Not,
     ToReal,
     ToInt,
@@ -93,13 +102,22 @@ impl Expr {
         Self(Rc::new((node, ty)))
     }
 
+    /// An integer whose name says it all, such as a member of an enumeration.
     pub fn named(name: &'static str, value: usize) -> Self {
-        Self::new(Node::Named(name, value), Type::Int)
+        Self::int_constant(name, "", value)
     }
 
-    /// A real that the generated code defines once, under this name and with this comment.
-    pub fn constant(_name: &'static str, _doc: &'static str, value: f64) -> Self {
-        value.into()
+    /// An integer that the generated code defines once, under this name and with this comment.
+    pub fn int_constant(name: &'static str, doc: &'static str, value: usize) -> Self {
+        Self::new(Node::Constant(Constant { name, doc, value: value as f64 }), Type::Int)
+    }
+
+    /// The same for a real. Zero and the infinities get no name, so that the code which they switch off folds away.
+    pub fn constant(name: &'static str, doc: &'static str, value: f64) -> Self {
+        if value == 0.0 || value.is_infinite() {
+            return value.into();
+        }
+        Self::new(Node::Constant(Constant { name, doc, value }), Type::Real)
     }
 
     pub fn width() -> Self {
@@ -125,6 +143,14 @@ impl Expr {
     pub fn literal(&self) -> Option<f64> {
         match self.node() {
             Node::Literal(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    /// The value of a literal or of a named constant.
+    pub fn known(&self) -> Option<f64> {
+        match self.node() {
+            Node::Literal(value) | Node::Constant(Constant { value, .. }) => Some(*value),
             _ => None,
         }
     }

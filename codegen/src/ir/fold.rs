@@ -33,6 +33,7 @@ impl Unary {
             Self::Abs => a.abs(),
             Self::Sqrt => a.sqrt(),
             Self::NanUnlessFinite => a * 0.0,
+            Self::IsFinite => f64::from(u8::from(a.is_finite())),
             Self::Not => 1.0 - a,
             Self::ToInt => a.trunc(),
             Self::LanesBelow => Binary::Less.apply(0.0, a),
@@ -61,6 +62,17 @@ fn negated(e: &Expr) -> Option<Expr> {
     }
 }
 
+/// Whether it is arithmetic on constants alone. Such terms are kept together, for the compiler to fold.
+fn is_fixed(e: &Expr) -> bool {
+    match e.node() {
+        Node::Unary(Unary::Negate, a) => is_fixed(a),
+        Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide, a, b) => {
+            is_fixed(b) && is_fixed(a)
+        }
+        _ => e.known().is_some(),
+    }
+}
+
 fn shortcut(op: Binary, a: &Expr, b: &Expr) -> Option<Expr> {
     use Binary::{Add, And, Divide, Less, LessOrEqual, Max, Min, Multiply, Or, Subtract};
     let infinity = f64::INFINITY;
@@ -74,14 +86,18 @@ fn shortcut(op: Binary, a: &Expr, b: &Expr) -> Option<Expr> {
         Multiply | Divide | And if a.is(0.0) => Some(a.clone()),
         Multiply | And if a.is(1.0) => Some(b.clone()),
         Multiply if a.is(-1.0) => Some(-b),
+        Multiply if is_fixed(b) && !is_fixed(a) => Some(b * a),
         Multiply => match (a.node(), b.node()) {
             (_, Node::Unary(Unary::Negate, b)) => Some(-(a * b)),
             (Node::Unary(Unary::Negate, a), _) => Some(-(a * b)),
             (Node::Literal(_), Node::Binary(Multiply, factor, x)) if factor.literal().is_some() => Some(a * factor * x),
+            (_, Node::Binary(Multiply, factor, x)) if is_fixed(a) && is_fixed(factor) && !is_fixed(x) => {
+                Some(a * factor * x)
+            }
             _ => None,
         },
         Divide if b.is(1.0) => Some(a.clone()),
-        Divide if b.ty() == Type::Real => b.literal().map(|divisor| a * (1.0 / divisor)),
+        Divide if b.ty() == Type::Real && (b.literal().is_some() || is_fixed(b) && !is_fixed(a)) => Some(a * (1.0 / b)),
         Or if a.is(0.0) || b.is(1.0) => Some(b.clone()),
         Or if a.is(1.0) => Some(a.clone()),
         Min if b.is(infinity) => Some(a.clone()),
@@ -101,7 +117,8 @@ fn binary(op: Binary, a: Expr, b: Expr) -> Expr {
         Binary::Less | Binary::LessOrEqual | Binary::Equal => Type::Bool,
         _ => a.ty().max(b.ty()),
     };
-    if let (Some(a), Some(b)) = (a.literal(), b.literal()) {
+    let value_of = if ty == Type::Bool { Expr::known } else { Expr::literal };
+    if let (Some(a), Some(b)) = (value_of(&a), value_of(&b)) {
         let value = op.apply(a, b);
         return Expr::new(Node::Literal(if ty == Type::Int { value.trunc() } else { value + 0.0 }), ty);
     }
@@ -179,6 +196,15 @@ impl Expr {
 
     pub fn nan_unless_finite(&self) -> Expr {
         unary(Unary::NanUnlessFinite, self, self.ty())
+    }
+
+    /// Zero for any number, an infinite one too, and NaN for a NaN.
+    pub fn nan_if_nan(&self) -> Expr {
+        (1.0 / (self.abs() + 1.0)).nan_unless_finite()
+    }
+
+    pub fn is_finite(&self) -> Expr {
+        unary(Unary::IsFinite, self, Type::Bool)
     }
 
     pub fn squared(&self) -> Expr {

@@ -9,9 +9,10 @@ mod expr;
 mod fold;
 mod program;
 mod prune;
+mod verify;
 
 pub(crate) use array::{Array, Dims, Len, Storage};
 pub(crate) use builder::Builder;
-pub(crate) use expr::{Binary, Expr, Node, Type, Unary, Variable};
+pub(crate) use expr::{Binary, Constant, Expr, Node, Type, Unary, Variable};
 pub(crate) use fold::{dot, select, sum};
 pub(crate) use program::{Argument, Callee, Function, FunctionId, Loop, Program, Statement};

@@ -30,6 +30,8 @@ pub(crate) struct Loop {
     pub limit: Expr,
     pub step: Expr,
     pub downwards: bool,
+    /// Whether `limit` is only a bound on the passes, which a `Break` may cut short.
+    pub may_break: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +52,7 @@ pub(crate) enum Argument {
 
 #[derive(Debug, Default)]
 pub(crate) struct Function {
+    pub id: usize,
     pub name: String,
     pub doc: String,
     pub parameters: Vec<Argument>,
@@ -125,6 +128,23 @@ impl Statement {
         }
     }
 
+    /// The variable that it declares.
+    pub fn declared(&self) -> Option<&Expr> {
+        match self {
+            Self::Let(variable, _) | Self::Call { result: Some(variable), .. } => Some(variable),
+            Self::For(range, _) => Some(&range.counter),
+            _ => None,
+        }
+    }
+
+    /// As `reads`, and on the place that it writes.
+    pub fn mentions(&self, visitor: &mut impl FnMut(&Expr)) {
+        self.reads(visitor);
+        if let Self::Set(place, _) = self {
+            visitor(place);
+        }
+    }
+
     /// Calls `visitor` on every expression that this statement itself evaluates.
     pub fn reads(&self, visitor: &mut impl FnMut(&Expr)) {
         match self {
@@ -135,7 +155,9 @@ impl Statement {
                 }
                 value.visit(visitor);
             }
-            Self::For(range, _) => [&range.first, &range.limit].into_iter().for_each(|end| end.visit(visitor)),
+            Self::For(range, _) => {
+                [&range.first, &range.limit, &range.step].into_iter().for_each(|part| part.visit(visitor))
+            }
             Self::Call { arguments, .. } => arguments.iter().for_each(|argument| match argument {
                 Argument::Value(value) => value.visit(visitor),
                 Argument::Array(array) => array.at(0).visit(visitor),

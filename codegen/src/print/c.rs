@@ -1,22 +1,28 @@
 //! Prints C89. The `v_`, `r_` and `i_` helpers, for lanes, reals and integers, come from the template.
 
+use super::names::Names;
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, constants, digits, fields_in_order, mentions, name_of, stays_out_of_line};
+use super::{Printed, digits, fields_in_order, stays_out_of_line, uses};
 use crate::ir::{Argument, Array, Callee, Dims, Expr, Function, Len, Node, Program, Statement, Storage, Type, Unary};
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashSet};
 
 const COMMENT: [&str; 3] = ["/* ", " * ", " */"];
 
 /// `name` prefixes what is visible outside the source file.
 pub(crate) fn print(program: &Program, name: &str) -> Printed {
-    let printer = Printer { program, name, upper: name.to_uppercase() };
+    let names = &Names::new(program, name);
+    let printer = Printer { program, names, name, upper: name.to_uppercase(), in_scope: RefCell::default() };
     let (mut fields, mut tables, mut functions) = (Lines::indented(1), Lines::default(), Lines::default());
     for field in fields_in_order(program) {
         let ty = if field.element == Type::Int { "int" } else { "real" };
         fields.comment(&field.doc, COMMENT);
-        fields.line(&format!("{name}_{ty} {}{};", field.name, printer.extents(field.dims)));
+        fields.line(&format!("{name}_{ty} {}{};", names.array(field), printer.extents(field.dims)));
     }
-    constants(program).iter().for_each(|(value, name)| tables.line(&format!("#define {name} {value}")));
+    for (constant, ty, name) in names.constants() {
+        tables.comment(constant.doc, COMMENT);
+        tables.line(&format!("#define {name} {}", printer.literal(constant.value, *ty).within(Binding::Atom)));
+    }
     tables.line("");
     program.tables().for_each(|(table, values)| printer.table(&mut tables, table, values));
     program.live_functions().for_each(|function| printer.function(&mut functions, function));
@@ -25,8 +31,11 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
 
 struct Printer<'a> {
     program: &'a Program,
+    names: &'a Names,
     name: &'a str,
     upper: String,
+    /// The variables that the open blocks have declared.
+    in_scope: RefCell<HashSet<&'a str>>,
 }
 
 fn type_name(ty: Type) -> &'static str {
@@ -48,7 +57,7 @@ fn helper_prefix(ty: Type) -> &'static str {
 }
 
 /// Declarations.
-impl Printer<'_> {
+impl<'a> Printer<'a> {
     fn extents(&self, dims: Dims) -> String {
         let row = |len: Len| match (len.padded, len.lead + len.trail) {
             (false, _) => len.count.to_string(),
@@ -65,11 +74,15 @@ impl Printer<'_> {
         digits(self.program, value) + if self.program.single { "f" } else { "" }
     }
 
+    fn literal(&self, value: f64, ty: Type) -> Code {
+        Code::number(if ty == Type::Real { self.number(value) } else { value.to_string() })
+    }
+
     fn table(&self, out: &mut Lines, table: &Array, values: &[f64]) {
         let len = table.dims.row();
         let aligned = if len.padded { " ALIGNED" } else { "" };
         out.comment(&table.doc, COMMENT);
-        out.open(&format!("static const real {}{}{aligned} = {{", table.name.to_uppercase(), self.extents(table.dims)));
+        out.open(&format!("static const real {}{}{aligned} = {{", self.names.array(table), self.extents(table.dims)));
         for row in values.chunks(len.count) {
             let numbers: Vec<String> = row.iter().map(|value| self.number(*value)).collect();
             let row = format!("{}{}", "ZERO_BLOCK, ".repeat(len.lead), numbers.join(", "));
@@ -86,23 +99,24 @@ impl Printer<'_> {
         let mut unused = if effects.reads_fields || effects.writes_fields { vec![] } else { vec!["s"] };
         for parameter in &function.parameters {
             let (ty, name) = match parameter {
-                Argument::Value(value) => (format!("{} ", type_name(value.ty())), name_of(value)),
+                Argument::Value(value) => (format!("{} ", type_name(value.ty())), self.names.variable(value)),
                 Argument::Array(array) if matches!(array.storage, Storage::Input) => {
-                    ("const real *".into(), &*array.name)
+                    ("const real *".into(), self.names.array(array))
                 }
-                Argument::Array(array) => ("real *".into(), &*array.name),
+                Argument::Array(array) => ("real *".into(), self.names.array(array)),
             };
             parameters.push(ty + name);
-            unused.extend((!mentions(function, name)).then_some(name));
+            unused.extend((!uses(function, parameter)).then_some(name));
         }
         let result = function.result.map_or("void", type_name);
         let attribute = if stays_out_of_line(function) { "OUT_OF_LINE " } else { "" };
         out.comment(&function.doc, COMMENT);
-        out.line(&format!("static {attribute}{result} {}({})", function.name, parameters.join(", ")));
+        out.line(&format!("static {attribute}{result} {}({})", self.names.function(function), parameters.join(", ")));
         out.open("{");
         for local in &function.locals {
-            out.line(&format!("real {}{};", local.name, self.extents(local.dims)));
+            out.line(&format!("real {}{};", self.names.array(local), self.extents(local.dims)));
         }
+        self.in_scope.take();
         self.declarations(out, &function.body);
         unused.iter().for_each(|name| out.line(&format!("(void){name};")));
         function.body.iter().for_each(|statement| self.statement(out, statement));
@@ -110,18 +124,17 @@ impl Printer<'_> {
         out.line("");
     }
 
-    /// C89 wants these at the top of their block.
-    fn declarations(&self, out: &mut Lines, block: &[Statement]) {
+    /// C89 wants these at the top of their block. A name that an outer block has is used again, not hidden.
+    fn declarations(&self, out: &mut Lines, block: &[Statement]) -> Vec<&'a str> {
         let mut names: BTreeMap<Type, Vec<&str>> = BTreeMap::new();
-        for statement in block {
-            let variable = match statement {
-                Statement::Let(variable, _) | Statement::Call { result: Some(variable), .. } => variable,
-                Statement::For(range, _) => &range.counter,
-                _ => continue,
-            };
-            names.entry(variable.ty()).or_default().push(name_of(variable));
+        for variable in block.iter().filter_map(Statement::declared) {
+            let name = self.names.variable(variable);
+            if self.in_scope.borrow_mut().insert(name) {
+                names.entry(variable.ty()).or_default().push(name);
+            }
         }
         names.iter().for_each(|(ty, names)| out.line(&format!("{} {};", type_name(*ty), names.join(", "))));
+        names.into_values().flatten().collect()
     }
 }
 
@@ -129,8 +142,9 @@ impl Printer<'_> {
 impl Printer<'_> {
     fn block(&self, out: &mut Lines, head: &str, block: &[Statement]) {
         out.open(&format!("{head} {{"));
-        self.declarations(out, block);
+        let declared = self.declarations(out, block);
         block.iter().for_each(|statement| self.statement(out, statement));
+        declared.iter().for_each(|name| _ = self.in_scope.borrow_mut().remove(name));
         out.depth -= 1;
     }
 
@@ -157,7 +171,7 @@ impl Printer<'_> {
                     .map(|expr| self.expr(expr).within(Binding::Sum));
                 let (compare, advance) = if range.downwards { (">=", "-=") } else { ("<", "+=") };
                 self.block(out, &format!("for ({i} = {first}; {i} {compare} {limit}; {i} {advance} {step})"), body);
-                if range.step.is(1.0) && range.limit.literal().is_none() {
+                if range.step.is(1.0) && range.limit.known().is_none() && !range.may_break {
                     out.depth += 1;
                     out.line("SHORT_LOOP;");
                     out.depth -= 1;
@@ -174,15 +188,17 @@ impl Printer<'_> {
             Statement::Call { callee, arguments, result } => {
                 let arguments = arguments.iter().map(|argument| match argument {
                     Argument::Value(value) => self.expr(value),
-                    Argument::Array(array) => Code::atom(&array.name),
+                    Argument::Array(array) => Code::atom(self.names.array(array)),
                 });
                 let call = match callee {
-                    Callee::Function(id) => {
-                        Code::call(&self.program.functions[id.0].name, [Code::atom("s")].into_iter().chain(arguments))
-                    }
+                    Callee::Function(id) => Code::call(
+                        self.names.function(&self.program.functions[id.0]),
+                        [Code::atom("s")].into_iter().chain(arguments),
+                    ),
                     Callee::External(function) => Code::call(&format!("{}_{function}", self.name), arguments),
                 };
-                let target = result.as_ref().map_or(String::new(), |result| format!("{} = ", name_of(result)));
+                let target =
+                    result.as_ref().map_or(String::new(), |result| format!("{} = ", self.names.variable(result)));
                 out.line(&format!("{target}{};", call.0));
             }
         }
@@ -192,11 +208,8 @@ impl Printer<'_> {
 /// Expressions.
 impl Printer<'_> {
     fn element(&self, array: &Array, indices: &[Expr]) -> String {
-        let name = match array.storage {
-            Storage::Field => format!("s->{}", array.name),
-            Storage::Table(_) => array.name.to_uppercase(),
-            _ => array.name.clone(),
-        };
+        let owner = if matches!(array.storage, Storage::Field) { "s->" } else { "" };
+        let name = format!("{owner}{}", self.names.array(array));
         indices.iter().fold(name, |text, index| format!("{text}[{}]", self.expr(index).0))
     }
 
@@ -212,13 +225,12 @@ impl Printer<'_> {
     fn expr(&self, expr: &Expr) -> Code {
         let (wide, prefix) = (expr.is_wide(), helper_prefix(expr.ty()));
         match expr.node() {
-            Node::Literal(value) if expr.ty() == Type::Real => Code::number(self.number(*value)),
-            Node::Literal(value) => Code::number(value.to_string()),
-            Node::Named(name, _) => Code::atom(name.to_uppercase()),
+            Node::Literal(value) => self.literal(*value, expr.ty()),
+            Node::Constant(constant) => Code::atom(self.names.constant(constant, expr.ty())),
             Node::Width => Code::atom("LANES"),
             Node::Padding => Code::atom("PAD"),
             Node::LaneNumbers => Code::atom("v_numbers()"),
-            Node::Variable(variable) => Code::atom(&*variable.name),
+            Node::Variable(_) => Code::atom(self.names.variable(expr)),
             Node::Element(array, indices) if wide => Code::atom(format!("v_load(&{})", self.element(array, indices))),
             Node::Element(array, indices) => Code::atom(self.element(array, indices)),
             Node::Unary(op, a) => match op {
@@ -229,6 +241,7 @@ impl Printer<'_> {
                 Unary::Abs => Code::call(&format!("{prefix}_abs"), [self.expr(a)]),
                 Unary::Sqrt => Code::call(&format!("{prefix}_sqrt"), [self.expr(a)]),
                 Unary::NanUnlessFinite => Code::call(&format!("{prefix}_nan_unless_finite"), [self.expr(a)]),
+                Unary::IsFinite => Code::call("r_is_finite", [self.expr(a)]),
                 Unary::SumOfLanes => Code::call("v_sum", [self.expr(a)]),
                 Unary::MaxOfLanes => Code::call("v_largest", [self.expr(a)]),
                 Unary::LanesBelow => Code::call("v_below", [self.expr(a)]),

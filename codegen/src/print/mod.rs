@@ -1,11 +1,12 @@
 //! Turns a kernel program into source text. The printers know the IR and nothing about control.
 
 pub(crate) mod c;
+mod names;
+mod reserved;
 pub(crate) mod rust;
 mod text;
 
-use crate::ir::{Array, Expr, Function, Node, Program, Statement};
-use std::collections::BTreeSet;
+use crate::ir::{Argument, Array, Expr, Function, Node, Program, Statement};
 
 /// The parts that a template arranges.
 #[derive(serde::Serialize)]
@@ -28,41 +29,16 @@ pub(crate) fn digits(program: &Program, value: f64) -> String {
     if program.single { format!("{:?}", value as f32) } else { format!("{value:?}") }
 }
 
-/// Whether a function reads or writes what has this name.
-fn mentions(function: &Function, name: &str) -> bool {
+/// Whether a function reads or writes this parameter of its own.
+fn uses(function: &Function, parameter: &Argument) -> bool {
     let mut found = false;
-    let mut look = |expr: &Expr| match expr.node() {
-        Node::Variable(variable) => found |= *variable.name == *name,
-        Node::Element(array, _) => found |= array.name == name,
+    let mut look = |expr: &Expr| match (expr.node(), parameter) {
+        (Node::Variable(variable), Argument::Value(value)) => found |= variable.id == names::id_of(value),
+        (Node::Element(array, _), Argument::Array(parameter)) => found |= array.id == parameter.id,
         _ => {}
     };
-    Statement::walk(&function.body, &mut |statement| {
-        statement.reads(&mut look);
-        if let Statement::Set(place, _) = statement {
-            look(place);
-        }
-    });
+    Statement::walk(&function.body, &mut |statement| statement.mentions(&mut look));
     found
-}
-
-/// The named integers that the program uses, in upper case.
-fn constants(program: &Program) -> BTreeSet<(usize, String)> {
-    let mut found = BTreeSet::new();
-    for function in program.live_functions() {
-        Statement::walk(&function.body, &mut |statement| {
-            statement.reads(&mut |expr| {
-                if let Node::Named(name, value) = expr.node() {
-                    found.insert((*value, name.to_uppercase()));
-                }
-            });
-        });
-    }
-    found
-}
-
-fn name_of(variable: &Expr) -> &str {
-    let Node::Variable(variable) = variable.node() else { unreachable!("only variables are declared") };
-    &variable.name
 }
 
 /// Copies of a large function that is called from several places would only swell the code.

@@ -1,7 +1,8 @@
 //! Prints `no_std` Rust. `Buf`, `Lanes` and their operations come from the template.
 
+use super::names::Names;
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, constants, digits, fields_in_order, mentions, name_of, stays_out_of_line};
+use super::{Printed, digits, fields_in_order, stays_out_of_line, uses};
 use crate::ir::{
     Argument, Array, Binary, Callee, Dims, Expr, Function, Len, Loop, Node, Program, Statement, Storage, Type, Unary,
 };
@@ -9,18 +10,23 @@ use std::collections::HashSet;
 
 const COMMENT: [&str; 3] = ["/// ", "/// ", ""];
 
-pub(crate) fn print(program: &Program) -> Printed {
+/// `name` is the solver's, which the names avoid as they do in C.
+pub(crate) fn print(program: &Program, name: &str) -> Printed {
+    let names = &Names::new(program, name);
     let mut fields = Lines::indented(1);
     let (mut tables, mut functions) = (Lines::default(), Lines::default());
     for field in fields_in_order(program) {
         fields.comment(&field.doc, COMMENT);
-        fields.line(&format!("pub {}: {},", field.name, array_type(field)));
+        fields.line(&format!("pub {}: {},", names.array(field), array_type(field)));
     }
-    constants(program).iter().for_each(|(value, name)| tables.line(&format!("const {name}: isize = {value};")));
+    for (constant, ty, name) in names.constants() {
+        tables.comment(constant.doc, COMMENT);
+        tables.line(&format!("const {name}: {} = {};", type_name(*ty), literal(program, constant.value, *ty).0));
+    }
     tables.line("");
-    program.tables().for_each(|(array, values)| table(&mut tables, program, array, values));
+    program.tables().for_each(|(array, values)| table(&mut tables, program, names.array(array), array, values));
     for function in program.live_functions() {
-        Printer::new(program, function).function(&mut functions);
+        Printer::new(program, names, function).function(&mut functions);
     }
     Printed { fields: fields.text, tables: tables.text, functions: functions.text }
 }
@@ -36,7 +42,11 @@ fn type_name(ty: Type) -> &'static str {
 }
 
 fn extent(len: Len) -> String {
-    if len.padded { format!("{{ row({}, {}) }}", len.count, len.lead + len.trail) } else { len.count.to_string() }
+    if len.padded {
+        format!("{{ row_length({}, {}) }}", len.count, len.lead + len.trail)
+    } else {
+        len.count.to_string()
+    }
 }
 
 fn array_type(array: &Array) -> String {
@@ -57,11 +67,19 @@ fn zero(array: &Array) -> String {
     }
 }
 
-fn table(out: &mut Lines, program: &Program, table: &Array, values: &[f64]) {
+fn literal(program: &Program, value: f64, ty: Type) -> Code {
+    match ty {
+        Type::Real => Code::number(digits(program, value)),
+        Type::Bool => Code::atom((value != 0.0).to_string()),
+        _ => Code::number(value.to_string()),
+    }
+}
+
+fn table(out: &mut Lines, program: &Program, name: &str, table: &Array, values: &[f64]) {
     let (len, grid) = (table.dims.row(), matches!(table.dims, Dims::Grid(..)));
     let (open, close) = if grid { ("Buf([", "]));") } else { ("", ");") };
     out.comment(&table.doc, COMMENT);
-    out.open(&format!("static {}: Aligned<{}> = Aligned({open}", table.name.to_uppercase(), array_type(table)));
+    out.open(&format!("static {name}: Aligned<{}> = Aligned({open}", array_type(table)));
     for row in values.chunks(len.count) {
         let numbers = row.iter().map(|value| digits(program, *value)).collect::<Vec<_>>().join(", ");
         out.line(&if len.padded {
@@ -76,6 +94,7 @@ fn table(out: &mut Lines, program: &Program, table: &Array, values: &[f64]) {
 
 struct Printer<'a> {
     program: &'a Program,
+    names: &'a Names,
     function: &'a Function,
     /// The variables that are written again after their declaration.
     assigned: HashSet<usize>,
@@ -83,7 +102,7 @@ struct Printer<'a> {
 
 /// Statements.
 impl<'a> Printer<'a> {
-    fn new(program: &'a Program, function: &'a Function) -> Self {
+    fn new(program: &'a Program, names: &'a Names, function: &'a Function) -> Self {
         let mut assigned = HashSet::new();
         Statement::walk(&function.body, &mut |statement| {
             if let Statement::Set(place, _) = statement
@@ -92,7 +111,7 @@ impl<'a> Printer<'a> {
                 assigned.insert(variable.id);
             }
         });
-        Self { program, function, assigned }
+        Self { program, names, function, assigned }
     }
 
     fn function(&self, out: &mut Lines) {
@@ -104,13 +123,13 @@ impl<'a> Printer<'a> {
         }];
         for parameter in &function.parameters {
             let (name, ty) = match parameter {
-                Argument::Value(value) => (name_of(value), type_name(value.ty()).to_owned()),
+                Argument::Value(value) => (self.names.variable(value), type_name(value.ty()).to_owned()),
                 Argument::Array(array) => {
                     let mutable = if matches!(array.storage, Storage::Output) { "mut " } else { "" };
-                    (&*array.name, format!("&{mutable}{}", array_type(array)))
+                    (self.names.array(array), format!("&{mutable}{}", array_type(array)))
                 }
             };
-            parameters.push(format!("{}: {ty}", if mentions(function, name) { name } else { "_" }));
+            parameters.push(format!("{}: {ty}", if uses(function, parameter) { name } else { "_" }));
         }
         out.comment(&function.doc, COMMENT);
         if stays_out_of_line(function) {
@@ -120,13 +139,13 @@ impl<'a> Printer<'a> {
             "{}{}fn {}{}({}){} {{",
             if function.exported { "pub " } else { "" },
             if function.constant { "const " } else { "" },
-            function.name,
+            self.names.function(function),
             if effects.calls_external { "<F: super::Functions>" } else { "" },
             parameters.join(", "),
             function.result.map_or(String::new(), |ty| format!(" -> {}", type_name(ty))),
         ));
         for local in &function.locals {
-            out.line(&format!("let mut {}: {} = {};", local.name, array_type(local), zero(local)));
+            out.line(&format!("let mut {}: {} = {};", self.names.array(local), array_type(local), zero(local)));
         }
         match function.body.split_last() {
             Some((Statement::Return(Some(value)), body)) => {
@@ -150,7 +169,7 @@ impl<'a> Printer<'a> {
                     matches!(variable.node(), Node::Variable(variable) if self.assigned.contains(&variable.id));
                 let (mutable, ty) = (if mutable { "mut " } else { "" }, type_name(variable.ty()));
                 let value = self.typed(value, variable.is_wide()).0;
-                out.line(&format!("let {mutable}{}: {ty} = {value};", name_of(variable)));
+                out.line(&format!("let {mutable}{}: {ty} = {value};", self.names.variable(variable)));
             }
             Statement::Set(place, value) => {
                 let value = self.typed(value, place.is_wide()).0;
@@ -182,7 +201,8 @@ impl<'a> Printer<'a> {
             Statement::Return(None) => out.line("return;"),
             Statement::Return(Some(value)) => out.line(&format!("return {};", self.expr(value).0)),
             Statement::Call { callee, arguments, result } => {
-                let target = result.as_ref().map_or(String::new(), |result| format!("let {} = ", name_of(result)));
+                let target =
+                    result.as_ref().map_or(String::new(), |result| format!("let {} = ", self.names.variable(result)));
                 out.line(&format!("{target}{};", self.call(callee, arguments).0));
             }
         }
@@ -203,14 +223,17 @@ impl<'a> Printer<'a> {
     fn call(&self, callee: &Callee, arguments: &[Argument]) -> Code {
         let arguments = arguments.iter().enumerate().map(|(index, argument)| match argument {
             Argument::Value(value) => self.expr(value),
-            Argument::Array(array) => Code::atom(format!("&{}{}.0", if index == 0 { "" } else { "mut " }, array.name)),
+            Argument::Array(array) => {
+                Code::atom(format!("&{}{}.0", if index == 0 { "" } else { "mut " }, self.names.array(array)))
+            }
         });
         match callee {
             Callee::External(name) => Code::call(&format!("F::{name}"), arguments),
             Callee::Function(id) => {
                 let function = &self.program.functions[id.0];
                 let effects = function.effects;
-                let name = format!("{}{}", function.name, if effects.calls_external { "::<F>" } else { "" });
+                let name =
+                    format!("{}{}", self.names.function(function), if effects.calls_external { "::<F>" } else { "" });
                 Code::call(&name, [Code::atom("s")].into_iter().chain(arguments))
             }
         }
@@ -220,10 +243,11 @@ impl<'a> Printer<'a> {
 /// Expressions.
 impl Printer<'_> {
     fn element(&self, array: &Array, indices: &[Expr]) -> String {
+        let name = self.names.array(array);
         let name = match array.storage {
-            Storage::Field => format!("s.{}", array.name),
-            Storage::Table(_) => format!("{}.0", array.name.to_uppercase()),
-            _ => array.name.clone(),
+            Storage::Field => format!("s.{name}"),
+            Storage::Table(_) => format!("{name}.0"),
+            _ => name.to_owned(),
         };
         indices.iter().fold(name, |text, index| match self.expr(index) {
             // A `const fn` cannot use the `Index` trait.
@@ -273,16 +297,12 @@ impl Printer<'_> {
     fn expr(&self, expr: &Expr) -> Code {
         let wide = expr.is_wide();
         match expr.node() {
-            Node::Literal(value) => match expr.ty() {
-                Type::Real => Code::number(digits(self.program, *value)),
-                Type::Bool => Code::atom((*value != 0.0).to_string()),
-                _ => Code::number(value.to_string()),
-            },
-            Node::Named(name, _) => Code::atom(name.to_uppercase()),
+            Node::Literal(value) => literal(self.program, *value, expr.ty()),
+            Node::Constant(constant) => Code::atom(self.names.constant(constant, expr.ty())),
             Node::Width => Code::atom("LANES"),
             Node::Padding => Code::atom("PAD"),
             Node::LaneNumbers => Code::atom("lane_numbers()"),
-            Node::Variable(variable) => Code::atom(&*variable.name),
+            Node::Variable(_) => Code::atom(self.names.variable(expr)),
             Node::Element(array, indices) if wide => {
                 let (row, column) = self.row_and_column(array, indices);
                 Code::atom(format!("load(&{row}, {column})"))
@@ -298,6 +318,7 @@ impl Printer<'_> {
                     Unary::Abs => Code::call("abs", [self.expr(a)]),
                     Unary::Sqrt => Code::call("sqrt", [self.expr(a)]),
                     Unary::NanUnlessFinite => Code::call("nan_unless_finite", [self.expr(a)]),
+                    Unary::IsFinite => Code::call("is_finite", [self.expr(a)]),
                     Unary::SumOfLanes => Code::call("sum_of_lanes", [self.expr(a)]),
                     Unary::MaxOfLanes => Code::call("max_of_lanes", [self.expr(a)]),
                     Unary::LanesBelow => Code::call("lanes_below", [self.expr(a)]),

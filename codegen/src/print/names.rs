@@ -1,0 +1,272 @@
+//! Turns the names that a program wishes for into identifiers that cannot clash.
+//!
+//! A reserved word gets an underscore. Variables share a name unless both are needed at once, and only then is one
+//! numbered. Tables and constants are in upper case.
+
+use super::reserved::is_reserved;
+use crate::ir::{Argument, Array, Constant, Expr, Function, Node, Program, Statement, Type, Variable};
+use std::collections::{HashMap, HashSet};
+
+/// Each list but the last is indexed by id.
+pub(super) struct Names {
+    variables: Vec<String>,
+    arrays: Vec<String>,
+    functions: Vec<String>,
+    constants: Vec<(Constant, Type, String)>,
+}
+
+impl Names {
+    pub fn new(program: &Program, solver: &str) -> Self {
+        let mut names = Self {
+            variables: vec![String::new(); program.variable_count],
+            arrays: vec![String::new(); program.array_count],
+            functions: vec![String::new(); program.functions.len()],
+            constants: Vec::new(),
+        };
+        let exported = program.functions.iter().filter(|function| function.exported);
+        let exported = exported.map(|function| function.name.clone()).collect();
+        let (mut fields, mut file) = (Scope::new(solver, None), Scope::new(solver, None));
+        file.taken = exported;
+        for (constant, ty) in constants_in_use(program) {
+            names.constants.push((constant, ty, file.fresh(&constant.name.to_uppercase())));
+        }
+        program.fields().for_each(|field| names.arrays[field.id] = fields.fresh(&field.name));
+        program.tables().for_each(|(table, _)| names.arrays[table.id] = file.fresh(&table.name.to_uppercase()));
+        for function in program.live_functions() {
+            names.functions[function.id] =
+                if function.exported { function.name.clone() } else { file.fresh(&function.name) };
+        }
+        program.live_functions().for_each(|function| names.name_locals(function, Scope::new(solver, Some(&file))));
+        names
+    }
+
+    fn name_locals(&mut self, function: &Function, mut scope: Scope) {
+        for parameter in &function.parameters {
+            match parameter {
+                Argument::Value(value) => self.variables[id_of(value)] = scope.fresh(&variable_of(value).name),
+                Argument::Array(array) => self.arrays[array.id] = scope.fresh(&array.name),
+            }
+        }
+        function.locals.iter().for_each(|local| self.arrays[local.id] = scope.fresh(&local.name));
+        // For each wish, the names given so far. C declares each once, so it keeps its type.
+        let mut given: HashMap<&str, Vec<(String, Life)>> = HashMap::new();
+        for life in lives(function) {
+            let variable = variable_of(life.variable);
+            let earlier = given.entry(&variable.name).or_default();
+            let is_free = |other: &Life| other.last < life.first && other.variable.ty() == life.variable.ty();
+            let name = match earlier.iter().position(|(_, other)| is_free(other)) {
+                Some(free) => {
+                    earlier[free].1 = life;
+                    &earlier[free].0
+                }
+                None => {
+                    earlier.push((scope.fresh(&variable.name), life));
+                    &earlier[earlier.len() - 1].0
+                }
+            };
+            self.variables[variable.id].clone_from(name);
+        }
+    }
+
+    pub fn variable(&self, variable: &Expr) -> &str {
+        &self.variables[id_of(variable)]
+    }
+
+    pub fn array(&self, array: &Array) -> &str {
+        &self.arrays[array.id]
+    }
+
+    pub fn function(&self, function: &Function) -> &str {
+        &self.functions[function.id]
+    }
+
+    pub fn constant(&self, constant: &Constant, ty: Type) -> &str {
+        let found = self.constants.iter().find(|other| is_same((other.0, other.1), (*constant, ty)));
+        &found.expect("every constant in use has a name").2
+    }
+
+    /// Those in use, integers first.
+    pub fn constants(&self) -> &[(Constant, Type, String)] {
+        &self.constants
+    }
+}
+
+fn variable_of(expr: &Expr) -> &Variable {
+    let Node::Variable(variable) = expr.node() else { unreachable!("only variables are declared") };
+    variable
+}
+
+pub(super) fn id_of(variable: &Expr) -> usize {
+    variable_of(variable).id
+}
+
+fn is_same((a, a_type): (Constant, Type), (b, b_type): (Constant, Type)) -> bool {
+    (a.name, a.value, a_type) == (b.name, b.value, b_type)
+}
+
+fn constants_in_use(program: &Program) -> Vec<(Constant, Type)> {
+    let mut found: Vec<(Constant, Type)> = Vec::new();
+    for function in program.live_functions() {
+        Statement::walk(&function.body, &mut |statement| {
+            statement.reads(&mut |expr| {
+                if let Node::Constant(constant) = expr.node()
+                    && !found.iter().any(|other| is_same(*other, (*constant, expr.ty())))
+                {
+                    found.push((*constant, expr.ty()));
+                }
+            });
+        });
+    }
+    // Those without a comment come first, where none can be taken for theirs.
+    found.sort_by_key(|(constant, ty)| match constant.doc {
+        "" => (*ty, false, constant.value as i64),
+        _ => (*ty, true, 0),
+    });
+    found
+}
+
+struct Scope<'a> {
+    solver: &'a str,
+    outer: Option<&'a Scope<'a>>,
+    taken: HashSet<String>,
+    /// The last number that each wish was given.
+    numbers: HashMap<String, usize>,
+}
+
+impl<'a> Scope<'a> {
+    fn new(solver: &'a str, outer: Option<&'a Scope<'a>>) -> Self {
+        Self { solver, outer, taken: HashSet::new(), numbers: HashMap::new() }
+    }
+
+    fn is_barred(&self, name: &str) -> bool {
+        is_reserved(name, self.solver) || self.outer.is_some_and(|outer| outer.taken.contains(name))
+    }
+
+    fn fresh(&mut self, wish: &str) -> String {
+        loop {
+            let number = self.numbers.entry(wish.to_owned()).or_default();
+            *number += 1;
+            let name = if *number == 1 { wish.to_owned() } else { format!("{wish}_{number}") };
+            // No name of the user's ends in an underscore, and so none of the API.
+            let name = if self.is_barred(&name) { name + "_" } else { name };
+            let is_outer = self.outer.is_some_and(|outer| outer.taken.contains(&name));
+            if !is_outer && self.taken.insert(name.clone()) {
+                return name;
+            }
+        }
+    }
+}
+
+/// From the statement that declares a variable to the last that may need it, counted in the order of the text.
+#[derive(Clone, Copy)]
+struct Life<'a> {
+    variable: &'a Expr,
+    first: usize,
+    last: usize,
+}
+
+fn lives(function: &Function) -> Vec<Life<'_>> {
+    let (mut lives, mut places) = (Vec::<Life>::new(), HashMap::<usize, usize>::new());
+    // The first and last statement of each loop around this one, outermost first.
+    let (mut loops, mut now) = (Vec::<(usize, usize)>::new(), 0);
+    Statement::walk(&function.body, &mut |statement| {
+        now += 1;
+        loops.retain(|(_, last)| *last >= now);
+        let mut last = now;
+        if let Statement::For(_, body) | Statement::Repeat(body) = statement {
+            Statement::walk(body, &mut |_| last += 1);
+            loops.push((now, last));
+        }
+        statement.mentions(&mut |expr| {
+            if let Node::Variable(variable) = expr.node()
+                && let Some(place) = places.get(&variable.id)
+            {
+                // The next pass of a loop needs it again.
+                let life = &mut lives[*place];
+                let around = loops.iter().find(|(first, _)| *first > life.first);
+                life.last = life.last.max(around.map_or(now, |(_, last)| *last));
+            }
+        });
+        if let Some(variable) = statement.declared() {
+            places.insert(id_of(variable), lives.len());
+            lives.push(Life { variable, first: now, last });
+        }
+    });
+    lives
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ir::{Builder, Expr, Type};
+    use crate::print::{Printed, c, rust};
+
+    /// Of a function that may use a real `x` and a real field.
+    fn printed(body: impl FnOnce(&mut Builder, &Expr, &Expr)) -> [String; 2] {
+        let mut b = Builder::new(false);
+        let far = b.scalar("far", "", Type::Real);
+        b.export("run", "", |b| {
+            let x = b.parameter("x", Type::Real);
+            body(b, &x, &far);
+            b.return_value(&far);
+        });
+        let program = b.finish();
+        [c::print(&program, "servo"), rust::print(&program, "servo")]
+            .map(|Printed { fields, tables, functions, .. }| fields + &tables + &functions)
+    }
+
+    #[test]
+    fn variables_share_a_name_unless_both_are_needed() {
+        let [c, _] = printed(|b, x, far| {
+            for _ in 0..2 {
+                let sum = b.bind("sum", x + far);
+                b.for_each("i", 3, |b, _| b.add(far, &sum));
+            }
+        });
+        assert!(c.contains("real sum;") && c.contains("integer i;") && !c.contains("_2"), "{c}");
+        let [c, rust] = printed(|b, x, far| {
+            let outer = b.bind("sum", x + far);
+            b.for_each("i", 3, |b, _| {
+                b.add(far, &outer);
+                let inner = b.bind("sum", x * far);
+                b.add(far, inner);
+            });
+        });
+        assert!(c.contains("sum_2 = x * s->far_;") && rust.contains("let sum_2: Real"), "{c}{rust}");
+    }
+
+    #[test]
+    fn keywords_helpers_and_the_api_are_avoided() {
+        for name in ["near", "huge", "type", "class", "min", "v_sum", "s", "run", "servo_real", "servo_set_gain"] {
+            for code in printed(|b, x, far| {
+                let value = b.bind(name, x + far);
+                b.set(far, value);
+            }) {
+                assert!(code.contains(&format!("far_ = {name}_;")), "{code}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_constant_is_defined_once_if_it_is_used() {
+        let [c, rust] = printed(|b, x, far| {
+            let slack = || Expr::constant("slack", "Forgives rounding.", -0.25);
+            b.bind("unread", x * Expr::constant("idle", "Nothing reads it.", 3.0));
+            b.set(far, x / slack() + 2.0 * (x * slack()) + Expr::constant("servo_nx", "Like a macro.", 5.0));
+        });
+        assert_eq!(c.matches("/* Forgives rounding. */\n#define SLACK (-0.25)\n").count(), 1, "{c}");
+        assert!(rust.contains("/// Forgives rounding.\nconst SLACK: Real = -0.25;\n"), "{rust}");
+        assert!(c.contains("1.0 / SLACK * x + 2.0 * SLACK * x + SERVO_NX_;") && !c.contains("IDLE"), "{c}");
+    }
+
+    #[test]
+    fn a_repetition_shows_its_bound() {
+        let [c, rust] = printed(|b, x, far| {
+            b.repeat_up_to(Expr::int_constant("most_halvings", "", 9), |b| {
+                b.break_if(far.lt(x));
+                b.set(far, 0.5 * far);
+            });
+        });
+        assert!(c.contains("for (pass = 0; pass < MOST_HALVINGS; pass += 1) {"), "{c}");
+        assert!(rust.contains("while pass < MOST_HALVINGS {"), "{rust}");
+    }
+}
