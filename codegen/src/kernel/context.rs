@@ -111,5 +111,5 @@ impl<'a> Context<'a> {
 
 /// False for a NaN too.
 pub(super) fn is_finite(value: &Expr) -> Expr {
-    value.abs().le(f64::MAX)
+    value.is_finite()
 }

@@ -1,34 +1,12 @@
 //! A generated solver, compiled with a driver that plays scripts on it.
 
-use super::{Mpcgen, Script, output_of};
+use super::{Mpcgen, Script, Toolchain, output_of};
 use crate::instance::{Answer, Status};
 use crate::spec::Spec;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use tempfile::TempDir;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Target {
-    /// One lane, as any compiler sees it.
-    PortableC,
-    /// The vector path for this processor.
-    NativeC,
-    /// Through clippy, with debug assertions.
-    Rust,
-    /// The same, optimised for this processor.
-    NativeRust,
-}
-
-impl Target {
-    pub const ALL: [Self; 4] = [Self::PortableC, Self::NativeC, Self::Rust, Self::NativeRust];
-    /// One of each language and of each path.
-    pub const QUICK: [Self; 2] = [Self::NativeC, Self::Rust];
-
-    pub fn is_c(self) -> bool {
-        matches!(self, Self::PortableC | Self::NativeC)
-    }
-}
 
 pub struct Compiled {
     folder: TempDir,
@@ -37,17 +15,26 @@ pub struct Compiled {
 
 impl Compiled {
     /// Any warning fails the build.
-    pub fn new(mpcgen: &Mpcgen, spec: &Spec, target: Target) -> Result<Self, String> {
+    pub fn new(mpcgen: &Mpcgen, spec: &Spec, target: impl Into<Toolchain>) -> Result<Self, String> {
         Self::with_user_code(mpcgen, spec, target, "")
     }
 
     /// The driver includes the user's code, in the target's language, which supplies the custom functions.
-    pub fn with_user_code(mpcgen: &Mpcgen, spec: &Spec, target: Target, code: &str) -> Result<Self, String> {
-        let is_c = target.is_c();
+    pub fn with_user_code(
+        mpcgen: &Mpcgen,
+        spec: &Spec,
+        target: impl Into<Toolchain>,
+        code: &str,
+    ) -> Result<Self, String> {
+        let toolchain = target.into();
+        let is_c = matches!(toolchain, Toolchain::C { .. });
         let (mut build, folder) = mpcgen.command("build", spec);
         output_of(build.args(["--lang", if is_c { "c" } else { "rust" }, "--out", "generated"]))?;
         let compiled = Self { folder, spec: spec.clone() };
-        if is_c { compiled.compile_c(target, code) } else { compiled.compile_rust(target, code) }?;
+        match &toolchain {
+            Toolchain::C { solver, caller } => compiled.compile_c(solver, caller, code)?,
+            Toolchain::Rust { flags } => compiled.compile_rust(flags, code)?,
+        }
         Ok(compiled)
     }
 
@@ -73,7 +60,7 @@ impl Compiled {
         inputs.iter().map(|(name, _)| (format!("set_{name}"), false)).chain(twins).collect()
     }
 
-    fn compile_c(&self, target: Target, user_code: &str) -> Result<(), String> {
+    fn compile_c(&self, solver: &str, caller: &str, user_code: &str) -> Result<(), String> {
         let Spec { name, horizon, nx, nu, .. } = &self.spec;
         let entry = |(setter, by_row): (String, bool)| format!("{}({setter}) ", if by_row { "ROW" } else { "ALL" });
         let setters: String = self.setters().into_iter().map(entry).collect();
@@ -83,19 +70,17 @@ impl Compiled {
         );
         self.write("glue.h", &glue);
         self.write("driver.c", include_str!("../../drivers/driver.c"));
-        let path = match target {
-            Target::NativeC => "-march=native".to_owned(),
-            _ => format!("-D{}_LANES=1", name.to_uppercase()),
+        let compile = |command: &str, arguments: &[&str]| {
+            let command = command.replace("NAME", &name.to_uppercase());
+            let (compiler, flags) = command.split_once(' ').unwrap_or((&command, ""));
+            let flags = ["-Wall", "-Wextra", "-Werror", "-Igenerated"].into_iter().chain(flags.split_whitespace());
+            output_of(Command::new(compiler).current_dir(self.folder()).args(flags).args(arguments)).map(drop)
         };
-        let gcc = |arguments: &[&str]| {
-            let flags = ["-O1", "-Wall", "-Wextra", "-Werror", "-Igenerated", &path];
-            output_of(Command::new("gcc").current_dir(self.folder()).args(flags).args(arguments)).map(drop)
-        };
-        gcc(&["-c", &format!("generated/{name}.c"), "-o", "solver.o"])?;
-        gcc(&["driver.c", "solver.o", "-lm", "-o", "driver"])
+        compile(solver, &["-c", &format!("generated/{name}.c"), "-o", "solver.o"])?;
+        compile(caller, &["driver.c", "solver.o", "-lm", "-o", "driver"])
     }
 
-    fn compile_rust(&self, target: Target, user_code: &str) -> Result<(), String> {
+    fn compile_rust(&self, tuning: &str, user_code: &str) -> Result<(), String> {
         let arm = |(setter, by_row): (String, bool)| {
             format!("\"{setter}\" => solver.{setter}({}&take(values)),\n", if by_row { "row, " } else { "" })
         };
@@ -108,12 +93,10 @@ impl Compiled {
         );
         self.write("glue.rs", &glue);
         self.write("driver.rs", include_str!("../../drivers/driver.rs"));
-        let tuning: &[&str] =
-            if target == Target::NativeRust { &["-Copt-level=1", "-Ctarget-cpu=native"] } else { &[] };
         let compile = |compiler: &str, arguments: &[&str]| {
-            let flags = ["--edition=2021", "-Cdebug-assertions=on", "-Dwarnings"];
-            output_of(Command::new(compiler).current_dir(self.folder()).args(flags).args(tuning).args(arguments))
-                .map(drop)
+            let flags =
+                ["--edition=2021", "-Cdebug-assertions=on", "-Dwarnings"].into_iter().chain(tuning.split_whitespace());
+            output_of(Command::new(compiler).current_dir(self.folder()).args(flags).args(arguments)).map(drop)
         };
         compile("clippy-driver", &["--crate-type=lib", "--crate-name=solver", "generated/src/lib.rs"])?;
         compile("rustc", &["driver.rs", "--extern=solver=libsolver.rlib"])

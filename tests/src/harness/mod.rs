@@ -2,9 +2,11 @@
 
 mod compiled;
 mod script;
+mod toolchain;
 
-pub use compiled::{Compiled, Target};
+pub use compiled::Compiled;
 pub use script::Script;
+pub use toolchain::{Target, Toolchain};
 
 use crate::instance::{Answer, Instance, Status, from_lines, to_lines};
 use crate::spec::Spec;

@@ -96,7 +96,7 @@ impl Actuator<'_> {
             let bound = b
                 .bind("bound", bound.literal().filter(|_| !is_point).map_or(bound, |bound| self.at_most(bound).into()));
             let beyond = sign * (&u - &origin);
-            b.when(bound.lt(&beyond).and(bound.gt(-cx.huge())), |b| {
+            b.when(bound.lt(&beyond).and(bound.gt(-cx.huge())).and(is_finite(&bound)), |b| {
                 b.set(&u, &origin + sign * &bound);
                 if has_rate(block) {
                     // That sum may have been rounded outwards.

@@ -21,7 +21,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending,
             b.set(field, setting);
         }
         [&cx.pipg_iterations, &cx.newton_steps, &cx.met_empty_set].into_iter().for_each(|count| b.set(count, 0));
-        let faults = b.var("faults", 0.0);
+        let faults = b.var("faults", cx.tolerance.nan_if_nan());
         b.for_each("j", nu, |b, j| {
             let given = b.bind("given", pending.u_prev.at(j));
             b.add(&faults, given.nan_unless_finite());
@@ -29,7 +29,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending,
         });
         let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
         let objection = b.call_as("objection", accept, &[]);
-        let is_valid = faults.le(0.0).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
+        let is_valid = is_finite(&faults).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
         let status = b.var("status", select(is_valid, objection, Status::InvalidInput));
         b.branch(
             status.equals(Status::Solved),
@@ -76,7 +76,7 @@ fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, sta
     b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
     let verdict = b.call_as("verdict", algorithm.run, &[]);
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
-    b.set(status, select(faults.le(0.0), verdict, Status::NumericalError));
+    b.set(status, select(is_finite(&faults), verdict, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));
     let may_be_warm = cx.plan.problem.options.warm_start != crate::problem::WarmStart::Off;
     b.set(is_warm, select(status.le(Status::MaxIterations).and(may_be_warm), 1, 0));

@@ -38,6 +38,7 @@ pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> Function
             b.add(&faults, at.live(sum(found)));
         });
         let total = b.bind("total", faults.sum_of_lanes());
+        b.when(!is_finite(&total), |b| b.return_value(Status::InvalidInput));
         b.return_value(select(
             total.le(0.0),
             Status::Solved,
@@ -64,9 +65,13 @@ fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
                 )
         }
         Demand::Ordered(lower, upper, rows) => {
+            let is_runtime = [lower, upper].map(Value::is_runtime);
             let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
+            let set = [&lower, &upper].into_iter().zip(is_runtime).filter(|(_, is_runtime)| *is_runtime);
+            // A bound may be infinite, and the comparisons may let a NaN pass.
+            let nan = sum(set.map(|(bound, _)| bound.abs())).nan_if_nan();
             let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));
-            select(if at.wide { at.within(rows) } else { true.into() }, select(is_met, 0.0, 1.0), 0.0)
+            select(if at.wide { at.within(rows) } else { true.into() }, select(is_met, 0.0, 1.0) + nan, 0.0)
         }
         Demand::Semidefinite(matrix) => {
             // The slack on the diagonal forgives rounding, and lets a singular matrix be factored.
