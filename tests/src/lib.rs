@@ -11,4 +11,5 @@ pub mod instance;
 pub mod oracle;
 pub mod page;
 pub mod random;
+pub mod soak;
 pub mod spec;

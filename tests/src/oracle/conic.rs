@@ -160,6 +160,21 @@ impl Program {
         [true, false].into_iter().find_map(|equilibrate| program.solve(1e-7, equilibrate).ok()).map(|o| -o.objective)
     }
 
+    /// The same program in the deviations from a point, with its cost there taken off and the rest times `gain`.
+    pub fn about(&self, point: &[f64], gain: f64) -> Self {
+        let mut moved = self.clone();
+        moved.blocks.iter_mut().flat_map(|block| &mut block.rows).for_each(|row| row.constant = row.value(point));
+        for (&(i, j), value) in &self.hessian {
+            *moved.linear.terms.entry(i).or_default() += value * point[j];
+            if i != j {
+                *moved.linear.terms.entry(j).or_default() += value * point[i];
+            }
+        }
+        moved.linear.constant = 0.0;
+        moved.linear.terms.values_mut().chain(moved.hessian.values_mut()).for_each(|value| *value *= gain);
+        moved
+    }
+
     pub fn solve(&self, tolerance: f64, equilibrate: bool) -> Result<Optimum, SolverStatus> {
         let n = self.variables;
         let rows: Vec<&Affine> = self.blocks.iter().flat_map(|block| &block.rows).collect();

@@ -5,8 +5,9 @@ pub mod plant;
 mod sets;
 
 use crate::instance::Instance;
-use crate::spec::{Kind, Spec};
-use conic::{Affine, Cone, Optimum, Program, Role, minus, product};
+use crate::spec::{Kind, Spec, evaluate};
+use clarabel::solver::SolverStatus;
+use conic::{Affine, Cone, Optimum, Program, Role, dot, minus, product};
 
 /// Limits that cannot all be tightened by this much, in units of the variables, are only just feasible.
 const FEASIBLE_MARGIN: f64 = 1e-4;
@@ -14,6 +15,8 @@ const FEASIBLE_MARGIN: f64 = 1e-4;
 const INFEASIBLE_MARGIN: f64 = 1e-2;
 /// Two differently scaled runs of Clarabel have to agree on u_0 to this, in its units.
 const AGREEMENT: f64 = 2e-5;
+/// The same, for the last two of the runs about its own answer.
+const CLOSE_AGREEMENT: f64 = 2e-4;
 
 #[derive(Clone, Debug)]
 pub struct Solution {
@@ -69,14 +72,54 @@ impl<'a> Oracle<'a> {
                 _ => Verdict::Unsure,
             };
         };
-        let agrees = |other: Solution| {
-            (0..self.spec.nu).all(|i| (other.u[0][i] - solution.u[0][i]).abs() <= AGREEMENT * self.units.u[i])
-        };
+        let agrees = |other: Solution| self.agree(&other, &solution, AGREEMENT);
         match program.margin(false) {
             Some(margin) if margin < FEASIBLE_MARGIN => Verdict::Borderline,
             Some(_) if best_solution(&program, &trajectory, false).is_some_and(agrees) => Verdict::Solved(solution),
             _ => Verdict::Unsure,
         }
+    }
+
+    /// One quick run of Clarabel, which may be some digits off. `Borderline` is never the answer.
+    pub fn estimate(&self, instance: &Instance) -> Verdict {
+        let (program, trajectory) = self.pose(instance);
+        match program.solve(1e-9, true) {
+            Ok(optimum) => Verdict::Solved(trajectory.solution(&optimum)),
+            Err(SolverStatus::PrimalInfeasible) => Verdict::Infeasible,
+            Err(_) => Verdict::Unsure,
+        }
+    }
+
+    /// As `judge`, but Clarabel solves again about its own answer, which restores the digits that a large cost takes.
+    pub fn judge_closely(&self, instance: &Instance) -> Verdict {
+        let (program, trajectory) = self.pose(instance);
+        match program.margin(false).or_else(|| program.margin(true)) {
+            Some(margin) if margin >= FEASIBLE_MARGIN => {}
+            Some(_) if program.margin(true).is_some_and(|margin| margin < -FEASIBLE_MARGIN) => {
+                return Verdict::Infeasible;
+            }
+            Some(_) => return Verdict::Borderline,
+            None => return Verdict::Unsure,
+        }
+        let Some(mut optimum) = [true, false].into_iter().find_map(|scaled| tightest(&program, scaled)) else {
+            return Verdict::Unsure;
+        };
+        let mut solutions = vec![trajectory.solution(&optimum)];
+        for gain in [1.0, 1e3, 1e6] {
+            let moved = program.about(&optimum.point, gain);
+            let Some(step) = [true, false].into_iter().find_map(|scaled| tightest(&moved, scaled)) else { continue };
+            optimum.point.iter_mut().zip(step.point).for_each(|(value, step)| *value += step);
+            optimum.objective += step.objective / gain;
+            solutions.push(trajectory.solution(&optimum));
+        }
+        match &solutions[..] {
+            [.., before, last] if self.agree(before, last, CLOSE_AGREEMENT) => Verdict::Solved(last.clone()),
+            _ => Verdict::Unsure,
+        }
+    }
+
+    fn agree(&self, a: &Solution, b: &Solution, share: f64) -> bool {
+        (0..self.spec.nu).all(|i| (a.u[0][i] - b.u[0][i]).abs() <= share * self.units.u[i])
     }
 
     /// The optimum of an instance that is known to have one.
@@ -131,6 +174,14 @@ impl<'a> Oracle<'a> {
 
     fn add_cost(&self, program: &mut Program, z: &Trajectory, row: usize, instance: &Instance) {
         let spec = self.spec;
+        for (key, kind, t) in
+            [("x_price", Kind::State, row + 1), ("y_price", Kind::Output, row + 1), ("u_price", Kind::Input, row)]
+        {
+            if let Some(price) = spec.cost(key) {
+                program
+                    .add_linear(dot(evaluate(price, row, instance).vector(spec.size(kind)), &self.signal(z, kind, t)));
+            }
+        }
         let terminal = if row + 1 == spec.horizon { plant::terminal_weight(spec, instance) } else { None };
         for (key, kind, t, reference) in [
             ("Q", Kind::State, row + 1, &instance.x_ref),
@@ -159,12 +210,20 @@ impl<'a> Oracle<'a> {
     }
 }
 
+impl Trajectory {
+    fn solution(&self, Optimum { point, objective }: &Optimum) -> Solution {
+        let values =
+            |rows: &[Vec<Affine>]| rows.iter().map(|row| row.iter().map(|v| v.value(point)).collect()).collect();
+        Solution { u: values(&self.u[1..]), x: values(&self.x[1..]), objective: *objective }
+    }
+}
+
 /// At the tightest tolerance that Clarabel reaches.
-fn best_solution(program: &Program, z: &Trajectory, equilibrate: bool) -> Option<Solution> {
+fn tightest(program: &Program, equilibrate: bool) -> Option<Optimum> {
     let mut attempts = [1e-12, 1e-10, 1e-9, 1e-8].into_iter().map(|tolerance| program.solve(tolerance, equilibrate));
-    let settled =
-        attempts.find(|result| matches!(result, Ok(_) | Err(clarabel::solver::SolverStatus::PrimalInfeasible)));
-    let Optimum { point, objective } = settled?.ok()?;
-    let values = |rows: &[Vec<Affine>]| rows.iter().map(|row| row.iter().map(|v| v.value(&point)).collect()).collect();
-    Some(Solution { u: values(&z.u[1..]), x: values(&z.x[1..]), objective })
+    attempts.find(|result| matches!(result, Ok(_) | Err(SolverStatus::PrimalInfeasible)))?.ok()
+}
+
+fn best_solution(program: &Program, z: &Trajectory, equilibrate: bool) -> Option<Solution> {
+    tightest(program, equilibrate).map(|optimum| z.solution(&optimum))
 }

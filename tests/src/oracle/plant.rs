@@ -29,7 +29,7 @@ pub fn step(spec: &Spec, row: usize, instance: &Instance) -> Step {
 }
 
 /// By scaling and squaring; nalgebra's own needs its `std` feature.
-fn exponential(matrix: &Matrix) -> Matrix {
+pub(crate) fn exponential(matrix: &Matrix) -> Matrix {
     let squarings = matrix.norm().max(1.0).log2().ceil() as i32;
     let small = matrix / 2f64.powi(squarings);
     let identity = Matrix::identity(matrix.nrows(), matrix.nrows());

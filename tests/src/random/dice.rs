@@ -2,7 +2,7 @@
 
 use crate::array::Matrix;
 
-pub(super) struct Dice(fastrand::Rng);
+pub(crate) struct Dice(fastrand::Rng);
 
 impl Dice {
     pub fn new(seed: u64) -> Self {

@@ -1,6 +1,6 @@
 //! Seeded random specs, each with a run of instances and the oracle's answers.
 
-mod dice;
+pub(crate) mod dice;
 mod draft;
 mod limits;
 mod model;
