@@ -4,24 +4,28 @@
 
 mod definite;
 mod exponential;
+mod real;
 mod riccati;
 
 pub(crate) use definite::is_semidefinite;
 pub(crate) use exponential::exponential;
-pub(crate) use riccati::solve_riccati;
+pub(crate) use riccati::{Mode, NoSolution, solve_riccati};
 
-pub(crate) type Dense = nalgebra::DMatrix<f64>;
+use nalgebra::DMatrix;
+use real::Real;
+
+pub(crate) type Dense = DMatrix<f64>;
 
 /// a b, in a fixed order of operations.
-pub(crate) fn product(a: &Dense, b: &Dense) -> Dense {
+pub(crate) fn product<T: Real>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
     assert_eq!(a.ncols(), b.nrows());
     let rows = a.nrows();
-    let mut result = Dense::zeros(rows, b.ncols());
+    let mut result = DMatrix::from_element(rows, b.ncols(), T::from(0.0));
     if result.is_empty() || a.is_empty() {
         return result;
     }
     for (sums, factors) in result.as_mut_slice().chunks_mut(rows).zip(b.as_slice().chunks(b.nrows())) {
-        for (column, &factor) in a.as_slice().chunks(rows).zip(factors).filter(|(_, factor)| **factor != 0.0) {
+        for (column, &factor) in a.as_slice().chunks(rows).zip(factors).filter(|(_, factor)| factor.rounded() != 0.0) {
             for i in 0..rows {
                 sums[i] += column[i] * factor;
             }
@@ -31,14 +35,14 @@ pub(crate) fn product(a: &Dense, b: &Dense) -> Dense {
 }
 
 /// a' w a, exactly symmetric.
-pub(crate) fn congruence(a: &Dense, w: &Dense) -> Dense {
+pub(crate) fn congruence<T: Real>(a: &DMatrix<T>, w: &DMatrix<T>) -> DMatrix<T> {
     symmetric_part(&product(&a.transpose(), &product(w, a)))
 }
 
-pub(crate) fn symmetric_part(a: &Dense) -> Dense {
-    a.zip_map(&a.transpose(), f64::midpoint)
+pub(crate) fn symmetric_part<T: Real>(a: &DMatrix<T>) -> DMatrix<T> {
+    a.zip_map(&a.transpose(), T::mean)
 }
 
-pub(crate) fn is_finite(a: &Dense) -> bool {
-    a.iter().all(|value| value.is_finite())
+pub(crate) fn is_finite<T: Real>(a: &DMatrix<T>) -> bool {
+    a.iter().all(|value| value.rounded().is_finite())
 }

@@ -6,7 +6,7 @@ use super::layout::Layout;
 use super::values::Values;
 use super::weight;
 use crate::Error;
-use crate::numerics;
+use crate::numerics::{self, Mode, NoSolution};
 use crate::problem::{Cost, Entry, Matrix, Precision};
 use crate::spec::{Node, Table, Value, keys};
 
@@ -15,6 +15,7 @@ pub(super) fn read<'a>(
     model: &Model,
     outputs: &Matrix,
     values: &mut Values<'a>,
+    warnings: &mut Vec<Error>,
 ) -> Result<Cost, Error> {
     let table = root.get("cost").map(|node| node.table("[cost]", keys::COST)).transpose()?;
     let get = |key| table.as_ref().and_then(|table| table.get(key));
@@ -49,6 +50,12 @@ pub(super) fn read<'a>(
     cost.terminal = match get("terminal") {
         Some(node @ Node { value: Value::Text(_), .. }) => {
             node.choice("terminal", &[("lqr", ())])?;
+            if cost.r_rate.as_ref().is_some_and(|weight| !weight.entries.iter().all(Entry::is_zero)) {
+                warnings.push(node.error(
+                    "terminal = \"lqr\" leaves `R_rate` out, so it understates the cost beyond the horizon",
+                    "use a horizon in which the plant settles, or give `terminal` as a matrix",
+                ));
+            }
             Some(lqr(model, outputs, &cost, values).map_err(|error| error.or_at(&node.at))?)
         }
         _ => weight("terminal", nx, "state")?,
@@ -70,14 +77,27 @@ fn lqr(model: &Model, outputs: &Matrix, cost: &Cost, values: &Values) -> Result<
     }
     let first = |matrix: &Matrix| matrix.typical(0, &values.params);
     let q = first(&cost.q) + numerics::congruence(&first(outputs), &first(&cost.qy));
-    let Some(p) = numerics::solve_riccati(&first(&model.a), &first(&model.b), &q, &first(&cost.r)) else {
-        return Err(Error::input(
-            "there is no LQR solution: the cost sees a mode that does not decay and that no input can steer",
-            "check A and B, take the weight off that mode, or give `terminal` as a matrix",
-        ));
-    };
+    let p = numerics::solve_riccati(&first(&model.a), &first(&model.b), &q, &first(&cost.r))
+        .map_err(|cause| no_solution(&cause, &values.axes.states))?;
     if values.precision == Precision::F32 && (p.amax() as f32).is_infinite() {
         return Err(Error::input("the LQR solution has numbers that f32 cannot hold", F32_MEND));
     }
     Ok(Matrix::from_fn(p.nrows(), p.ncols(), |i, j| Entry::from_rows([p[(i, j)]])))
+}
+
+fn no_solution(cause: &NoSolution, states: &[String]) -> Error {
+    match *cause {
+        NoSolution::Unstabilisable(Mode { growth, state }) => Error::input(
+            format!(
+                "there is no LQR solution: no input can steer a mode of `{}` that does not decay \
+                 (its eigenvalue has size {growth:.4})",
+                states[state]
+            ),
+            "check A and B, take the weight off that mode, or give `terminal` as a matrix",
+        ),
+        NoSolution::IllConditioned => Error::input(
+            "the LQR solution is too large or too ill-conditioned to compute, though the inputs reach every unstable mode",
+            "look for a mode that the inputs barely reach or that grows hugely in a step, or give `terminal` as a matrix",
+        ),
+    }
 }

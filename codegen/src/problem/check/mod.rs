@@ -56,7 +56,7 @@ pub(crate) fn check(spec: &Spec) -> Result<Checked, Error> {
         None => Matrix { rows: 0, cols: nx, entries: Vec::new() },
     };
     values.axes.outputs = (0..outputs.rows).map(|index| format!("y{index}")).collect();
-    let cost = cost::read(&root, &model, &outputs, &mut values)?;
+    let cost = cost::read(&root, &model, &outputs, &mut values, &mut warnings)?;
     warnings.extend(values.take_warnings());
     let signals = selector::Signals { states: &states, inputs: &inputs, outputs: outputs.rows };
     let constraints = constraint::read_all(&root, &signals, &mut values, &mut warnings)?;
