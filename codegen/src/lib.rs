@@ -34,6 +34,8 @@ mod numerics;
 mod plan;
 mod print;
 mod problem;
+#[cfg(feature = "cli")]
+mod simulate;
 mod source;
 mod spec;
 

@@ -3,6 +3,7 @@
 use crate::Error;
 use crate::host::Input;
 use crate::problem::{Problem, Shape};
+use crate::simulate::Instance;
 use crate::source::{Location, Source};
 use crate::spec::spelling;
 use serde_json::{Map, Value};
@@ -10,12 +11,6 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 const ONE_PER_LINE: &str = "write one object on each line, such as {\"x0\": [1, 0]}, with no list around them";
-
-pub(super) struct Instance {
-    pub x0: Vec<f64>,
-    /// By the name of its setter: one value, or one for each row.
-    pub inputs: BTreeMap<String, Vec<Vec<f64>>>,
-}
 
 pub(super) fn parse(source: &Arc<Source>, problem: &Problem, inputs: &[Input]) -> Result<Vec<Instance>, Error> {
     let lines = source.lines().filter_map(|(start, line)| {

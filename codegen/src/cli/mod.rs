@@ -6,6 +6,7 @@ mod check;
 mod init;
 mod instances;
 mod load;
+mod outputs;
 mod schema;
 mod simulate;
 mod solve;

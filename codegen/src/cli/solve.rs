@@ -1,10 +1,10 @@
 //! `mpcgen solve`
 
-use super::instances::{self, Instance};
+use super::instances;
 use super::load::SpecArgs;
 use super::terminal;
 use crate::host::Solver;
-use crate::problem::Problem;
+use crate::simulate::set_inputs;
 use crate::source::Source;
 use crate::{Error, file};
 use std::path::PathBuf;
@@ -49,29 +49,6 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
         }
         Ok(())
     })
-}
-
-/// A setter's value stays until set again, so what only the previous line gave goes back to its default.
-pub(super) fn set_inputs(solver: &mut Solver, problem: &Problem, instance: &Instance, previous: Option<&Instance>) {
-    let names = previous.iter().flat_map(|previous| previous.inputs.keys());
-    for name in names.filter(|&name| name != "u_prev" && !instance.inputs.contains_key(name)) {
-        match problem.params.iter().find(|param| param.name == *name) {
-            Some(param) => set(solver, name, &param.default),
-            None => set(solver, name, &[vec![0.0; previous.map_or(0, |previous| previous.inputs[name][0].len())]]),
-        }
-    }
-    for (name, rows) in &instance.inputs {
-        // As a program would, skip a value that has not changed: a setter may cost a new factorisation.
-        if name == "u_prev" || previous.and_then(|previous| previous.inputs.get(name)) != Some(rows) {
-            set(solver, name, rows);
-        }
-    }
-}
-
-fn set(solver: &mut Solver, name: &str, rows: &[Vec<f64>]) {
-    for (row, value) in rows.iter().enumerate() {
-        solver.set(name, (rows.len() > 1).then_some(row), value);
-    }
 }
 
 fn solve(solver: &mut Solver, x0: &[f64], horizon: usize) -> Answer {

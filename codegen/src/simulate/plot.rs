@@ -31,7 +31,7 @@ const ROLES: [(Role, &str, RGBColor); 7] = [
     (Role::Unsolved, "not solved", RGBColor(220, 0, 0)),
 ];
 
-pub(super) fn svg(run: &Run, plane: Option<&Plane>) -> io::Result<String> {
+pub(crate) fn svg(run: &Run, plane: Option<&Plane>) -> io::Result<String> {
     let mut text = String::new();
     let height = draw(run, plane, &mut text).map_err(io::Error::other)?;
     let size = |unit| format!("width=\"{}\" height=\"{}\"", WIDTH / unit, height / unit);

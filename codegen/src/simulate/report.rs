@@ -6,7 +6,7 @@ use crate::problem::Shape;
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
 
-pub(super) fn summary(run: &Run) -> Vec<(&'static str, String)> {
+pub(crate) fn summary(run: &Run) -> Vec<(&'static str, String)> {
     let len = run.steps.len();
     let mut lines = vec![("steps", len.to_string())];
     if run.has_diverged() {
@@ -48,7 +48,7 @@ fn short(value: f64) -> String {
 }
 
 /// Names are identifiers, so no cell reads as a formula. A dot keeps the other columns' names apart from them.
-pub(super) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
+pub(crate) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     for (k, step) in run.steps.iter().enumerate() {
         let number = |value: f64| format!("{value:?}");
@@ -76,7 +76,7 @@ pub(super) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     writer.flush()
 }
 
-pub(super) fn record(run: &Run, out: &mut dyn Write) -> io::Result<()> {
+pub(crate) fn record(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     for (k, step) in run.steps.iter().enumerate() {
         let instance = run.instance(k, step.measured.clone());
         let (mut line, mut params) = (Map::new(), Map::new());

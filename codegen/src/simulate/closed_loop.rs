@@ -1,16 +1,14 @@
 //! Runs the controller against its own model, and keeps what happened.
 
+use super::instance::{Instance, set_inputs};
 use super::scenario::Scenario;
-use crate::cli::instances::Instance;
-use crate::cli::solve::set_inputs;
 use crate::host::{Info, Solver, Status};
 use crate::problem::{Entry, Matrix, Problem, Signal};
-use indicatif::{ProgressBar, ProgressIterator, ProgressStyle};
 
 /// A state beyond this has diverged, and the run ends.
 pub(super) const DIVERGED: f64 = 1e30;
 
-pub(super) struct Run<'a> {
+pub(crate) struct Run<'a> {
     pub problem: &'a Problem,
     pub scenario: &'a Scenario,
     /// x_0 and the state after each step.
@@ -18,7 +16,7 @@ pub(super) struct Run<'a> {
     pub steps: Vec<Step>,
 }
 
-pub(super) struct Step {
+pub(crate) struct Step {
     /// The state as the controller saw it.
     pub measured: Vec<f64>,
     pub u: Vec<f64>,
@@ -27,14 +25,17 @@ pub(super) struct Step {
     pub objective: f64,
 }
 
-pub(super) fn run<'a>(problem: &'a Problem, scenario: &'a Scenario, solver: &mut Solver) -> Run<'a> {
+/// Calls `on_step` after each step.
+pub(crate) fn run<'a>(
+    problem: &'a Problem,
+    scenario: &'a Scenario,
+    solver: &mut Solver,
+    on_step: impl Fn(),
+) -> Run<'a> {
     let mut run = Run { problem, scenario, states: vec![scenario.x0.clone()], steps: Vec::new() };
     let mut random = fastrand::Rng::with_seed(scenario.noise.seed);
     let mut previous = None;
-    // It draws only on a terminal, and clears itself at the end.
-    let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left");
-    let progress = ProgressBar::new(scenario.steps as u64).with_style(style.expect("a valid template"));
-    for k in (0..scenario.steps).progress_with(progress) {
+    for k in 0..scenario.steps {
         let x = &run.states[k];
         let measured = with_noise(x, &scenario.noise.measurement, &mut random);
         let instance = run.instance(k, measured.clone());
@@ -47,6 +48,7 @@ pub(super) fn run<'a>(problem: &'a Problem, scenario: &'a Scenario, solver: &mut
         let next: Vec<_> = (0..x.len()).map(|i| ax[i] + bu[i] + data.number(&problem.c[i])).collect();
         run.states.push(with_noise(&next, &scenario.noise.process, &mut random));
         run.steps.push(Step { measured, u, status, info: solver.info(), objective: solver.objective() });
+        on_step();
         if run.has_diverged() {
             break;
         }
@@ -124,7 +126,7 @@ impl Run<'_> {
 }
 
 /// The problem's numbers at one step, which is row 0 of that step's horizon. It holds each parameter's value.
-pub(super) struct Data(Vec<Vec<f64>>);
+pub(crate) struct Data(Vec<Vec<f64>>);
 
 impl Data {
     pub fn number(&self, entry: &Entry) -> f64 {

@@ -6,45 +6,22 @@ use crate::source::Source;
 use crate::spec::{Node, Value, spelling};
 use crate::{Error, Spec};
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const KEYS: &[&str] = &["steps", "x0", "u_prev", "x_ref", "u_ref", "y_ref", "preview", "params", "noise"];
 /// Of steps x (states + inputs + outputs), since the whole run is kept in memory.
 const MAX_NUMBERS: usize = 20_000_000;
 
-#[derive(clap::Args)]
-#[group(id = "ScenarioArgs")]
-pub(super) struct Args {
-    /// A TOML file with references and parameters over time, and noise; the options below override it
-    #[arg(long, value_name = "FILE")]
-    scenario: Option<PathBuf>,
-    /// The first state, as in 1,0,0 [default: zero]
-    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
-    x0: Option<String>,
-    /// The number of steps [default: 100]
-    #[arg(long, allow_hyphen_values = true)]
-    steps: Option<String>,
-    /// The states' reference [default: zero]
-    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
-    x_ref: Option<String>,
-    /// The inputs' reference [default: zero]
-    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
-    u_ref: Option<String>,
-    /// The outputs' reference [default: zero]
-    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
-    y_ref: Option<String>,
-    /// The input before the first step [default: zero]
-    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
-    u_prev: Option<String>,
-    /// A parameter of the spec, as in speed_limit=1.5; may be repeated
-    #[arg(long, value_name = "NAME=NUMBERS")]
-    param: Vec<String>,
-    /// The seed of the scenario's noise
-    #[arg(long, allow_hyphen_values = true)]
-    seed: Option<String>,
+/// What the command line says of a run.
+pub(crate) struct Arguments<'a> {
+    pub file: Option<&'a Path>,
+    /// Keys of a scenario, each with the text of its numbers.
+    pub values: Vec<(&'a str, &'a str)>,
+    /// Each is `NAME=NUMBERS`.
+    pub params: &'a [String],
 }
 
-pub(super) struct Scenario {
+pub(crate) struct Scenario {
     pub steps: usize,
     pub x0: Vec<f64>,
     pub u_prev: Vec<f64>,
@@ -59,48 +36,49 @@ pub(super) struct Scenario {
 }
 
 /// Standard deviations, one for each state.
-pub(super) struct Noise {
+pub(crate) struct Noise {
     pub seed: u64,
     pub process: Vec<f64>,
     pub measurement: Vec<f64>,
 }
 
 impl Scenario {
-    pub fn read(args: &Args, problem: &Problem) -> Result<Self, Error> {
-        let file = args.scenario.as_ref().map_or_else(|| Spec::parse("", "", ""), Spec::read)?;
+    pub fn read(args: &Arguments, problem: &Problem) -> Result<Self, Error> {
+        let file = args.file.map_or_else(|| Spec::parse("", "", ""), Spec::read)?;
         track::table(&file.root, "the scenario", KEYS)?;
-        let mut files = Files { dir: &file.dir, read: args.scenario.iter().cloned().collect(), warnings: Vec::new() };
-        if let Some(path) = &args.scenario
+        let mut files =
+            Files { dir: &file.dir, read: args.file.iter().map(PathBuf::from).collect(), warnings: Vec::new() };
+        if let Some(path) = args.file
             && matches!(&file.root.value, Value::Table(fields) if fields.is_empty())
         {
             files.warnings.push(Error::input(format!("{} is empty", path.display()), "add a line such as x0 = [..]"));
         }
-        let get = |key: &str, argument: &Option<String>| match argument {
-            Some(text) => argument_node(&format!("--{} ", key.replace('_', "-")), text).map(Some),
+        let get = |key: &str| match args.values.iter().find(|(given, _)| *given == key) {
+            Some((_, text)) => argument_node(&format!("--{} ", key.replace('_', "-")), text).map(Some),
             None => Ok(file.root.child(key).cloned()),
         };
-        let vector = |key, argument, len| {
+        let vector = |key, len| {
             let wanted = Wanted { key, shape: Shape::Vector(len), may_be_infinite: false };
-            get(key, argument)?.map_or(Ok(vec![0.0; len]), |node| wanted.value(&node))
+            get(key)?.map_or(Ok(vec![0.0; len]), |node| wanted.value(&node))
         };
         let most = MAX_STEPS.min(MAX_NUMBERS / (problem.nx() + problem.nu() + problem.ny()));
         let mut scenario = Self {
-            steps: get("steps", &args.steps)?.map_or(Ok(100), |node| node.whole("steps", 1, most))?,
-            x0: vector("x0", &args.x0, problem.nx())?,
-            u_prev: vector("u_prev", &args.u_prev, problem.nu())?,
-            noise: Noise::read(file.root.child("noise"), get("seed", &args.seed)?, problem.nx())?,
+            steps: get("steps")?.map_or(Ok(100), |node| node.whole("steps", 1, most))?,
+            x0: vector("x0", problem.nx())?,
+            u_prev: vector("u_prev", problem.nu())?,
+            noise: Noise::read(file.root.child("noise"), get("seed")?, problem.nx())?,
             sources: Vec::new(),
             warnings: Vec::new(),
             preview: file.root.child("preview").map_or(Ok(false), |node| node.bool("preview"))?,
             tracks: Vec::new(),
         };
-        for (key, argument, elements) in [
-            ("x_ref", &args.x_ref, problem.states.clone()),
-            ("u_ref", &args.u_ref, problem.inputs.clone()),
-            ("y_ref", &args.y_ref, (0..problem.ny()).map(|index| format!("y[{index}]")).collect()),
+        for (key, elements) in [
+            ("x_ref", problem.states.clone()),
+            ("u_ref", problem.inputs.clone()),
+            ("y_ref", (0..problem.ny()).map(|index| format!("y[{index}]")).collect()),
         ] {
             let len = elements.len();
-            let Some(node) = get(key, argument)? else { continue };
+            let Some(node) = get(key)? else { continue };
             if len == 0 {
                 return Err(node.error("there are no outputs for `y_ref`", "use x_ref, or add [outputs] to the spec"));
             }
@@ -108,7 +86,7 @@ impl Scenario {
             let reference = Param { name: key.into(), shape: Shape::Vector(len), per_stage: true, default, elements };
             scenario.add_track(&reference, &node, false, &mut files)?;
         }
-        for (param, node) in params(file.root.child("params"), &args.param, &problem.params)? {
+        for (param, node) in params(file.root.child("params"), args.params, &problem.params)? {
             scenario.add_track(param, &node, true, &mut files)?;
         }
         Ok(Self { sources: files.read, warnings: files.warnings, ..scenario })

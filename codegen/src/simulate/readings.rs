@@ -37,7 +37,7 @@ impl Run<'_> {
     }
 
     /// One for each row of a box or polytope, and one for any other set.
-    pub fn readings(&self, constraint: &Constraint, k: usize) -> Vec<Reading> {
+    pub(super) fn readings(&self, constraint: &Constraint, k: usize) -> Vec<Reading> {
         let (data, time) = (self.data(k), Self::time(constraint, k));
         let v: Vec<f64> = constraint.on.iter().map(|&signal| self.signal(signal, time)).collect();
         let from = |point: &[Entry]| v.iter().zip(point).map(|(v, at)| v - data.number(at)).collect::<Vec<_>>();
@@ -60,7 +60,7 @@ impl Run<'_> {
     }
 
     /// Of the soft constraints or of the hard ones, if there are any.
-    pub fn violation(&self, soft: bool, k: usize) -> Option<Violation> {
+    pub(super) fn violation(&self, soft: bool, k: usize) -> Option<Violation> {
         let violation = |(index, constraint): (usize, &Constraint)| Violation {
             amount: self.readings(constraint, k).into_iter().map(Reading::excess).fold(0.0, f64::max),
             constraint: index,

@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 /// A limit that moves is drawn at about this many of the steps.
 const SNAPSHOTS: usize = 60;
 
-pub(super) struct Plane(pub [Signal; 2]);
+pub(crate) struct Plane(pub [Signal; 2]);
 
 #[derive(PartialEq)]
 pub(super) enum Edge {
@@ -41,7 +41,7 @@ impl Plane {
     }
 
     /// The reference and the path.
-    pub fn curves(&self, run: &Run) -> Vec<Curve> {
+    pub(super) fn curves(&self, run: &Run) -> Vec<Curve> {
         let [across, up] = self.0;
         let reference = (0..run.steps.len()).filter_map(|k| run.reference(across, k).zip(run.reference(up, k)));
         let path = (0..run.states.len()).map(|time| (run.signal(across, time), run.signal(up, time)));
@@ -51,7 +51,7 @@ impl Plane {
         ]
     }
 
-    pub fn edges(&self, run: &Run) -> Vec<(Role, Edge)> {
+    pub(super) fn edges(&self, run: &Run) -> Vec<(Role, Edge)> {
         let mut edges = Vec::new();
         for (_, constraint) in run.binding() {
             for k in (0..run.steps.len()).step_by(run.steps.len().div_ceil(SNAPSHOTS)) {
