@@ -65,6 +65,17 @@ impl Error {
         self.or_at(location)
     }
 
+    /// Starts the message with the part of the spec that it is about.
+    pub(crate) fn within(mut self, part: &str) -> Self {
+        self.0.message = format!("{part}: {}", self.0.message);
+        self
+    }
+
+    /// For a fault in a data file, where that file is named.
+    pub(crate) fn place_in_spec(&self) -> Option<&Location> {
+        self.0.named_at.as_ref().or(self.location())
+    }
+
     pub(crate) fn key(&self) -> Option<&str> {
         match &self.0.place {
             Place::Key(key) => Some(key),
@@ -102,7 +113,7 @@ impl Error {
     /// The bytes at fault in the text given to [`Spec::parse`](crate::Spec::parse), if that is where the fault is.
     /// For a fault in a data file, they are those that name the file.
     pub fn span(&self) -> Option<Range<usize>> {
-        let location = self.0.named_at.as_ref().or(self.location())?;
+        let location = self.place_in_spec()?;
         location.source.is_spec.then(|| location.span.clone())
     }
 

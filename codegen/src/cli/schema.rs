@@ -55,7 +55,7 @@ fn property(key: &str) -> Value {
     let either = |a: Value, b: Value| json!({ "anyOf": [a, b] });
     let times = json!({ "type": "array", "items": { "type": "integer", "minimum": 0 }, "minItems": 2, "maxItems": 2 });
     let (mut schema, description) = match key {
-        "name" => (name, "The prefix of generated symbols: of the solver, or of a custom function."),
+        "name" => (name, "Of the solver, a constraint or its custom function, in generated code and messages."),
         "horizon" => (whole(limits::HORIZON), "The number of steps to look ahead."),
         "states" => (either(whole(limits::STATES), list(&name)), "The number of states, or their names."),
         "inputs" => (either(whole(limits::INPUTS), list(&name)), "The number of inputs, or their names."),

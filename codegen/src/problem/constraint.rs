@@ -5,6 +5,10 @@ use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Constraint {
+    /// An identifier that no other constraint has, in any case: the user's, or one such as `speed_box`.
+    pub name: String,
+    /// Whether the name is the user's.
+    pub is_named: bool,
     pub on: Vec<Signal>,
     pub set: Set,
     /// The rows in which it holds; never empty.

@@ -69,7 +69,7 @@ impl Run<'_> {
         worst(self.binding().filter(|(_, constraint)| constraint.soft.is_some() == soft).map(violation))
     }
 
-    /// As in `ball on vx, vy`.
+    /// As in `ball on vx, vy`, after the name if the user gave one.
     pub fn describe(&self, constraint: &Constraint) -> String {
         let set = match &constraint.set {
             Set::Box { .. } => "box",
@@ -82,7 +82,8 @@ impl Run<'_> {
             Set::Epigraph { .. } => "epigraph",
         };
         let names: Vec<_> = constraint.on.iter().take(3).map(|&signal| self.name(signal)).collect();
-        format!("{set} on {}{}", names.join(", "), if constraint.on.len() > 3 { ", .." } else { "" })
+        let title = if constraint.is_named { format!("{}: ", constraint.name) } else { String::new() };
+        format!("{title}{set} on {}{}", names.join(", "), if constraint.on.len() > 3 { ", .." } else { "" })
     }
 }
 

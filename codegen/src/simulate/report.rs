@@ -34,8 +34,9 @@ pub(crate) fn summary(run: &Run) -> Vec<(&'static str, String)> {
 
     for (label, soft) in [("hard violation", false), ("soft violation", true)] {
         let Some(worst) = worst((0..len).filter_map(|k| run.violation(soft, k))) else { continue };
-        let set = run.describe(&run.problem.constraints[worst.constraint]);
-        let found = format!("{:.2e} (step {}, constraints.{}: {set})", worst.amount, worst.time, worst.constraint);
+        let constraint = &run.problem.constraints[worst.constraint];
+        let key = if constraint.is_named { String::new() } else { format!("constraints.{}: ", worst.constraint) };
+        let found = format!("{:.2e} (step {}, {key}{})", worst.amount, worst.time, run.describe(constraint));
         lines.push((label, if worst.amount > 0.0 { found } else { "none".into() }));
     }
     let state = run.problem.states.iter().zip(&run.states[len]).map(|(name, &x)| format!("{name} = {}", short(x)));

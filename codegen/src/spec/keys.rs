@@ -14,7 +14,7 @@ pub(crate) const FILE: &[&str] = &["file", "header", "index", "decimal"];
 pub(crate) const PARAM: &[&str] = &["param", "default", "per_stage", "pattern"];
 
 /// What every constraint takes, beside the keys of its set and of that set's function.
-pub(crate) const CONSTRAINT: &[&str] = &["on", "set", "at", "soft"];
+pub(crate) const CONSTRAINT: &[&str] = &["on", "set", "at", "soft", "name"];
 pub(crate) const SETS: &[(&str, &[&str])] = &[
     ("box", &["lower", "upper"]),
     ("halfspace", &["normal", "lower", "upper"]),
@@ -27,7 +27,7 @@ pub(crate) const SETS: &[(&str, &[&str])] = &[
     ("epigraph", &["function"]),
 ];
 pub(crate) const FUNCTIONS: &[(&str, &[&str])] =
-    &[("norm1", &[]), ("norm_inf", &[]), ("quadratic", &["P", "q"]), ("custom", &["name"])];
+    &[("norm1", &[]), ("norm_inf", &[]), ("quadratic", &["P", "q"]), ("custom", &[])];
 
 /// The tables with fixed keys, by the header that opens each.
 pub(crate) const TABLES: &[(&str, &[&str])] =

@@ -49,6 +49,20 @@ impl Spec {
             let Some(child) = node.child(part) else { break };
             node = child;
         }
-        error.or_at(&node.at)
+        self.name_constraint(error.or_at(&node.at))
+    }
+
+    /// Says which constraint an error is in, if the user has named it.
+    pub(crate) fn name_constraint(&self, error: Error) -> Error {
+        let (Some(at), Some(Value::List(constraints))) =
+            (error.place_in_spec(), self.root.child("constraints").map(|node| &node.value))
+        else {
+            return error;
+        };
+        let name = constraints.iter().find(|node| node.holds(at)).and_then(|node| node.child("name"));
+        match name.filter(|name| !name.holds(at)).and_then(|name| name.text("name").ok()) {
+            Some(name) => error.within(&format!("constraint `{name}`")),
+            None => error,
+        }
     }
 }

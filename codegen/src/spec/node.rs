@@ -3,6 +3,7 @@
 use super::{keys, spelling};
 use crate::Error;
 use crate::source::Location;
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
@@ -51,6 +52,17 @@ impl Node {
             Value::List(items) => items.get(part.parse::<usize>().ok()?),
             _ => None,
         }
+    }
+
+    /// Whether this value, or a key or a value inside it, was written at that place.
+    pub fn holds(&self, place: &Location) -> bool {
+        let is_there = |at: &Location| Arc::ptr_eq(&at.source, &place.source) && at.span == place.span;
+        is_there(&self.at)
+            || match &self.value {
+                Value::List(items) => items.iter().any(|item| item.holds(place)),
+                Value::Table(fields) => fields.iter().any(|field| is_there(&field.key_at) || field.node.holds(place)),
+                _ => false,
+            }
     }
 
     pub fn text(&self, key: &str) -> Result<&str, Error> {

@@ -185,3 +185,22 @@ fn check_warns_of_what_is_probably_not_meant() {
         assert!(run.stdout.contains("method"), "{}", run.stdout);
     }
 }
+
+#[test]
+fn a_named_constraint_is_named_in_its_errors_and_warnings() {
+    let named = |rest: &str| Sandbox::new(servo_with("upper = 1", &format!("name = 'thrust'\n{rest}")));
+    for rest in ["upper = -2", "uper = 1", "upper = { param = 'top' }", "upper = { file = 't.csv' }", "at = [0, 9]"] {
+        let sandbox = named(rest);
+        sandbox.write("t.csv", "1,x");
+        sandbox.run("check spec.toml").refused(&["error: constraint `thrust`: "]);
+    }
+    let warned = named("soft = { linear = 0 }").run("check spec.toml").done().stderr;
+    assert!(warned.contains("warning: constraint `thrust`: a violation costs nothing"), "{warned}");
+    named("").run("check spec.toml --set cost.R=-1").refused(&["error: `R` is not"]);
+    named("").run("check spec.toml --set constraints.0.name=for").refused(&["error: `for` cannot name a constraint"]);
+    named("[[constraints]]\nname = 'Thrust'\non = 'v'\nset = 'box'\nupper = 1")
+        .run("check spec.toml")
+        .refused(&["already taken"]);
+    let broken = named("soft = { linear = 1e-3 }").run("simulate spec.toml --x0 9,0 --steps 1").done().stdout;
+    assert!(broken.contains("(step 0, thrust: box on f)"), "{broken}");
+}

@@ -1,5 +1,6 @@
 //! Reads `[[constraints]]`: what every constraint has, whatever its set.
 
+use super::constraint_names::ConstraintNames;
 use super::domain::Domain;
 use super::layout::Layout;
 use super::limits;
@@ -26,8 +27,9 @@ pub(super) fn read_all<'a>(
         return Err(extra.error(message, "join those on the same signals into a polytope, or use { stages = [..] }"));
     }
     let (mut constraints, mut functions, mut rows) = (Vec::new(), Vec::new(), 0);
+    let mut names = ConstraintNames::new(nodes);
     for node in nodes {
-        let constraint = read(node, signals, values, &mut functions, warnings)?;
+        let constraint = read(node, signals, values, &mut functions, &mut names, warnings)?;
         rows += limits::rows_of(&constraint.set, constraint.on.len());
         if rows > limits::CONSTRAINT_ROWS {
             let message = format!("the constraints have more rows than the limit of {}", limits::CONSTRAINT_ROWS);
@@ -43,6 +45,7 @@ fn read<'a>(
     signals: &Signals,
     values: &mut Values<'a>,
     functions: &mut Vec<(String, usize)>,
+    names: &mut ConstraintNames,
     warnings: &mut Vec<Error>,
 ) -> Result<Constraint, Error> {
     let (table, kind) = open(node)?;
@@ -52,14 +55,19 @@ fn read<'a>(
         Some(at) => times(at, names_input, values.horizon)?,
         None => 0..values.horizon,
     };
-    let names: Vec<_> = on.iter().map(|&signal| signals.name(signal)).collect();
-    values.axes.argument = names[..names.len() - usize::from(kind == "epigraph")].into();
-    values.axes.bounded = if matches!(kind, "box" | "point") { names.clone() } else { Vec::new() };
-    values.axes.on = names;
+    let axis: Vec<_> = on.iter().map(|&signal| signals.name(signal)).collect();
+    values.axes.argument = axis[..axis.len() - usize::from(kind == "epigraph")].into();
+    values.axes.bounded = if matches!(kind, "box" | "point") { axis.clone() } else { Vec::new() };
+    values.axes.on = axis;
     let set = SetReader { table: &table, len: on.len(), rows: rows.clone(), values, functions }.read(kind)?;
     let soft = table.get("soft").map(|node| soft(node, &set, values, warnings)).transpose()?;
     warnings.extend(values.take_warnings());
-    Ok(Constraint { on, set, rows, soft })
+    let is_custom = table.get("function").is_some_and(|node| node.text("function").is_ok_and(|word| word == "custom"));
+    let name = match table.get("name") {
+        Some(node) => names.written(node, is_custom)?,
+        None => names.derived(&on, kind, signals),
+    };
+    Ok(Constraint { name, is_named: table.get("name").is_some(), on, set, rows, soft })
 }
 
 /// Checks the keys, which depend on the set and its function, and returns the name of the set.
@@ -77,7 +85,7 @@ fn open(node: &Node) -> Result<(Table<'_>, &str), Error> {
     if known.contains(&"function") {
         known.extend(match node.child("function") {
             Some(function) => function.choice("function", keys::FUNCTIONS)?,
-            None => &["P", "q", "name"],
+            None => &["P", "q"],
         });
     }
     let kind = set.text("set")?;

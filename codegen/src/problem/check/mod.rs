@@ -4,6 +4,7 @@ mod axes;
 pub(crate) mod choices;
 mod constant;
 mod constraint;
+mod constraint_names;
 mod cost;
 mod domain;
 mod dynamics;
@@ -33,6 +34,14 @@ pub(crate) struct Checked {
 }
 
 pub(crate) fn check(spec: &Spec) -> Result<Checked, Error> {
+    let checked = read(spec).map_err(|error| spec.name_constraint(error))?;
+    Ok(Checked {
+        warnings: checked.warnings.into_iter().map(|warning| spec.name_constraint(warning)).collect(),
+        ..checked
+    })
+}
+
+fn read(spec: &Spec) -> Result<Checked, Error> {
     let root = spec.root.table("the spec", keys::ROOT)?;
     let name = names::solver(root.require("name", "name = \"my_controller\" at the top")?)?;
     let horizon_node = root.require("horizon", "horizon = 20, the number of steps to look ahead, at the top")?;

@@ -65,6 +65,10 @@ pub(super) fn function(node: &Node) -> Result<String, Error> {
     unreserved(node, "name", "a function", reserved::function_clash)
 }
 
+pub(super) fn constraint(node: &Node) -> Result<String, Error> {
+    identifier(node, "name", "a constraint")
+}
+
 /// Of the states and of the inputs.
 pub(super) fn signals(root: &Table, nx: usize, nu: usize) -> Result<(Vec<String>, Vec<String>), Error> {
     let groups = [("states", "a state", "x", nx), ("inputs", "an input", "u", nu)];

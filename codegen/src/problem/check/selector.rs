@@ -47,6 +47,11 @@ impl Signals<'_> {
         }
     }
 
+    /// The selector that gives just these signals, if it is a whole vector.
+    pub fn whole_vector(&self, on: &[Signal]) -> Option<&'static str> {
+        ["x", "u", "du", "y"].into_iter().find(|vector| self.one(&format!("{vector}[..]")).is_ok_and(|all| all == on))
+    }
+
     fn one(&self, text: &str) -> Result<Vec<Signal>, Error> {
         if let Some(index) = self.states.iter().position(|name| name == text) {
             return Ok(vec![Signal::State(index)]);

@@ -88,6 +88,30 @@ fn each_set_gets_its_defaults() {
 }
 
 #[test]
+fn each_constraint_has_an_identifier_of_its_own() {
+    let custom = "set = 'sublevel', function = 'custom', level = 1, name = 'bowl'";
+    let constraints = [
+        ("on = 'v', set = 'box', upper = 1", "v_box"),
+        ("on = 'v', set = 'box', lower = 0", "v_box_3"),
+        ("on = 'u', set = 'box', upper = 1, name = 'V_box_2'", "V_box_2"),
+        ("on = 'x', set = 'ball', radius = 1", "x_ball"),
+        ("on = 'du', set = 'point', value = 0", "f_rate_point"),
+        ("on = ['p', 'f'], set = 'cone'", "p_f_cone"),
+        ("on = ['x', 'u', 'du'], set = 'cone'", "p_to_f_rate_cone"),
+        (&format!("on = 'x', {custom}"), "bowl"),
+        (&format!("on = ['p', 'f'], {custom}"), "bowl_2"),
+    ];
+    let list = constraints.map(|(keys, _)| format!("{{ {keys} }}")).join(",");
+    let problem = parse(&format!("constraints = [{list}]\n{PLANT}")).unwrap();
+    assert_eq!(problem.constraints.iter().map(|c| &c.name).collect::<Vec<_>>(), constraints.map(|(_, name)| name));
+
+    let long = format!("{}_{}", "a".repeat(47), "b".repeat(15));
+    let text =
+        format!("{}[[constraints]]\non = 'u'\nset = 'box'\nupper = 1", PLANT.replace("'f'", &format!("'{long}'")));
+    assert_eq!(parse(&text).unwrap().constraints[0].name, "a".repeat(47) + "_box");
+}
+
+#[test]
 fn zero_order_hold_matches_an_oscillator_in_closed_form() {
     let dynamics = "[dynamics]\ncontinuous = true\ndt = 2.5\nA = [[0, 1], [-1, 0]]\nB = [0, 1]\nc = [0, -3]";
     let problem = parse(&format!("name = 'spring'\nhorizon = 2\n{dynamics}")).unwrap();
