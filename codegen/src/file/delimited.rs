@@ -57,10 +57,12 @@ pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Vec<Reading>
     }))
 }
 
-/// A blank line or a comment.
+/// A blank line, a comment, or Excel's note of the separator.
 fn is_skipped(line: &str) -> bool {
     let line = line.trim();
-    line.is_empty() || ((line.starts_with(['#', '%']) || line.starts_with("//")) && is_word(first_token(line)))
+    line.is_empty()
+        || line.starts_with("sep=")
+        || ((line.starts_with(['#', '%']) || line.starts_with("//")) && is_word(first_token(line)))
 }
 
 fn first_token(line: &str) -> &str {

@@ -75,7 +75,8 @@ pub(super) fn index(rows: &[Vec<Cell>], header: Option<&[Cell]>) -> Evidence {
     if column().all(|cell| is_word(&cell.text)) {
         return Evidence::Yes;
     }
-    let counts = counts_from(0, column()) || counts_from(1, column());
+    let counts =
+        [0, 1].into_iter().any(|start| column().zip(start..).all(|(cell, n)| number(&cell.text) == Some(n.into())));
     let Some(header) = header else {
         return if counts && rows.len() > 1 { Evidence::Remote } else { Evidence::No };
     };

@@ -88,6 +88,7 @@ fn numbered_columns_are_no_step_of_a_scenario() {
     assert_follows("params.top", (PANDAS_SERIES, ", header = true"), json!([1.5, 1.5, 1.2]), "");
     assert_follows("params.top", (PANDAS_SERIES, ", header = false"), json!([0.0, 1.5, 1.5, 1.2]), "");
     assert_follows("params.top", ("0\n0.1\n0.2\n", ""), json!([0.0, 0.1, 0.2]), "read as data");
+    assert_follows("params.top", ("sep=,\n0\n1.5\n1.2\n", ""), json!([1.5, 1.2]), "read as a header");
     assert_follows("params.top", ("0\n0.5\n1\n", ""), json!([0.0, 0.5, 1.0]), "");
     assert_follows("params.top", ("top\n0\n1.5\n", ", header = true"), json!([0.0, 1.5]), "");
 }
