@@ -204,3 +204,10 @@ fn a_named_constraint_is_named_in_its_errors_and_warnings() {
     let broken = named("soft = { linear = 1e-3 }").run("simulate spec.toml --x0 9,0 --steps 1").done().stdout;
     assert!(broken.contains("(step 0, thrust: box on f)"), "{broken}");
 }
+
+#[test]
+fn lqr_warns_that_it_leaves_the_rate_weight_out() {
+    let sandbox = Sandbox::new(servo_with("R = 0.1", "R = 0\nR_rate = 1\nterminal = 'lqr'"));
+    assert!(sandbox.run("check spec.toml").done().stderr.contains("leaves `R_rate` out"));
+    assert_eq!(sandbox.run("check spec.toml --set cost.R_rate=0").done().stderr, "");
+}
