@@ -11,6 +11,8 @@ fn the_starter_solves_with_no_warning_and_so_do_its_suggestions() {
     let is_suggestion = |line: &&str| line.split(' ').nth(1) == Some("=");
     let lines = starter.lines().map(|line| line.strip_prefix("# ").filter(is_suggestion).unwrap_or(line));
     let lines = lines.filter(|line| !line.starts_with("dx/dt"));
+    // The starter says that R_rate takes the place of the LQR weight.
+    let lines = lines.filter(|line| !line.starts_with("terminal ="));
     for spec in [starter.clone(), lines.collect::<Vec<_>>().join("\n")] {
         sandbox.write("spec.toml", spec);
         assert_eq!(sandbox.run("check spec.toml").done().stderr, "");
