@@ -3,7 +3,7 @@
 use crate::emit::{self, Language};
 use crate::plan::Plan;
 use crate::problem::{self, Checked};
-use crate::{Error, Spec, file};
+use crate::{Error, Spec, file, unbounded};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -19,13 +19,14 @@ impl Generator {
     pub fn new(spec: &Spec) -> Result<Self, Error> {
         let Checked { problem, mut warnings, files } = problem::check(spec)?;
         let plan = Plan::new(&problem).map_err(|error| spec.locate(error))?;
-        if !plan.unique {
-            warnings.push(spec.locate(Error::at_key(
-                "cost",
-                "the optimum is not unique: some inputs change nothing that the cost sees",
-                "give every input a weight above zero in R or R_rate",
-            )));
-        }
+        // With prices, a cost that the weights leave flat still has one optimum but for ties.
+        let is_tied = plan.scaling.is_flat && plan.model.prices.iter().all(|price| price.is(0.0));
+        let tie = is_tied.then(|| {
+            let cause = "the optimum is not unique: some inputs change nothing that the cost sees";
+            Error::at_key("cost", cause, "give every input a weight above zero in R or R_rate")
+        });
+        let doubts = tie.into_iter().chain(unbounded::warning(&plan)).chain(plan.precision_warnings());
+        warnings.extend(doubts.map(|warning| spec.locate(warning)));
         let sources = spec.path.iter().cloned().chain(files).collect();
         Ok(Self { plan, warnings, sources })
     }

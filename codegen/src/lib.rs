@@ -38,6 +38,7 @@ mod problem;
 mod simulate;
 mod source;
 mod spec;
+mod unbounded;
 
 pub use emit::Language;
 pub use error::Error;

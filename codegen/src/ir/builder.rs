@@ -237,11 +237,6 @@ impl Builder {
         }
     }
 
-    pub fn repeat(&mut self, body: impl FnOnce(&mut Self)) {
-        let body = self.block(body);
-        self.push(Statement::Repeat(body));
-    }
-
     /// Runs `body` until it breaks or returns, and at most `limit` times. `limit` is evaluated once.
     pub fn repeat_up_to(&mut self, limit: impl Into<Expr>, body: impl FnOnce(&mut Self)) {
         let (limit, mut changes) = (limit.into(), false);

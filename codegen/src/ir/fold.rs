@@ -119,8 +119,12 @@ fn binary(op: Binary, a: Expr, b: Expr) -> Expr {
     };
     let value_of = if ty == Type::Bool { Expr::known } else { Expr::literal };
     if let (Some(a), Some(b)) = (value_of(&a), value_of(&b)) {
+        // No literal is a NaN, so an overflow is left for run time to find.
         let value = op.apply(a, b);
-        return Expr::new(Node::Literal(if ty == Type::Int { value.trunc() } else { value + 0.0 }), ty);
+        if !value.is_nan() {
+            return Expr::new(Node::Literal(if ty == Type::Int { value.trunc() } else { value + 0.0 }), ty);
+        }
+        return Expr::new(Node::Binary(op, a.into(), b.into()), ty);
     }
     shortcut(op, &a, &b).unwrap_or_else(|| Expr::new(Node::Binary(op, a, b), ty))
 }

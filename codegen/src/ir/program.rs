@@ -10,8 +10,6 @@ pub(crate) enum Statement {
     Set(Expr, Expr),
     If(Expr, Vec<Statement>, Vec<Statement>),
     For(Loop, Vec<Statement>),
-    /// Runs until a `Break` or `Return`.
-    Repeat(Vec<Statement>),
     Break,
     Return(Option<Expr>),
     /// Declares `result`, if there is one.
@@ -122,7 +120,7 @@ impl Statement {
             visitor(statement);
             match statement {
                 Self::If(_, yes, no) => [yes, no].into_iter().for_each(|block| Self::walk(block, visitor)),
-                Self::For(_, body) | Self::Repeat(body) => Self::walk(body, visitor),
+                Self::For(_, body) => Self::walk(body, visitor),
                 _ => {}
             }
         }
@@ -162,7 +160,7 @@ impl Statement {
                 Argument::Value(value) => value.visit(visitor),
                 Argument::Array(array) => array.at(0).visit(visitor),
             }),
-            Self::Repeat(_) | Self::Break | Self::Return(None) => {}
+            Self::Break | Self::Return(None) => {}
         }
     }
 }

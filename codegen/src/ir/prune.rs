@@ -46,7 +46,7 @@ impl Reads {
                 inner |= self.sweep(yes, empty) | self.sweep(no, empty);
                 !(yes.is_empty() && no.is_empty())
             }
-            Statement::For(_, body) | Statement::Repeat(body) => {
+            Statement::For(_, body) => {
                 inner |= self.sweep(body, empty);
                 !body.is_empty()
             }

@@ -1,5 +1,7 @@
 //! What every part of the kernel shares: the plan, the caller's inputs, and the counters of a solve.
 
+use super::constants::{EPSILON, Number, TINY, VAST};
+use super::storage::scales::Scales;
 use super::{At, Data};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
 use crate::plan::{Model, Plan, Reference};
@@ -9,10 +11,15 @@ pub(super) struct Context<'a> {
     pub plan: &'a Plan,
     pub model: &'a Model,
     pub data: Data,
+    pub scales: Scales,
     /// In the order of `Reference`.
     references: [Array; 3],
     /// z_{-1} of the last solve.
     pub start: Array,
+    /// How far x0 is from that of the solve before, in scaled units.
+    pub motion: Expr,
+    /// The weights over their defaults, which every step and stiffness follows.
+    pub cost_ratio: Expr,
     pub tolerance: Expr,
     pub budget: Expr,
     pub pipg_iterations: Expr,
@@ -26,16 +33,20 @@ impl<'a> Context<'a> {
         let model = &plan.model;
         let references = [("x_ref", model.nx), ("u_ref", model.nu), ("y_ref", plan.problem.ny().max(1))]
             .map(|(name, len)| b.field(name, "By element, then by row.", Dims::Grid(len, Len::padded(model.horizon))));
+        let data = Data::new(b, plan);
         Self {
             plan,
             model,
-            data: Data::new(b, plan),
+            cost_ratio: data.largest(b, "cost_ratio", "The weights over their defaults.", &plan.scaling.cost_ratio),
+            scales: Scales::new(b, plan, &data),
+            data,
+            motion: b.scalar("motion", "How far x0 is from the last solve's, in scaled units.", Type::Real),
             references,
             start: b.field("start", "u_prev and x0 of the last solve.", Dims::Vector(Len::exact(model.width()))),
-            tolerance: b.scalar("tolerance", "Of this solve.", Type::Real),
+            tolerance: b.scalar("tolerance", "The tolerance of this solve.", Type::Real),
             budget: b.scalar("budget", "The most iterations of this solve.", Type::Int),
-            pipg_iterations: b.counter("pipg_iterations", "In the last solve."),
-            newton_steps: b.counter("newton_steps", "In the last solve."),
+            pipg_iterations: b.counter("pipg_iterations", "The PIPG iterations of the last solve."),
+            newton_steps: b.counter("newton_steps", "The Newton or active-set steps of the last solve."),
             met_empty_set: b.scalar("met_empty_set", "Whether a set was found to hold no point.", Type::Int),
         }
     }
@@ -44,23 +55,38 @@ impl<'a> Context<'a> {
         &self.references[reference as usize]
     }
 
-    /// One of two numbers, by precision.
-    pub fn by_precision(&self, double: f64, single: f64) -> f64 {
-        if self.plan.problem.options.precision == Precision::F32 { single } else { double }
+    fn is_single(&self) -> bool {
+        self.plan.problem.options.precision == Precision::F32
     }
 
-    pub fn epsilon(&self) -> f64 {
-        self.by_precision(f64::EPSILON, f32::EPSILON.into())
+    /// For offline use.
+    pub fn value_of(&self, number: Number) -> f64 {
+        if self.is_single() { number.single } else { number.double }
     }
 
-    /// Guards a division. Its square is still normal.
-    pub fn tiny(&self) -> f64 {
-        self.by_precision(1e-150, 1e-18)
+    pub fn number(&self, number: Number) -> Expr {
+        Expr::constant(number.name, number.doc.trim_start(), self.value_of(number))
     }
 
-    /// Stands for infinity, and leaves room to compute with it.
-    pub fn huge(&self) -> f64 {
-        self.by_precision(1e200, 1e30)
+    pub fn epsilon(&self) -> Expr {
+        self.number(EPSILON)
+    }
+
+    pub fn tiny(&self) -> Expr {
+        self.number(TINY)
+    }
+
+    pub fn vast(&self) -> Expr {
+        self.number(VAST)
+    }
+
+    /// The nearest number of the solver's precision.
+    pub fn rounded(&self, value: f64) -> f64 {
+        if self.is_single() { (value as f32).into() } else { value }
+    }
+
+    pub fn budget_left(&self) -> Expr {
+        &self.budget - &self.pipg_iterations - &self.newton_steps
     }
 
     pub fn is_out_of_budget(&self) -> Expr {
@@ -107,9 +133,4 @@ impl<'a> Context<'a> {
     pub fn along_rows(&self, b: &mut Builder, count: usize, mut body: impl FnMut(&mut Builder, &Expr, &At)) {
         b.for_each("i", count, |b, i| self.along(b, |b, at| body(b, i, at)));
     }
-}
-
-/// False for a NaN too.
-pub(super) fn is_finite(value: &Expr) -> Expr {
-    value.is_finite()
 }

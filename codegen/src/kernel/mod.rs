@@ -1,8 +1,10 @@
 //! The solver's algorithms, each written once, as code that builds an IR program from a plan.
 
 mod algebra;
+mod constants;
 mod context;
 mod frame;
+mod judge;
 mod methods;
 mod sets;
 mod storage;
@@ -16,7 +18,8 @@ use context::Context;
 use frame::getters::Trajectory;
 use frame::setters::Pending;
 use frame::solve;
-use methods::{active_set, pipg, riccati};
+use judge::Judge;
+use methods::{active_set, fallback, pipg, riccati};
 use storage::row::At;
 use storage::values::{Data, Rows};
 
@@ -60,6 +63,8 @@ struct Algorithm {
     /// Returns the status.
     run: FunctionId,
     trajectory: Trajectory,
+    /// If the method has built the exported `objective` for its own use.
+    objective: Option<FunctionId>,
 }
 
 impl Kernel {
@@ -70,13 +75,18 @@ impl Kernel {
         let pending = Pending::new(b, &cx);
         pending.init(b, &cx);
         let inputs = pending.setters(b, &cx);
+        let judge = Judge::new(b, &cx);
         let algorithm = match &plan.method {
-            Method::Pipg { splitting, steps } => pipg::restarted(b, &cx, splitting, steps),
-            Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, splitting, steps, bounds),
-            Method::Riccati => riccati::build(b, &cx, &pending),
-            Method::ActiveSet(condensed) => active_set::build(b, &cx, &pending, condensed),
+            Method::Pipg { splitting, steps } => pipg::restarted(b, &cx, &judge, splitting, steps),
+            Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, &judge, splitting, steps, bounds),
+            Method::Riccati => riccati::build(b, &cx, &judge, &pending),
+            Method::ActiveSet(condensed) => {
+                let first = active_set::build(b, &cx, &judge, &pending, condensed);
+                let second = riccati::build(b, &cx, &judge, &pending);
+                fallback::build(b, &cx, first, &second)
+            }
         };
-        solve::build(b, &cx, &pending, &algorithm);
+        solve::build(b, &cx, &judge, &pending, &algorithm);
         Self { program: builder.finish(), inputs }
     }
 }

@@ -2,11 +2,15 @@
 
 use super::{Form, Value};
 use crate::numerics::Dense;
-use crate::problem::{self, Constraint, Entry, Matrix, Param, Set};
+use crate::problem::{self, Entry, Matrix, Param, Problem, Set, Signal};
 use std::ops::Range;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
+    /// The place of its constraint in the spec.
+    pub constraint: usize,
+    /// That constraint's name, with the signal or the row where it makes several blocks.
+    pub name: String,
     pub forms: Vec<Form>,
     pub geometry: Geometry,
     pub soft: Option<Soft>,
@@ -89,9 +93,12 @@ pub(super) fn symmetric(matrix: &Matrix, params: &[Param]) -> Vec<Vec<Value>> {
 }
 
 /// `signals` are the forms that the constraint is `on`.
-pub(super) fn split(constraint: &Constraint, signals: Vec<Form>, params: &[Param]) -> Vec<Block> {
+pub(super) fn split(problem: &Problem, index: usize, signals: Vec<Form>) -> Vec<Block> {
+    let (constraint, params) = (&problem.constraints[index], &problem.params);
     let value = |entry| Value::new(entry, params);
     let block = |row: usize, forms, geometry| Block {
+        constraint: index,
+        name: constraint.name.clone(),
         forms,
         geometry,
         soft: (constraint.soft.as_ref())
@@ -104,7 +111,7 @@ pub(super) fn split(constraint: &Constraint, signals: Vec<Form>, params: &[Param
     };
     let (hard, len) = (constraint.soft.is_none(), signals.len());
     let whole = |geometry| vec![block(0, signals.clone(), geometry)];
-    let blocks: Vec<Block> = match &constraint.set {
+    let mut blocks: Vec<Block> = match &constraint.set {
         Set::Box { lower, upper } => intervals(signals.clone(), values(lower, params), values(upper, params)),
         Set::Polytope { f, lower, upper } => {
             let forms = f.entries.chunks(f.cols).map(|row| Form::combination(values(row, params), &signals));
@@ -135,6 +142,16 @@ pub(super) fn split(constraint: &Constraint, signals: Vec<Form>, params: &[Param
             whole(function(f, params).map_or(Geometry::Pyramid, |function| Geometry::Epigraph { function }))
         }
     };
+    if blocks.len() > 1 {
+        for (row, block) in blocks.iter_mut().enumerate() {
+            let part = match (&constraint.set, constraint.on.get(row)) {
+                (Set::Polytope { .. }, _) | (_, None | Some(Signal::Output(_))) => format!("row{row}"),
+                (_, Some(Signal::State(i))) => problem.states[*i].clone(),
+                (_, Some(Signal::Input(j) | Signal::Rate(j))) => problem.inputs[*j].clone(),
+            };
+            block.name = format!("{}_{part}", block.name);
+        }
+    }
     blocks.into_iter().filter(can_bind).collect()
 }
 

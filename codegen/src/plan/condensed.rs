@@ -12,7 +12,7 @@ pub(crate) struct Line {
     pub form: Form,
     /// `None` for an input that has no bounds.
     pub block: Option<usize>,
-    /// 1 / standard deviation
+    /// Takes it to scaled units.
     pub scale: Value,
 }
 
@@ -31,17 +31,10 @@ pub(crate) struct Condensed {
     pub by_start: Vec<f64>,
     /// For each delay, each untabled line's response to each input.
     pub impulse: Vec<Vec<f64>>,
-    pub span: Option<Span>,
+    /// How much further the cost sees an input go if nothing reacts to it than if the later inputs do.
+    pub open_loop_gain: f64,
     pub unconstrained: Unconstrained,
     horizon: usize,
-}
-
-/// Bounds the distance, in the norm of the cost, between two trajectories whose inputs are near each other.
-pub(crate) struct Span {
-    /// If every input differs by one standard deviation.
-    pub per_deviation: f64,
-    /// From any input, some limit is at least this many standard deviations away.
-    pub least_reach: f64,
 }
 
 /// Why the problem has no such form.
@@ -51,7 +44,7 @@ pub(super) fn obstacle(model: &Model, scaling: &Scaling) -> Option<&'static str>
     } else if model.matrix_values().chain(model.block_forms().flat_map(Form::coefficients)).any(Value::is_runtime) {
         Some("a parameter feeds one of its matrices")
     } else if scaling.damping.iter().any(|damping| *damping > 0.0) {
-        Some("its cost does not fix every input")
+        Some("its weights do not fix every input")
     } else {
         None
     }
@@ -91,7 +84,7 @@ fn hard_width(model: &Model, line: &Line) -> f64 {
     block.and_then(Block::interval).map_or(f64::INFINITY, |(lower, upper)| upper.at(0) - lower.at(0))
 }
 
-/// Whether every input is limited, and each hard limit on a state is far against those, in standard deviations. Then
+/// Whether every input is limited, and each hard limit on a state is far against those, in scaled units. Then
 /// such rows are seldom active, and seldom many at once, which is what makes the inverse ill-conditioned.
 pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
     let lines = lines(model, scaling);
@@ -154,16 +147,6 @@ fn values(model: &Model, form: &Form, path: &[Dense], row: usize) -> Vec<f64> {
     (0..stage.ncols()).map(value).collect()
 }
 
-/// `None` unless every input has hard limits, and so has a state: forms on inputs alone are never nearly dependent.
-fn span(model: &Model, scaling: &Scaling, lines: &[Line]) -> Option<Span> {
-    model.blocks.iter().find(|block| block.soft.is_none() && !model.is_on_inputs(&block.forms))?;
-    let widest =
-        lines[..model.nu].iter().zip(&scaling.spread).map(|(line, spread)| hard_width(model, line) / (2.0 * spread));
-    let least_reach = Some(widest.fold(0.0, f64::max)).filter(|reach| reach.is_finite())?;
-    let costs = (0..model.horizon).flat_map(|first| unanswered_costs(model, scaling, first));
-    Some(Span { per_deviation: costs.map(|cost| cost.max(0.0).sqrt()).sum(), least_reach })
-}
-
 impl Condensed {
     pub(super) fn new(model: &Model, scaling: &Scaling, unconstrained: Unconstrained) -> Self {
         let (lines, horizon, ns) = (lines(model, scaling), model.horizon, model.sweep_states());
@@ -193,7 +176,7 @@ impl Condensed {
                 .collect(),
             by_start: (0..ns).flat_map(|place| free[..by_start].iter().map(move |row| row[place])).collect(),
             impulse: (0..delays).map(impulse).collect(),
-            span: span(model, scaling, &lines),
+            open_loop_gain: inflation(model, scaling).sqrt().max(1.0),
             slots: slots(model),
             lines,
             tabled,

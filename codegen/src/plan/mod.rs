@@ -2,11 +2,15 @@
 
 mod block;
 mod condensed;
+mod damping;
 mod demands;
+mod extent;
 mod form;
 mod method;
 mod model;
 mod paper;
+mod placeholders;
+mod precision;
 mod scaling;
 mod spectrum;
 mod splitting;
@@ -18,6 +22,7 @@ mod value;
 pub(crate) use block::{Block, Function, Geometry};
 pub(crate) use condensed::Condensed;
 pub(crate) use demands::Demand;
+pub(crate) use extent::Extent;
 pub(crate) use form::{Form, Var};
 pub(crate) use method::Method;
 pub(crate) use model::{Hessian, Model, Reference, Term, pairs};
@@ -29,28 +34,37 @@ pub(crate) use unconstrained::Unconstrained;
 pub(crate) use value::{Formula, Operation, Runtime, Value};
 
 use crate::Error;
+use crate::numerics::Dense;
 use crate::problem::{Optimize, Precision, Problem, Unroll};
 
 pub(crate) struct Plan {
     pub problem: Problem,
     pub model: Model,
     pub demands: Vec<Demand>,
+    /// For each input.
+    pub extents: Vec<Extent>,
     pub scaling: Scaling,
+    /// How u_0 follows x0 where no constraint is active.
+    feedback: Dense,
     pub method: Method,
-    /// Whether the cost alone fixes the optimum.
-    pub unique: bool,
+    /// Whether some default of zero had to be guessed at.
+    pub has_placeholders: bool,
 }
 
 impl Plan {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
-        let model = Model::new(problem);
-        let (scaling, factor) = Scaling::new(&model)?;
+        let filled = placeholders::filled(problem);
+        let model = Model::new(&filled);
+        let extents = extent::extents(&model);
+        let (scaling, factor) = Scaling::new(&model, &extents)?;
         Ok(Self {
+            feedback: precision::feedback(&factor, model.nx, model.nu),
             method: Method::choose(&problem.options, &model, &scaling, factor)?,
-            unique: scaling.damping.iter().all(|damping| *damping == 0.0),
+            has_placeholders: filled.params.iter().zip(&problem.params).any(|(a, b)| a.default != b.default),
             demands: demands::collect(problem),
             problem: problem.clone(),
             model,
+            extents,
             scaling,
         })
     }
@@ -85,25 +99,37 @@ impl Plan {
         }
     }
 
-    /// Whether the cost to go is kept for every row, so that a step factors only up to the last row that changed.
-    pub fn keeps_cost_to_go(&self) -> bool {
-        !(self.problem.options.optimize == Optimize::Size
-            && self.tiles_sweeps()
-            && matches!(self.method, Method::Riccati))
+    /// How a Riccati sweep is written that solves with a factor made offline.
+    pub fn offline_sweep(&self) -> SweepLayout {
+        let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
+        SweepLayout { is_tiled: self.tiles(3 * nonzeros), keeps_cost_to_go: true }
     }
 
-    /// Whether a stage of a Riccati sweep is vector loops, rather than written out.
-    pub fn tiles_sweeps(&self) -> bool {
-        let (options, ns) = (&self.problem.options, self.model.sweep_states());
+    /// The same for the sweeps of the Riccati method, be it the chosen one or the fallback.
+    pub fn online_sweep(&self) -> SweepLayout {
+        if !matches!(self.method, Method::Riccati) {
+            return SweepLayout { keeps_cost_to_go: false, ..self.offline_sweep() };
+        }
+        let (ns, nu) = (self.model.sweep_states(), self.model.nu);
         let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
-        let multiplications = nonzeros * (3 * ns + self.model.nu) / 2 + self.model.nu * (ns + self.model.nu).pow(2) / 2;
-        // A factor that is made offline is only solved with.
-        let multiplications = if matches!(self.method, Method::ActiveSet(_)) { 3 * nonzeros } else { multiplications };
-        match (options.unroll, options.optimize) {
+        let is_tiled = self.tiles(nonzeros * (3 * ns + nu) / 2 + nu * (ns + nu).pow(2) / 2);
+        SweepLayout { is_tiled, keeps_cost_to_go: !(is_tiled && self.problem.options.optimize == Optimize::Size) }
+    }
+
+    fn tiles(&self, multiplications: usize) -> bool {
+        match (self.problem.options.unroll, self.problem.options.optimize) {
             (Unroll::Full, _) => false,
             (Unroll::Stage, _) => multiplications > 20_000,
             (Unroll::Auto, Optimize::Speed) => multiplications > 700,
             (Unroll::Auto, Optimize::Size) => multiplications > 200,
         }
     }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct SweepLayout {
+    /// Whether a stage is vector loops, rather than written out.
+    pub is_tiled: bool,
+    /// Whether the cost to go is kept for every row, so that a step factors only up to the last row that changed.
+    pub keeps_cost_to_go: bool,
 }

@@ -82,9 +82,9 @@ impl Model {
                 prices[var.index] = &prices[var.index] + price * coefficient;
             }
         }
-        let blocks = problem.constraints.iter().flat_map(|constraint| {
+        let blocks = problem.constraints.iter().enumerate().flat_map(|(index, constraint)| {
             let signals = constraint.on.iter().map(|on| signal(*on, constraint.names_input())).collect();
-            block::split(constraint, signals, params)
+            block::split(problem, index, signals)
         });
         let mut model = Self {
             horizon,
@@ -118,6 +118,13 @@ impl Model {
         let defect =
             |(i, form)| Form::combination([1.0.into(), (-1.0).into()], [&Form::variable(self.nu + i, false), form]);
         self.dynamics.iter().enumerate().map(defect).collect()
+    }
+
+    /// x_{t+1} - x_t, less the offset. With fast sampling, this keeps the digits of A that single precision would lose.
+    pub fn increments(&self) -> Vec<Form> {
+        let increment =
+            |(i, form)| Form::combination([1.0.into(), (-1.0).into()], [form, &Form::variable(self.nu + i, true)]);
+        self.dynamics.iter().enumerate().map(increment).collect()
     }
 
     pub fn is_on_inputs(&self, forms: &[Form]) -> bool {

@@ -1,12 +1,11 @@
 //! The natural size of each variable and each constraint, which makes the methods blind to the user's units.
 
-use super::{Block, Form, Model, Unconstrained, Value};
+use super::{Block, Extent, Form, Model, Unconstrained, Value, damping};
 use crate::Error;
+use crate::numerics::{Dense, product};
 
 /// Of rows x width^3. Variances settle along the horizon, so a larger problem takes them from its first rows.
 const MOST_WORK: usize = 200_000_000;
-/// The weight, against its curvature, that holds an input which the cost leaves free.
-const DAMPING: f64 = 1e-4;
 /// A variance this far below what its terms could give is a cancellation: no input reaches the form.
 const UNREACHED: f64 = 1e-13;
 /// No row counts as stiffer than this, against the softest row of its constraint.
@@ -22,22 +21,25 @@ pub(crate) struct Scaling {
     /// The run-time weights over their defaults: on the whole, and the least of any variable.
     pub cost_ratio: Value,
     pub least_cost_ratio: Value,
+    /// The run-time B over its default.
+    pub authority: Value,
+    /// How far the states without hard limits can run away along the horizon, in scaled units; at least 1.
+    pub growth: f64,
+    /// Whether the weights leave some input free.
+    pub is_flat: bool,
 }
 
 impl Scaling {
-    pub fn new(model: &Model) -> Result<(Self, Unconstrained), Error> {
+    pub fn new(model: &Model, extents: &[Extent]) -> Result<(Self, Unconstrained), Error> {
         let rows = model.horizon.min((MOST_WORK / model.width().pow(3)).max(8));
-        let mut damping = vec![0.0; model.nu];
-        let mut free = Unconstrained::factor(model, rows, &damping).ok_or_else(overflow)?;
-        if free.is_flat.contains(&true) {
-            damping = free
-                .curvature
-                .iter()
-                .map(|&curvature| if curvature > 0.0 { DAMPING * curvature } else { 1.0 })
-                .collect();
+        let plain: Vec<_> = (0..model.width()).map(|index| Form::variable(index, false)).collect();
+        let mut free = Unconstrained::factor(model, rows, &vec![0.0; model.nu]).ok_or_else(overflow)?;
+        let of_inputs = free.variances(model, &plain[..model.nu].iter().collect::<Vec<_>>());
+        let of_inputs: Vec<_> = of_inputs.iter().map(|rows| largest(rows)).collect();
+        let (damping, is_flat) = (damping::weights(model, extents, &free, &of_inputs), free.is_flat.contains(&true));
+        if damping.iter().any(|weight| *weight > 0.0) {
             free = Unconstrained::factor(model, rows, &damping).ok_or_else(overflow)?;
         }
-        let plain: Vec<_> = (0..model.width()).map(|index| Form::variable(index, false)).collect();
         let mut variances = free.variances(model, &plain.iter().chain(model.block_forms()).collect::<Vec<_>>());
         if !variances.iter().flatten().all(|variance| variance.is_finite()) {
             return Err(overflow());
@@ -48,8 +50,9 @@ impl Scaling {
         let variance = (model.blocks.iter())
             .map(|block| block_variance(model, block, of_forms.by_ref().take(block.forms.len()).collect(), &spread))
             .collect();
-        let (cost_ratio, least_cost_ratio) = cost_ratios(&diagonal, &spread);
-        Ok((Self { spread, variance, damping, cost_ratio, least_cost_ratio }, free))
+        let (cost_ratio, least_cost_ratio) = cost_ratios(model, &diagonal, &spread);
+        let (authority, growth) = (authority(model, &spread), growth(model, rows, &spread));
+        Ok((Self { spread, variance, damping, cost_ratio, least_cost_ratio, authority, growth, is_flat }, free))
     }
 }
 
@@ -127,18 +130,46 @@ fn block_variance(model: &Model, block: &Block, of_forms: Vec<Vec<f64>>, spread:
     Value::from_rows((0..model.horizon).map(|row| mean(row.clamp(block.rows.start, block.rows.end - 1))))
 }
 
-fn cost_ratios(diagonal: &[Value], spread: &[f64]) -> (Value, Value) {
+/// Beyond what an integrator makes of a constant push, which the scaled units already allow for.
+fn growth(model: &Model, rows: usize, spread: &[f64]) -> f64 {
+    let (nx, spread) = (model.nx, &spread[model.nu..]);
+    let is_limited = |i: usize| {
+        let lasts = |block: &&Block| block.soft.is_none() && block.rows.len() == model.horizon;
+        let own = model.blocks.iter().filter(lasts).filter(|block| block.forms[0].plain() == Some(model.nu + i));
+        own.filter_map(Block::interval).any(|(lower, upper)| (upper.at(0) - lower.at(0)).is_finite())
+    };
+    let free: Vec<_> = (0..nx).filter(|i| !is_limited(*i)).collect();
+    let mut response = Dense::from_fn(nx, nx, |i, j| if i == j { spread[i] } else { 0.0 });
+    for row in 0..rows {
+        response = product(&model.typical_transition(row).view((0, 0), (nx, nx)).into_owned(), &response);
+        (0..nx).filter(|i| !free.contains(i)).for_each(|i| response.row_mut(i).fill(0.0));
+    }
+    let largest = free.iter().map(|&i| response.row(i).amax() / spread[i]).fold(0.0, f64::max);
+    (largest / model.horizon as f64).clamp(1.0, 1e30)
+}
+
+fn authority(model: &Model, spread: &[f64]) -> Value {
+    let effects = model.dynamics.iter().enumerate().flat_map(|(i, form)| {
+        let of_inputs = form.terms().iter().filter(|(var, _)| var.index < model.nu);
+        of_inputs.map(move |(var, value)| value.abs() * (spread[var.index] / spread[model.nu + i]))
+    });
+    let total: Value = effects.sum();
+    if total.is_runtime() && total.largest() > 0.0 { &total / total.largest() } else { Value::ONE }
+}
+
+fn cost_ratios(model: &Model, diagonal: &[Value], spread: &[f64]) -> (Value, Value) {
     let total: Value = diagonal.iter().zip(spread).map(|(weight, spread)| weight * (spread * spread)).sum();
+    let total = total + model.prices.iter().zip(spread).map(|(price, spread)| price.abs() * *spread).sum::<Value>();
     if !total.is_runtime() || total.largest() <= 0.0 {
         return (Value::ONE, Value::ONE);
     }
     let ratio = |value: &Value| {
-        let floor = 1e-9 * value.largest();
+        let floor = 1e-12 * value.largest();
         (value + floor) / (value.typical() + floor)
     };
     let whole = ratio(&total);
     let ratios = diagonal.iter().filter(|weight| weight.largest() > 0.0).map(ratio);
-    let least = ratios.fold(Value::ZERO, |most, ratio| most.max(ratio.reciprocal())).reciprocal();
+    let least = ratios.fold(whole.clone(), |least, ratio| least.min(ratio));
     // A weight that is switched off does not make the whole problem flat.
     let least = least.max(&whole * 1e-3);
     (whole, least)

@@ -137,6 +137,8 @@ impl Value {
             (_, Self::Const(a), Self::Const(b)) => Self::Const(operation.apply(*a, *b) + 0.0),
             (Operation::Add, ..) if a.is(0.0) => b.clone(),
             (Operation::Add, ..) if b.is(0.0) => a.clone(),
+            (Operation::Max, ..) if a.is(f64::NEG_INFINITY) => b.clone(),
+            (Operation::Max, ..) if b.is(f64::NEG_INFINITY) => a.clone(),
             (Operation::Multiply, ..) if a.is(0.0) || b.is(0.0) => Self::ZERO,
             (Operation::Multiply, ..) if a.is(1.0) => b.clone(),
             (Operation::Multiply | Operation::Divide, ..) if b.is(1.0) => a.clone(),
@@ -153,6 +155,10 @@ impl Value {
 
     pub fn max(&self, other: impl Into<Self>) -> Self {
         Self::binary(Operation::Max, self, &other.into())
+    }
+
+    pub fn min(&self, other: impl Into<Self>) -> Self {
+        (self * -1.0).max(other.into() * -1.0) * -1.0
     }
 
     pub fn abs(&self) -> Self {

@@ -178,10 +178,6 @@ impl Printer<'_> {
                 }
                 out.line("}");
             }
-            Statement::Repeat(body) => {
-                self.block(out, "for (;;)", body);
-                out.line("}");
-            }
             Statement::Break => out.line("break;"),
             Statement::Return(None) => out.line("return;"),
             Statement::Return(Some(value)) => out.line(&format!("return {};", self.expr(value).0)),

@@ -46,7 +46,7 @@ fn stays_out_of_line(function: &Function) -> bool {
     let (mut statements, mut loops) = (0, false);
     Statement::walk(&function.body, &mut |statement| {
         statements += 1;
-        loops |= matches!(statement, Statement::For(..) | Statement::Repeat(_));
+        loops |= matches!(statement, Statement::For(..));
     });
     !function.exported && (function.effects.callers > 1 && (loops || statements > 12) || statements > 60)
 }

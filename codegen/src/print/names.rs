@@ -173,7 +173,7 @@ fn lives(function: &Function) -> Vec<Life<'_>> {
         now += 1;
         loops.retain(|(_, last)| *last >= now);
         let mut last = now;
-        if let Statement::For(_, body) | Statement::Repeat(body) = statement {
+        if let Statement::For(_, body) = statement {
             Statement::walk(body, &mut |_| last += 1);
             loops.push((now, last));
         }

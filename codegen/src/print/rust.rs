@@ -192,11 +192,6 @@ impl<'a> Printer<'a> {
                 out.close("}");
             }
             Statement::For(range, body) => self.counted(out, range, body),
-            Statement::Repeat(body) => {
-                out.open("loop {");
-                self.statements(out, body);
-                out.close("}");
-            }
             Statement::Break => out.line("break;"),
             Statement::Return(None) => out.line("return;"),
             Statement::Return(Some(value)) => out.line(&format!("return {};", self.expr(value).0)),

@@ -73,7 +73,7 @@ struct Verifier<'a> {
     visible: Vec<bool>,
     written: Vec<bool>,
     /// Those around the statement in hand. `None` has no bound.
-    loops: Vec<Option<&'a Loop>>,
+    loops: Vec<&'a Loop>,
 }
 
 /// Where a statement stands: in which function, and at which numbers of lanes it can run.
@@ -154,13 +154,12 @@ impl<'a> Verifier<'a> {
                 let advances = |width: &usize| value_at(&range.step, *width).is_some_and(|step| step > 0.0);
                 require!(site.widths.iter().all(advances), "a loop's step is not a positive constant");
                 self.declare(&range.counter)?;
-                self.loop_body(Some(range), body, site)?;
+                self.loop_body(range, body, site)?;
                 self.forget(&range.counter);
                 Ok(())
             }
-            Statement::Repeat(body) => self.loop_body(None, body, site),
             Statement::Break => {
-                let may_break = self.loops.last().is_some_and(|range| range.is_none_or(|range| range.may_break));
+                let may_break = self.loops.last().is_some_and(|range| range.may_break);
                 require!(may_break, "a break is not directly inside a loop that may break");
                 Ok(())
             }
@@ -176,7 +175,7 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    fn loop_body(&mut self, range: Option<&'a Loop>, body: &'a [Statement], site: Site) -> Outcome {
+    fn loop_body(&mut self, range: &'a Loop, body: &'a [Statement], site: Site) -> Outcome {
         // What one pass writes, the next may read.
         Statement::walk(body, &mut |statement| {
             if let Statement::Set(place, _) = statement
@@ -254,7 +253,7 @@ impl<'a> Verifier<'a> {
             _ => return Err("it writes to what is no place".into()),
         };
         let mut moves_limit = false;
-        for range in self.loops.iter().flatten() {
+        for range in &self.loops {
             range.limit.visit(&mut |part| moves_limit |= is_same_scalar(part, place));
         }
         require!(!moves_limit, "`{name}` is written inside a loop that it bounds");
@@ -311,16 +310,9 @@ fn value_at(expr: &Expr, width: usize) -> Option<f64> {
 
 /// Whether control can come out at the end of the block.
 fn may_end(block: &[Statement]) -> bool {
-    fn breaks(block: &[Statement]) -> bool {
-        block.iter().any(|statement| match statement {
-            Statement::If(_, yes, no) => breaks(yes) || breaks(no),
-            _ => matches!(statement, Statement::Break),
-        })
-    }
     block.iter().all(|statement| match statement {
         Statement::Return(_) => false,
         Statement::If(_, yes, no) => may_end(yes) || may_end(no),
-        Statement::Repeat(body) => breaks(body),
         _ => true,
     })
 }

@@ -5,15 +5,29 @@ use crate::kernel::algebra::forms::{Forces, Window};
 use crate::kernel::{At, Context};
 use crate::plan::{Form, Term};
 
-/// The gradient of the terminal cost, which is found once, outside the pass along the horizon.
-pub(in crate::kernel) struct Terminal(Vec<Expr>);
+/// What the cost's gradient needs beside the plan.
+pub(in crate::kernel) struct CostGradient {
+    /// The terminal cost's, which is found once, outside the pass along the horizon.
+    terminal: Vec<Expr>,
+    /// What the plan deviates from.
+    origin: Option<Window>,
+}
 
 impl Context<'_> {
     /// The errors of a term, and its weight times them.
-    fn weigh(&self, b: &mut Builder, term: &Term, window: &Window, at: &At) -> (Vec<Expr>, Vec<Expr>) {
+    fn weigh(
+        &self,
+        b: &mut Builder,
+        term: &Term,
+        window: &Window,
+        origin: Option<&Window>,
+        at: &At,
+    ) -> (Vec<Expr>, Vec<Expr>) {
         let values = self.apply(b, &term.forms, window, at);
         let reference = |i: usize| term.reference.map_or(0.0.into(), |reference| at.of(self.reference(reference), i));
-        let errors = values.iter().enumerate().map(|(i, value)| value - reference(i));
+        let origin = origin.map(|origin| self.apply(b, &term.forms, origin, at));
+        let target = |i: usize| origin.as_ref().map_or(reference(i), |origin| reference(i) - &origin[i]);
+        let errors = values.iter().enumerate().map(|(i, value)| value - target(i));
         let errors = b.bind_all(&format!("{}_error", term.name), errors);
         let weight: Vec<_> = term.weight.iter().map(|row| row.iter().cloned().enumerate().collect()).collect();
         let weighted = self.multiply(b, &weight, &errors, at);
@@ -25,18 +39,24 @@ impl Context<'_> {
     }
 
     /// `last(i)` is variable i of the last row.
-    pub fn terminal_gradient(&self, b: &mut Builder, last: impl Fn(usize) -> Expr) -> Terminal {
-        let Some(term) = self.model.terms.iter().find(|term| self.is_terminal(term)) else { return Terminal(vec![]) };
+    pub fn cost_gradient(&self, b: &mut Builder, last: impl Fn(usize) -> Expr, origin: Option<Window>) -> CostGradient {
+        let Some(term) = self.model.terms.iter().find(|term| self.is_terminal(term)) else {
+            return CostGradient { terminal: vec![], origin };
+        };
         let width = self.model.width();
         let window = Window((0..2 * width).map(|i| if i < width { last(i) } else { 0.0.into() }).collect());
-        let (_, weighted) = self.weigh(b, term, &window, &self.row(self.model.horizon - 1));
-        Terminal(b.bind_all("terminal", weighted))
+        let (_, weighted) = self.weigh(b, term, &window, origin.as_ref(), &self.row(self.model.horizon - 1));
+        CostGradient { terminal: b.bind_all("terminal", weighted), origin }
     }
 
-    pub fn cost_forces(&self, b: &mut Builder, window: &Window, terminal: &Terminal, at: &At) -> Forces {
+    pub fn cost_forces(&self, b: &mut Builder, window: &Window, cost: &CostGradient, at: &At) -> Forces {
         let mut forces = Forces::default();
         for term in &self.model.terms {
-            let weighted = if self.is_terminal(term) { terminal.0.clone() } else { self.weigh(b, term, window, at).1 };
+            let weighted = if self.is_terminal(term) {
+                cost.terminal.clone()
+            } else {
+                self.weigh(b, term, window, cost.origin.as_ref(), at).1
+            };
             let reaches_back = term.forms.iter().flat_map(Form::vars).any(|var| var.earlier);
             let is_limited = reaches_back || term.rows.len() < self.model.horizon;
             let holds = b.bind("holds", if is_limited { at.within(&term.rows) } else { true.into() });
@@ -61,7 +81,7 @@ impl Context<'_> {
         b.add(total, dot(&prices, &priced));
         for term in &self.model.terms {
             b.when(at.within(&term.rows), |b| {
-                let (errors, weighted) = self.weigh(b, term, window, at);
+                let (errors, weighted) = self.weigh(b, term, window, None, at);
                 b.add(total, 0.5 * dot(&errors, &weighted));
             });
         }

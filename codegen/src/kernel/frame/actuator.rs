@@ -1,16 +1,36 @@
 //! Makes u_0 safe to apply, whatever became of the solve.
+//!
+//! Boxes are clamps. For other sets, each step goes to the plane that touches a violated set, and then shortens all later
+//! steps across that plane (Shor's space dilation), so neither units nor a narrow corner slow it down. If that does not
+//! end inside, bisection from a point that is inside does.
 
-use crate::ir::{Array, Builder, Expr, FunctionId, dot, select};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
 use crate::kernel::Context;
 use crate::kernel::algebra::forms::{Forces, Window};
-use crate::kernel::context::is_finite;
-use crate::plan::{Block, Form};
-use crate::problem::Precision;
+use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
+use crate::plan::{Block, Form, Value};
 
-/// Of the projections onto each set in turn. A solved input needs one or two.
-const MOST_ROUNDS: usize = 400;
-/// Going past the boundary ends the rounds after finitely many, where the sets share an interior.
-const OVERSHOOT: f64 = 1.5;
+numbers! {
+    /// A step goes this far past a boundary, over the way to it, so that the steps end where the sets share an interior.
+    OVERSHOOT = 1.1;
+    /// What is taken off the steps across a plane, once it has been met.
+    DILATION = 0.5;
+    /// An input is first brought within this many of its ranges of the middle of its limits.
+    FURTHEST_INPUT = 1e6, 1e3;
+    /// The same, in its own units, for an input whose limits give no range. Its square does not overflow.
+    LARGEST_INPUT = 1e30, 1e12;
+    /// Near the tip of a cone, rounding is relative to this share of the input's size before the steps.
+    LEAST_SCALE = 0.01;
+}
+
+counts! {
+    /// Steps towards the limits on u_0, with one metric. A solved input needs one or two.
+    MOST_CUTS = 40;
+    /// Times that those steps start again with a fresh metric.
+    MOST_METRICS = 8;
+    /// Halvings of the way between a safe input and the wanted one.
+    BISECTIONS = 30;
+}
 
 struct Actuator<'a> {
     cx: &'a Context<'a>,
@@ -25,9 +45,16 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, u: &Array) -> Func
     let mut limits: Vec<_> = cx.model.blocks.iter().filter(binds).collect();
     limits.sort_by_key(|block| !has_rate(block));
     let actuator = Actuator { cx, u, limits };
+    let enter = actuator.limits.iter().any(|block| boxed_input(block).is_none()).then(|| actuator.entry(b));
     b.function("make_safe", "Moves u_0 inside the hard limits on u and du. Those on u win a conflict.", |b| {
-        if actuator.limits.iter().any(|block| boxed_input(block).is_none()) {
-            actuator.project_in_turn(b);
+        if let Some(enter) = enter {
+            let has_rates = actuator.limits.iter().any(|block| has_rate(block));
+            let is_inside = b.call_as("is_inside", enter, &[true.into()]);
+            b.when((!is_inside).and(has_rates), |b| {
+                b.call(enter, &[false.into()]);
+                actuator.limits.iter().filter(|block| !has_rate(block)).for_each(|block| actuator.clamp(b, block));
+                b.return_early();
+            });
         }
         actuator.limits.iter().for_each(|block| actuator.clamp(b, block));
     })
@@ -43,47 +70,168 @@ fn boxed_input(block: &Block) -> Option<usize> {
 }
 
 impl Actuator<'_> {
-    fn project_in_turn(&self, b: &mut Builder) {
-        let has_rates = self.limits.iter().any(|block| has_rate(block));
-        // From further away the squares below would overflow, or the rounds run out.
-        let furthest = self.cx.by_precision(1e30, 1e12);
-        b.for_each("j", self.cx.model.nu, |b, j| b.set(&self.u.at(j), self.u.at(j).clamp(-furthest, furthest)));
-        let round = b.var("round", 0);
-        b.repeat(|b| {
-            let moved = b.var("moved", 0);
-            for block in &self.limits {
-                // If the limits have not met by then, those on the rate give way.
-                b.when(if has_rate(block) { round.lt(MOST_ROUNDS) } else { true.into() }, |b| {
-                    self.approach(b, block, &moved)
-                });
-            }
-            b.add(&round, 1);
-            b.break_if(moved.equals(0).or(round.ge(MOST_ROUNDS * (1 + usize::from(has_rates)))));
-        });
+    fn vector(&self, b: &mut Builder, name: &str, doc: &str) -> Array {
+        b.field(name, doc, Dims::Vector(Len::exact(self.cx.model.nu)))
     }
 
-    /// A step along the gradient of the distance to the set.
-    fn approach(&self, b: &mut Builder, block: &Block, moved: &Expr) {
+    /// A typical size of each input's moves.
+    fn scales(&self) -> Vec<f64> {
+        let (extents, spread) = (&self.cx.plan.extents, &self.cx.plan.scaling.spread);
+        let ranges = extents.iter().map(|extent| extent.typical_range());
+        ranges.zip(spread).map(|(range, spread)| if range.is_finite() { range } else { *spread }).collect()
+    }
+
+    /// The middle of an input's limits at their defaults, or zero.
+    fn middle(&self, input: usize) -> f64 {
+        let [lower, upper] = self.cx.plan.extents[input].hull.each_ref().map(|bound| bound.at(0));
+        Some(lower.midpoint(upper)).filter(|middle| middle.is_finite()).unwrap_or(0.0_f64.max(lower).min(upper))
+    }
+
+    /// Builds the function that finds the most violated limit. It leaves a plane between that and u, with
+    /// normal . (u - v) >= depth for every v in the limit, and returns the depth, or zero if no limit is violated.
+    fn separation(&self, b: &mut Builder, normal: &Array, floor: &Array) -> FunctionId {
         let (cx, at, nu) = (self.cx, self.cx.row(0), self.cx.model.nu);
-        let inputs = |array: &Array| {
-            (0..cx.model.width()).map(|i| if i < nu { array.at(i) } else { 0.0.into() }).collect::<Vec<_>>()
+        let window = |now: &dyn Fn(usize) -> Expr, earlier: &dyn Fn(usize) -> Expr| {
+            let inputs = |value: &dyn Fn(usize) -> Expr| {
+                (0..cx.model.width()).map(|i| if i < nu { value(i) } else { 0.0.into() }).collect::<Vec<_>>()
+            };
+            Window([inputs(now), inputs(earlier)].concat())
         };
-        let values = cx.apply(b, &block.forms, &Window([inputs(self.u), inputs(&cx.start)].concat()), &at);
-        let values = b.bind_all("limited", values);
-        let excess = cx.project(b, block, values.clone(), &at, false).excess;
-        let distance = b.bind("squared_distance", dot(&excess, &excess));
-        b.when(distance.gt((4.0 * cx.epsilon()).powi(2) * dot(&values, &values)), |b| {
-            let mut forces = Forces::default();
-            forces.add(b, "outward", &block.forms, excess.clone());
-            let gradient = cx.pull(b, &forces, &at);
-            let gradient = b.bind_all("gradient", gradient.now()[..nu].to_vec());
-            let slope = b.bind("squared_slope", dot(&gradient, &gradient));
-            let step = b.bind("step", OVERSHOOT * &distance / &slope);
-            b.when(is_finite(&(&step * &slope)), |b| {
-                gradient.iter().enumerate().for_each(|(j, gradient)| b.add(&self.u.at(j), -(&step * gradient)));
-                b.set(moved, 1);
+        b.function("find_violation", "How deeply u_0 violates a limit; zero if it meets all. Leaves the normal.", |b| {
+            let with_rates = b.parameter("with_rates", Type::Bool);
+            let (depth, worst) = (b.var("depth", 0.0), b.var("worst", 0.0));
+            for block in &self.limits {
+                b.when(if has_rate(block) { with_rates.clone() } else { true.into() }, |b| {
+                    let values = cx.apply(b, &block.forms, &window(&|j| self.u.at(j), &|j| cx.start.at(j)), &at);
+                    let excess = cx.project(b, block, values, &at, false).excess;
+                    let mut forces = Forces::default();
+                    forces.add(b, "outward", &block.forms, excess.clone());
+                    let gradient = cx.pull(b, &forces, &at);
+                    let gradient = cx.bind_named(b, "normal", gradient.now()[..nu].to_vec());
+                    let lengths = gradient.iter().map(Expr::abs).collect::<Vec<_>>();
+                    let sizes: Vec<_> = (0..nu).map(|j| self.u.at(j).abs() + floor.at(j)).collect();
+                    let scales: Vec<_> = self.scales().into_iter().map(Expr::from).collect();
+                    let miss = b.bind("miss", dot(&excess, &excess));
+                    let distance = b.bind("distance", &miss / dot(&lengths, &scales));
+                    let is_real = miss.gt(cx.number(FEW_ROUNDINGS) * dot(&lengths, &sizes)).and(distance.is_finite());
+                    b.when(is_real.and(distance.gt(&worst)), |b| {
+                        gradient.iter().enumerate().for_each(|(j, entry)| b.set(&normal.at(j), entry / miss.sqrt()));
+                        b.set(&depth, miss.sqrt());
+                        b.set(&worst, &distance);
+                    });
+                });
+            }
+            b.return_value(depth);
+        })
+    }
+
+    /// Builds the function that takes whether the limits on the rate count, and returns whether u ends inside.
+    fn entry(&self, b: &mut Builder) -> FunctionId {
+        let (cx, u, nu) = (self.cx, self.u, self.cx.model.nu);
+        let normal = self.vector(b, "limit_normal", "Of the limit that u_0 violates most.");
+        let floor = self.vector(b, "least_input_size", "What rounding is relative to, where an input is near zero.");
+        let last_safe = self.vector(b, "last_safe_input", "The last u_0 that met the limits on u.");
+        let violation = self.separation(b, &normal, &floor);
+        let (cut, bisect) = (self.cuts(b, violation, &normal), self.bisection(b, violation, &last_safe));
+        b.function("enter_limits", "Moves u_0 inside its limits, and returns whether it got there.", |b| {
+            let with_rates = b.parameter("with_rates", Type::Bool);
+            for (j, scale) in self.scales().into_iter().enumerate() {
+                let is_enclosed =
+                    cx.plan.extents[j].hull.iter().all(|bound| bound.constant().is_some_and(f64::is_finite));
+                let reach = if is_enclosed { cx.number(FURTHEST_INPUT) * scale } else { cx.number(LARGEST_INPUT) };
+                b.set(&u.at(j), u.at(j).clamp(self.middle(j) - &reach, self.middle(j) + &reach));
+                b.set(&floor.at(j), cx.number(LEAST_SCALE) * u.at(j).abs().min(scale));
+            }
+            let finish = |b: &mut Builder, is_inside: Expr| {
+                b.when(is_inside, |b| {
+                    b.for_each("j", nu, |b, j| b.set(&last_safe.at(j), u.at(j)));
+                    b.return_value(true);
+                });
+            };
+            b.repeat_up_to(MOST_METRICS, |b| {
+                let is_inside = b.call_as("is_inside", cut, std::slice::from_ref(&with_rates));
+                finish(b, is_inside);
             });
-        });
+            let is_inside = b.call_as("is_inside", bisect, &[with_rates]);
+            finish(b, is_inside);
+            b.return_value(false);
+        })
+    }
+
+    fn cuts(&self, b: &mut Builder, violation: FunctionId, normal: &Array) -> FunctionId {
+        let (cx, nu) = (self.cx, self.cx.model.nu);
+        let scales: Vec<_> = self.scales().into_iter().map(Value::Const).collect();
+        let scales = cx.data.rows(b, "input_scales", "A typical size of each input's moves.", &scales).array;
+        let basis = b.field(
+            "step_basis",
+            "The steps towards the limits are sums of its columns.",
+            Dims::Grid(nu, Len::exact(nu)),
+        );
+        let across = self.vector(b, "across", "The normal, in that basis.");
+        b.function("step_to_limits", "Steps across violated limits. Returns whether u_0 ends inside all.", |b| {
+            let with_rates = b.parameter("with_rates", Type::Bool);
+            b.for_each("i", nu, |b, i| {
+                b.for_each("j", nu, |b, j| b.set(&basis.cell(i, j), select(i.equals(j), scales.at(i), 0.0)));
+            });
+            b.repeat_up_to(MOST_CUTS, |b| {
+                let depth = b.call_as("depth", violation, std::slice::from_ref(&with_rates));
+                b.when(depth.le(0.0), |b| b.return_value(true));
+                let squared = b.var("squared_length", 0.0);
+                b.for_each("j", nu, |b, j| {
+                    b.set(&across.at(j), 0.0);
+                    b.for_each("i", nu, |b, i| b.add(&across.at(j), basis.cell(i, j) * normal.at(i)));
+                    b.add(&squared, across.at(j).squared());
+                });
+                let inverse = b.bind("inverse", 1.0 / &squared);
+                b.break_if(!(&inverse * &depth).is_finite());
+                b.for_each("i", nu, |b, i| {
+                    let direction = b.var("direction", 0.0);
+                    b.for_each("j", nu, |b, j| b.add(&direction, basis.cell(i, j) * across.at(j) * &inverse));
+                    b.add(&self.u.at(i), -(cx.number(OVERSHOOT) * &depth * &direction));
+                    b.for_each("j", nu, |b, j| {
+                        b.add(&basis.cell(i, j), -(cx.number(DILATION) * &direction * across.at(j)))
+                    });
+                });
+            });
+            b.return_value(false);
+        })
+    }
+
+    /// Tries u_prev, the last safe input and the middle of the limits as the point inside.
+    fn bisection(&self, b: &mut Builder, violation: FunctionId, last_safe: &Array) -> FunctionId {
+        let (cx, u, nu) = (self.cx, self.u, self.cx.model.nu);
+        b.function("bisect_to_limits", "Moves u_0 towards an input that is inside the limits, if one is known.", |b| {
+            let with_rates = b.parameter("with_rates", Type::Bool);
+            let [inside, outside] = ["inside", "outside"].map(|name| b.local(name, Dims::Vector(Len::exact(nu))));
+            let copy =
+                |b: &mut Builder, to: &Array, from: &Array| b.for_each("j", nu, |b, j| b.set(&to.at(j), from.at(j)));
+            let violation = |b: &mut Builder| b.call_as("depth", violation, std::slice::from_ref(&with_rates));
+            copy(b, &outside, u);
+            let candidates: [&dyn Fn(usize) -> Expr; 3] =
+                [&|j| cx.start.at(j), &|j| last_safe.at(j), &|j| self.middle(j).into()];
+            let is_found = b.var("is_found", false);
+            for candidate in candidates {
+                b.when(!is_found.clone(), |b| {
+                    let is_modest = (0..nu)
+                        .fold(true.into(), |all: Expr, j| all.and(candidate(j).abs().le(cx.number(LARGEST_INPUT))));
+                    (0..nu).for_each(|j| b.set(&u.at(j), candidate(j)));
+                    let depth = violation(b);
+                    b.set(&is_found, depth.le(0.0).and(is_modest));
+                });
+            }
+            b.when(!is_found, |b| {
+                copy(b, u, &outside);
+                b.return_value(false);
+            });
+            copy(b, &inside, u);
+            b.repeat_up_to(BISECTIONS, |b| {
+                b.for_each("j", nu, |b, j| b.set(&u.at(j), 0.5 * (inside.at(j) + outside.at(j))));
+                let depth = violation(b);
+                b.branch(depth.le(0.0), |b| copy(b, &inside, u), |b| copy(b, &outside, u));
+            });
+            copy(b, u, &inside);
+            b.return_value(true);
+        })
     }
 
     fn clamp(&self, b: &mut Builder, block: &Block) {
@@ -96,7 +244,7 @@ impl Actuator<'_> {
             let bound = b
                 .bind("bound", bound.literal().filter(|_| !is_point).map_or(bound, |bound| self.at_most(bound).into()));
             let beyond = sign * (&u - &origin);
-            b.when(bound.lt(&beyond).and(bound.gt(-cx.huge())).and(is_finite(&bound)), |b| {
+            b.when(bound.lt(&beyond).and(bound.gt(-cx.vast())).and(bound.is_finite()), |b| {
                 b.set(&u, &origin + sign * &bound);
                 if has_rate(block) {
                     // That sum may have been rounded outwards.
@@ -110,7 +258,7 @@ impl Actuator<'_> {
     /// The largest number of the solver's precision that does not pass the bound as the spec gives it.
     fn at_most(&self, bound: f64) -> f64 {
         match bound as f32 {
-            _ if self.cx.plan.problem.options.precision == Precision::F64 => bound,
+            _ if self.cx.rounded(bound) == bound => bound,
             single if f64::from(single) > bound => single.next_down().into(),
             single => single.into(),
         }

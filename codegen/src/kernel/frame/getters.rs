@@ -8,8 +8,8 @@ use crate::plan::Value;
 /// How a method holds its answer.
 #[derive(Clone)]
 pub(in crate::kernel) enum Trajectory {
-    /// A series that starts with the variables of z_t.
-    Stored(Array),
+    /// A series that starts with the variables of z_t, whose states may be deviations from an origin.
+    Stored { series: Array, origin: Option<Array> },
     /// Each input along the horizon, one after the other. The states follow from the dynamics when asked for.
     Inputs(Array),
 }
@@ -17,9 +17,15 @@ pub(in crate::kernel) enum Trajectory {
 impl Trajectory {
     pub fn input(&self, cx: &Context, j: impl Into<Expr>, t: impl Into<Expr>) -> Expr {
         match self {
-            Self::Stored(series) => series.cell(j, t),
+            Self::Stored { series, .. } => series.cell(j, t),
             Self::Inputs(flat) => flat.at(j.into() * cx.model.horizon + t.into()),
         }
+    }
+
+    /// Only of a stored trajectory.
+    fn state(&self, cx: &Context, i: &Expr, t: &Expr) -> Expr {
+        let origin = if let Self::Stored { origin: Some(origin), .. } = self { origin.at(i) } else { 0.0.into() };
+        origin + self.input(cx, i + cx.model.nu, t)
     }
 
     /// Runs `body` on each of the first `rows` rows in turn, and returns the last z_t.
@@ -36,9 +42,10 @@ impl Trajectory {
         b.for_each("i", width, |b, i| b.set(&now.at(i), cx.start.at(i)));
         b.for_each("t", rows, |b, t| {
             b.for_each("i", width, |b, i| b.set(&earlier.at(i), now.at(i)));
-            let held = if let Self::Stored(_) = self { width } else { model.nu };
-            b.for_each("i", held, |b, i| b.set(&now.at(i), self.input(cx, i, t)));
-            if held < width {
+            b.for_each("j", model.nu, |b, j| b.set(&now.at(j), self.input(cx, j, t)));
+            if let Self::Stored { .. } = self {
+                b.for_each("i", model.nx, |b, i| b.set(&now.at(i + model.nu), self.state(cx, i, t)));
+            } else {
                 let offset = cx.data.values(b, &model.offset.iter().map(Value::held).collect::<Vec<_>>(), &cx.row(t));
                 let states = cx.apply(b, &model.dynamics, &window, &cx.row(t));
                 states.iter().zip(offset).enumerate().for_each(|(i, (x, c))| b.set(&now.at(model.nu + i), x + c));
@@ -63,20 +70,17 @@ impl Trajectory {
             let row = b.parameter("stage", Type::Int);
             (b.array_parameter("result", len, Storage::Output), b.bind("t", row.clamp(0, model.horizon - 1)))
         };
-        b.export("get_u", "u_t", |b| {
+        b.export("get_u", "Reads u_t of the last plan.", |b| {
             let (result, t) = arguments(b, model.nu);
             b.for_each("j", model.nu, |b, j| {
                 b.set(&result.at(j), select(t.equals(0), first_input.at(j), self.input(cx, j, &t)))
             });
         });
-        b.export("get_x", "x_{t+1}", |b| {
+        b.export("get_x", "Reads x_{t+1} of the last plan.", |b| {
             let (result, t) = arguments(b, model.nx);
             let last = matches!(self, Self::Inputs(_)).then(|| self.walk(b, cx, &t + 1, |_, _, _| {}));
             b.for_each("i", model.nx, |b, i| {
-                b.set(
-                    &result.at(i),
-                    last.as_ref().map_or_else(|| self.input(cx, i + model.nu, &t), |z| z.at(i + model.nu)),
-                );
+                b.set(&result.at(i), last.as_ref().map_or_else(|| self.state(cx, i, &t), |z| z.at(i + model.nu)));
             });
         });
     }

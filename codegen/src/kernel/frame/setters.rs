@@ -93,6 +93,7 @@ impl Pending {
     pub fn init(&self, b: &mut Builder, cx: &Context) {
         b.export("init", "Gives the parameters their defaults.", |b| {
             b.mark_constant();
+            cx.scales.init(b);
             for (param, stored) in cx.plan.problem.params.iter().zip(&cx.data.params) {
                 let (count, varies) = (stored.elements.len(), param.default.len() > 1);
                 let numbers: Vec<_> =

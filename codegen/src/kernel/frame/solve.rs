@@ -1,12 +1,21 @@
 //! The frame around every method: check the inputs, run, and hand over a safe u_0.
 
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select, sum};
-use crate::kernel::context::is_finite;
+use crate::kernel::constants::numbers;
 use crate::kernel::frame::setters::Pending;
 use crate::kernel::frame::validity;
+use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Status, frame::actuator};
 
-pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: &Algorithm) {
+numbers! {
+    /// A jump of x0 by this many of the inputs' ranges, in scaled units, leaves the last plan worse than none.
+    WILD_JUMP = 1e3, 100.0;
+}
+
+pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pending: &Pending, algorithm: &Algorithm) {
+    if algorithm.objective.is_none() {
+        algorithm.trajectory.objective(b, cx);
+    }
     let (nu, nx) = (cx.model.nu, cx.model.nx);
     let first_input = b.field("first_input", "u_0 of the last solve, made safe.", Dims::Vector(Len::exact(nu)));
     algorithm.trajectory.getters(b, cx, &first_input);
@@ -25,21 +34,24 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending,
         b.for_each("j", nu, |b, j| {
             let given = b.bind("given", pending.u_prev.at(j));
             b.add(&faults, given.nan_unless_finite());
-            b.set(&cx.start.at(j), select(is_finite(&given), &given, first_input.at(j)));
+            b.set(&cx.start.at(j), select(given.is_finite(), &given, first_input.at(j)));
         });
         let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
         let objection = b.call_as("objection", accept, &[]);
-        let is_valid = is_finite(&faults).and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
+        let is_valid = faults.is_finite().and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
         let status = b.var("status", select(is_valid, objection, Status::InvalidInput));
         b.branch(
             status.equals(Status::Solved),
             |b| {
-                b.for_each("i", nx, |b, i| b.set(&cx.start.at(i + nu), x0.at(i)));
+                take_state(b, cx, judge, &x0, &is_warm);
                 run(b, cx, algorithm, &is_warm, &status);
+                hand_over(b, cx, algorithm, &first_input);
             },
-            |b| b.set(&pending.bad_row, 0),
+            |b| {
+                b.set(&pending.bad_row, 0);
+                b.for_each("j", nu, |b, j| b.set(&first_input.at(j), cx.start.at(j)));
+            },
         );
-        hand_over(b, cx, algorithm, &status, &first_input);
         b.call(make_safe, &[]);
         b.for_each("j", nu, |b, j| b.set(&pending.u_prev.at(j), first_input.at(j)));
         b.return_value(status);
@@ -72,24 +84,39 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
     )
 }
 
+/// Notes how far the state has moved, and drops the warm start after a jump that dwarfs it.
+fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: &Array, is_warm: &Expr) {
+    let (nu, to_scaled) = (cx.model.nu, &cx.scales.to_scaled);
+    let (motion, size) = (b.var("motion", 0.0), b.var("size", 0.0));
+    b.for_each("i", cx.model.nx, |b, i| {
+        b.raise(&motion, (x0.at(i) - cx.start.at(i + nu)).abs() * to_scaled.at(i + nu));
+        b.raise(&size, x0.at(i).abs() * to_scaled.at(i + nu));
+        b.set(&cx.start.at(i + nu), x0.at(i));
+    });
+    b.set(&cx.motion, &motion);
+    let range = judge.least_range();
+    b.when(motion.gt(cx.number(WILD_JUMP) * select(range.lt(cx.vast()), range, size)), |b| b.set(is_warm, 0));
+}
+
 fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
     b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
     let verdict = b.call_as("verdict", algorithm.run, &[]);
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
-    b.set(status, select(is_finite(&faults), verdict, Status::NumericalError));
+    b.set(status, select(faults.is_finite(), &verdict, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));
+    let is_decided = status.equals(Status::Solved).or(status.equals(Status::Infeasible));
+    b.when((!cx.may_stop()).and(is_decided).and(cx.met_empty_set.equals(0)), |b| b.set(status, Status::MaxIterations));
     let may_be_warm = cx.plan.problem.options.warm_start != crate::problem::WarmStart::Off;
-    b.set(is_warm, select(status.le(Status::MaxIterations).and(may_be_warm), 1, 0));
+    b.set(
+        is_warm,
+        select(verdict.le(Status::MaxIterations).and(status.le(Status::MaxIterations)).and(may_be_warm), 1, 0),
+    );
 }
 
-/// With no answer, the input stays what it was.
-fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, status: &Expr, first_input: &Array) {
+/// Whatever the status, the method's last plan is the best there is. Only where it has overflowed is an input held.
+fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, first_input: &Array) {
     b.for_each("j", cx.model.nu, |b, j| {
         let answer = b.bind("answer", algorithm.trajectory.input(cx, j, 0));
-        b.set(
-            &first_input.at(j),
-            select(status.le(Status::Infeasible).and(is_finite(&answer)), answer, cx.start.at(j)),
-        );
+        b.set(&first_input.at(j), select(answer.is_finite(), answer, cx.start.at(j)));
     });
-    b.when(status.equals(Status::NumericalError), |b| b.call(algorithm.clear, &[]));
 }

@@ -2,12 +2,18 @@
 
 use crate::ir::{Builder, Expr, FunctionId, select, sum};
 use crate::kernel::algebra::symmetric::{Elimination, identity, symmetric};
-use crate::kernel::context::is_finite;
+use crate::kernel::constants::numbers;
 use crate::kernel::{At, Context, Status, frame::setters};
 use crate::plan::{Demand, Value};
 
-/// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
-const TOO_LARGE: f64 = 1e-12;
+numbers! {
+    /// The square of a larger parameter could overflow in a scale, and so switch a constraint off.
+    LARGEST_PARAMETER = 1e100, 1e12;
+    /// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
+    TOO_LARGE = 1e-12;
+    /// Added to a weight's diagonal, it forgives rounding and lets a singular matrix be factored.
+    DEFINITE_SLACK = 1e-7, 1e-4;
+}
 
 pub(in crate::kernel) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
     b.function("check_references", "Returns SOLVED if every reference is finite, and else a status.", |b| {
@@ -16,7 +22,7 @@ pub(in crate::kernel) fn check_references(b: &mut Builder, cx: &Context) -> Func
             cx.along_rows(b, len, |b, i, at| b.add(&total, at.of(cx.reference(reference), i).nan_unless_finite()));
         }
         let total = b.bind("sum", total.sum_of_lanes());
-        b.return_value(select(is_finite(&total), Status::Solved, Status::InvalidInput));
+        b.return_value(select(total.is_finite(), Status::Solved, Status::InvalidInput));
     })
 }
 
@@ -38,7 +44,7 @@ pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> Function
             b.add(&faults, at.live(sum(found)));
         });
         let total = b.bind("total", faults.sum_of_lanes());
-        b.when(!is_finite(&total), |b| b.return_value(Status::InvalidInput));
+        b.when(!total.is_finite(), |b| b.return_value(Status::InvalidInput));
         b.return_value(select(
             total.le(0.0),
             Status::Solved,
@@ -50,19 +56,9 @@ pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> Function
 /// Zero where the demand is met; else `TOO_LARGE`, 1 or more, or NaN.
 fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
     match demand {
-        // The square of anything larger could overflow in a scale, and so switch a constraint off.
         Demand::Finite(value) => {
             let value = cx.data.value(b, value, at);
-            value.nan_unless_finite()
-                + select(
-                    value.abs().le(cx.by_precision(1e100, 1e12)),
-                    0.0,
-                    Expr::constant(
-                        "too_large",
-                        "Marks a number that is valid, but too large to compute with.",
-                        TOO_LARGE,
-                    ),
-                )
+            value.nan_unless_finite() + select(value.abs().le(cx.number(LARGEST_PARAMETER)), 0.0, cx.number(TOO_LARGE))
         }
         Demand::Ordered(lower, upper, rows) => {
             let is_runtime = [lower, upper].map(Value::is_runtime);
@@ -70,15 +66,14 @@ fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
             let set = [&lower, &upper].into_iter().zip(is_runtime).filter(|(_, is_runtime)| *is_runtime);
             // A bound may be infinite, and the comparisons may let a NaN pass.
             let nan = sum(set.map(|(bound, _)| bound.abs())).nan_if_nan();
-            let is_met = lower.le(&upper).and(lower.le(cx.huge())).and(upper.ge(-cx.huge()));
+            let is_met = lower.le(&upper).and(lower.le(cx.vast())).and(upper.ge(-cx.vast()));
             select(if at.wide { at.within(rows) } else { true.into() }, select(is_met, 0.0, 1.0) + nan, 0.0)
         }
         Demand::Semidefinite(matrix) => {
-            // The slack on the diagonal forgives rounding, and lets a singular matrix be factored.
-            let slack = cx.by_precision(1e-7, 1e-4);
+            let slack = cx.number(DEFINITE_SLACK);
             let padded =
-                symmetric(matrix.len(), |i, j| (1.0 + slack * identity(i, j)) * cx.data.fresh(b, &matrix[i][j], at));
-            let pivots = Elimination::new(b, &padded, 0, |_| cx.tiny().into()).pivots;
+                symmetric(matrix.len(), |i, j| (1.0 + &slack * identity(i, j)) * cx.data.fresh(b, &matrix[i][j], at));
+            let pivots = Elimination::new(b, &padded, 0, |_| cx.tiny()).pivots;
             sum(pivots.iter().map(|pivot| select(pivot.ge(0.0), 0.0, 1.0)))
         }
     }

@@ -1,5 +1,6 @@
 //! The methods, each of which finds a plan for the frame to hand over.
 
 pub(super) mod active_set;
+pub(super) mod fallback;
 pub(super) mod pipg;
 pub(super) mod riccati;

@@ -4,7 +4,7 @@ use super::Excess;
 use crate::ir::{Builder, Expr, dot, select};
 use crate::kernel::algebra::symmetric::identity;
 
-pub(super) fn excess(b: &mut Builder, v: &[Expr], slope: &Expr, tiny: f64) -> Excess {
+pub(super) fn excess(b: &mut Builder, v: &[Expr], slope: &Expr, tiny: &Expr) -> Excess {
     let (axis, across) = (v.len() - 1, &v[..v.len() - 1]);
     let length = b.bind("length", dot(across, across).sqrt());
     let inverse = b.bind("inverse_length", 1.0 / length.max(tiny));

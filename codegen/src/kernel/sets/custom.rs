@@ -1,12 +1,19 @@
 //! The level sets of the user's function, which gives values and proximal points but no derivative.
 
 use super::Excess;
-use super::level::Search;
+use super::level::{EMPTY_MISS, LARGEST_MU, Search};
 use crate::ir::{Argument, Array, Builder, Dims, Expr, Len, select};
+use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
 
-const MOST_STEPS: usize = 200;
-/// Of mu, until the level is passed.
-const GROWTH: f64 = 8.0;
+counts! {
+    /// Calls of the user's proximal operator in one projection.
+    MOST_PROX_CALLS = 200;
+}
+
+numbers! {
+    /// Of the step of the user's proximal operator, until the level is passed.
+    MU_GROWTH = 8.0;
+}
 
 impl Search<'_> {
     /// The user's function takes one point, so the lanes take turns.
@@ -41,7 +48,7 @@ impl Search<'_> {
         rises: bool,
         mu: &Expr,
     ) {
-        let (context, epsilon) = (self.context, self.context.epsilon());
+        let context = self.context;
         let miss_at_nearest = |b: &mut Builder| {
             let value =
                 b.call_external(&format!("{name}_value"), vec![Argument::Array(nearest.clone())], Some("height"));
@@ -51,9 +58,9 @@ impl Search<'_> {
         b.when(first_miss.gt(0.0), |b| {
             let (low, low_miss) = (b.var("low", 0.0), b.var("low_miss", &first_miss));
             let (high, high_miss) = (b.var("high", 0.0), b.var("high_miss", 0.0));
-            let (last_miss, steps) = (b.var("last_miss", 0.0), b.var("steps", 0));
+            let last_miss = b.var("last_miss", 0.0);
             b.set(mu, 1.0);
-            b.repeat(|b| {
+            b.repeat_up_to(MOST_PROX_CALLS, |b| {
                 let arguments =
                     vec![Argument::Array(point.clone()), Argument::Value(mu.clone()), Argument::Array(nearest.clone())];
                 b.call_external(&format!("{name}_prox"), arguments, None);
@@ -70,15 +77,14 @@ impl Search<'_> {
                     |b| keep(b, &low, &low_miss, &high_miss),
                 );
                 b.set(&last_miss, &miss);
-                b.add(&steps, 1);
-                let is_narrow = high.gt(0.0).and((&high - &low).le(4.0 * epsilon * &high));
-                b.break_if(miss.abs().le(2.0 * epsilon * level.abs()).or(is_narrow));
-                b.break_if(steps.ge(MOST_STEPS).or(mu.gt(context.by_precision(1e60, 1e15))));
+                let is_narrow = high.gt(0.0).and((&high - &low).le(context.number(FEW_ROUNDINGS) * &high));
+                b.break_if(miss.abs().le(2.0 * context.epsilon() * level.abs()).or(is_narrow));
+                b.break_if(mu.gt(context.number(LARGEST_MU)));
                 let secant = b.bind("secant", &low + (&high - &low) * &low_miss / (&low_miss - &high_miss));
                 let inside = select(secant.gt(&low).and(secant.lt(&high)), &secant, 0.5 * (&low + &high));
-                b.set(mu, select(high.gt(0.0), inside, GROWTH * &low));
+                b.set(mu, select(high.gt(0.0), inside, context.number(MU_GROWTH) * &low));
             });
-            let is_near = last_miss.le(epsilon.sqrt() * (first_miss.min(context.huge()) + level.abs()));
+            let is_near = last_miss.le(context.number(EMPTY_MISS) * (first_miss.min(context.vast()) + level.abs()));
             self.report_empty(b, high.le(0.0).and(!is_near));
         });
     }

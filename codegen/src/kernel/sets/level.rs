@@ -6,11 +6,21 @@
 use super::Excess;
 use crate::ir::{Builder, Expr, dot, select, sum};
 use crate::kernel::algebra::symmetric::{Elimination, Square, identity, symmetric};
+use crate::kernel::constants::{counts, numbers};
 use crate::kernel::{At, Context};
 use crate::plan::Function;
 
-/// Far from a quadratic set, mu grows by half in each step.
-const MOST_STEPS: usize = 120;
+counts! {
+    /// Newton steps on a level set's multiplier. Far from a quadratic set, each raises it by half.
+    MOST_LEVEL_STEPS = 120;
+}
+
+numbers! {
+    /// A level set that a larger multiplier does not reach is taken to be empty.
+    pub(super) LARGEST_MU = 1e60, 1e15;
+    /// A projection that misses a level by more than this share of the first miss has found no point in the set.
+    pub(super) EMPTY_MISS = 1.5e-8, 3.5e-4;
+}
 
 pub(super) struct Search<'a> {
     pub context: &'a Context<'a>,
@@ -55,22 +65,21 @@ impl Search<'_> {
         if let Function::Custom { name } = function {
             return self.custom(b, name, x, &level, rises);
         }
-        let (mu, first_miss, steps) = (self.at.var(b, "mu", 0.0), self.at.var(b, "first_miss", 0.0), b.var("steps", 0));
-        b.repeat(|b| {
+        let (mu, first_miss) = (self.at.var(b, "mu", 0.0), self.at.var(b, "first_miss", 0.0));
+        b.repeat_up_to(MOST_LEVEL_STEPS, |b| {
             let Proximal { value, descent, .. } = proximal(b, &mu, false);
             let miss = b.bind("miss", &value - &level - &rise * &mu);
             b.raise(&first_miss, &miss);
             let noise = 2.0 * context.epsilon() * (value.abs() + level.abs() + &descent * &mu);
             let step = select(self.live.and(miss.gt(noise)), &miss / (&descent + &rise).max(context.tiny()), 0.0);
-            let next = b.bind("next_mu", (&mu + step).min(context.by_precision(1e60, 1e15)));
+            let next = b.bind("next_mu", (&mu + step).min(context.number(LARGEST_MU)));
             let progress = b.bind("progress", (&next - &mu).max_of_lanes());
             b.set(&mu, next);
-            b.add(&steps, 1);
-            b.break_if(progress.le(0.0).or(steps.ge(MOST_STEPS)));
+            b.break_if(progress.le(0.0));
         });
         let Proximal { point, value, mut drift, descent, jacobian } = proximal(b, &mu, self.with_normal);
         if matches!(function, Function::Quadratic { .. }) && !rises {
-            let is_far = (&value - &level).gt(context.epsilon().sqrt() * (first_miss + level.abs() + &descent * &mu));
+            let is_far = (&value - &level).gt(context.number(EMPTY_MISS) * (first_miss + level.abs() + &descent * &mu));
             self.report_empty(b, select(self.live.and(is_far), 1.0, 0.0).max_of_lanes().gt(0.0));
         }
         let mut excess: Vec<_> = x.iter().zip(point).map(|(x, point)| x - point).collect();

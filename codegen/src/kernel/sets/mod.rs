@@ -46,15 +46,15 @@ impl Context<'_> {
             }
             Geometry::Ball { center, radius } => {
                 let (offset, radius) = (relative(b, center), value(b, radius));
-                ball::excess(b, &offset, &radius, self.tiny())
+                ball::excess(b, &offset, &radius, &self.tiny())
             }
             Geometry::Cone { apex, slope } => {
                 let (offset, slope) = (relative(b, apex), value(b, slope));
-                cone::excess(b, &offset, &slope, self.tiny())
+                cone::excess(b, &offset, &slope, &self.tiny())
             }
             Geometry::Sublevel { function, center, level } => {
                 let (offset, level) = (relative(b, center), value(b, level));
-                search.excess(b, function, &offset, level.min(self.huge()), false)
+                search.excess(b, function, &offset, level.min(self.vast()), false)
             }
             Geometry::Epigraph { function } => search.above(b, function, &v),
             Geometry::Pyramid => {
@@ -84,6 +84,6 @@ impl Context<'_> {
         let Some(soft) = &block.soft else { return projection };
         let [linear, quadratic] =
             [&soft.linear, &soft.quadratic].map(|weight| self.data.value(b, weight, at) * compliance);
-        soft::soften(b, projection, linear, quadratic, self.tiny())
+        soft::soften(b, projection, linear, quadratic, &self.tiny())
     }
 }

@@ -4,7 +4,7 @@ use super::Projection;
 use crate::ir::{Builder, Expr, dot, select};
 use crate::kernel::algebra::symmetric::symmetric;
 
-pub(super) fn soften(b: &mut Builder, hard: Projection, linear: Expr, quadratic: Expr, tiny: f64) -> Projection {
+pub(super) fn soften(b: &mut Builder, hard: Projection, linear: Expr, quadratic: Expr, tiny: &Expr) -> Projection {
     let (linear, quadratic) = (b.bind("linear", linear), b.bind("quadratic", quadratic));
     let keeps = b.bind("keeps", 1.0 / (1.0 + &quadratic));
     // How fast the pull back grows with the distance.

@@ -30,7 +30,7 @@ pub(super) fn start_factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness
     store_cost_to_go(b, sweep, &last, |i, j| entry(&entries, i, j));
 }
 
-pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, t: &Expr) {
+pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damping: &Expr, t: &Expr) {
     let (cx, model) = (sweep.cx, sweep.cx.model);
     let (ns, nu) = (model.sweep_states(), model.nu);
     let columns: Vec<Vec<_>> = (transposed(&model.transition(), ns + nu).iter())
@@ -40,15 +40,16 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, t: &
     let p = cost_to_go(b, sweep, t);
     let pf: Square =
         (0..ns + nu).map(|j| b.bind_all(&format!("pf{j}_"), p.iter().map(|row| sum(times_column(row, j))))).collect();
-    let own = sweep.entries(b, &sweep.damped_input_hessian(), stiffness, false, t);
+    let own = sweep.input_entries(b, stiffness, damping, t);
     let h = symmetric(ns + nu, |i, j| {
         let (short, long) = if columns[i].len() < columns[j].len() { (i, j) } else { (j, i) };
         let total = sum([entry(&own, i, j)].into_iter().chain(times_column(&pf[long], short)));
         if i == j && i >= ns { b.bind("diagonal", total) } else { total }
     });
     // The last input is eliminated first, so no cancellation has touched its pivot.
-    let factor =
-        Elimination::new(b, &h, ns, |i| sweep.least_pivot(&if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() }));
+    let factor = Elimination::new(b, &h, ns, |i| {
+        sweep.least_pivot(i - ns, &if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() })
+    });
     for (j, (places, values)) in gains(sweep, t).iter().zip(&factor.gains).enumerate() {
         places.iter().zip(values).for_each(|(place, value)| b.set(place, value));
         b.set(&sweep.inverse_pivots.cell(t, j), &factor.inverse_pivots[j]);
@@ -64,13 +65,13 @@ pub(super) fn backward(b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
     let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
     let slope: Vec<_> = (0..ns).map(|i| b.var(&format!("slope{i}"), 0.0)).collect();
     b.for_down("t", model.horizon - 1, model.horizon, |b, t| {
-        let (p, defect) = (cost_to_go(b, sweep, t), b.bind_all("defect", (0..nx).map(|i| sweep.defect(i, t))));
         let gradient = |i: usize| if i < nx { sweep.step.cell(nu + i, t) } else { 0.0.into() };
         // The running slope comes last, since all else is known a stage ahead.
-        let own = b.bind_all(
-            "own",
-            (0..ns).map(|i| sum([gradient(i)].into_iter().chain(p[i].iter().zip(&defect).map(|(p, d)| p * d)))),
-        );
+        let own: Vec<_> = (0..ns).map(|i| b.var(&format!("own{i}"), gradient(i))).collect();
+        b.when(sweep.has_defects.and(sweep.layout.keeps_cost_to_go), |b| {
+            let (p, defect) = (cost_to_go(b, sweep, t), b.bind_all("defect", (0..nx).map(|i| sweep.defect(i, t))));
+            own.iter().zip(&p).for_each(|(own, p)| b.add(own, dot(p, &defect)));
+        });
         let next = b.bind_all("next", own.iter().zip(&slope).map(|(own, slope)| own + slope));
         let mut by_w = cx.multiply(b, &transposed(&model.transition(), ns + nu), &next, &cx.row(t));
         (0..nu).for_each(|j| by_w[ns + j] = sweep.step.cell(j, t) + &by_w[ns + j]);

@@ -5,13 +5,22 @@
 //! folded; large ones run vector loops.
 
 mod folded;
+mod orthogonal;
 mod tiled;
+
+pub(in crate::kernel) use orthogonal::StiffRow;
 
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type};
 use crate::kernel::algebra::symmetric::packed;
+use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
 use crate::kernel::{Context, Rows};
-use crate::plan::{Hessian, Unconstrained, Value};
+use crate::plan::{Hessian, SweepLayout, Unconstrained};
 use std::collections::BTreeMap;
+
+numbers! {
+    /// Stands in for the weight of an input that has none, in scaled units.
+    LEAST_PIVOT = 1e-12;
+}
 
 pub(in crate::kernel) struct Sweep<'a> {
     cx: &'a Context<'a>,
@@ -19,22 +28,27 @@ pub(in crate::kernel) struct Sweep<'a> {
     step: Array,
     /// What the solution has to add to the next state.
     defect: Option<Rows>,
+    /// Whether that may be other than zero.
+    has_defects: Expr,
+    pub layout: SweepLayout,
     cost_to_go: Array,
     gains: Array,
-    inverse_pivots: Array,
+    pub inverse_pivots: Array,
     tiles: Option<tiled::Tiles>,
 }
 
 /// What the constraints add to the Hessian.
 pub(in crate::kernel) struct Stiffness {
-    /// A row for each entry.
     pub series: Array,
-    /// Whether each is on the next state, and its place in w.
-    pub entries: Vec<(bool, (usize, usize))>,
+    /// Each one's row in the series, whether it is on the next state, and its place in w.
+    pub entries: Vec<(usize, (bool, Place))>,
 }
 
+/// A row and a column of a stage's Hessian.
+type Place = (usize, usize);
+
 /// Nonzeros on and below the diagonal.
-type Entries = BTreeMap<(usize, usize), Expr>;
+type Entries = BTreeMap<Place, Expr>;
 
 const DOCS: [(&str, &str); 3] = [
     ("cost_to_go", "P, for each row of the horizon or for the one at hand."),
@@ -43,11 +57,11 @@ const DOCS: [(&str, &str); 3] = [
 ];
 
 impl<'a> Sweep<'a> {
-    fn dims(cx: &Context) -> [Dims; 3] {
+    fn dims(cx: &Context, layout: SweepLayout) -> [Dims; 3] {
         let (horizon, ns, nu) = (cx.model.horizon, cx.model.sweep_states(), cx.model.nu);
-        let (cost_to_go, gains) = match cx.plan.tiles_sweeps() {
+        let (cost_to_go, gains) = match layout.is_tiled {
             true => (
-                Dims::Grid(if cx.plan.keeps_cost_to_go() { horizon * ns } else { ns }, Len::padded(ns)),
+                Dims::Grid(if layout.keeps_cost_to_go { horizon * ns } else { ns }, Len::padded(ns)),
                 Len::padded(ns + nu - 1),
             ),
             false => (Dims::Grid(horizon, Len::exact(packed(ns, 0))), Len::exact(ns + nu - 1)),
@@ -55,22 +69,38 @@ impl<'a> Sweep<'a> {
         [cost_to_go, Dims::Grid(horizon * nu, gains), Dims::Grid(horizon, Len::exact(nu))]
     }
 
-    fn with(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: Option<Rows>, arrays: [Array; 3]) -> Self {
+    fn with(
+        b: &mut Builder,
+        cx: &'a Context<'a>,
+        step: &Array,
+        (defect, has_defects): (Option<Rows>, Expr),
+        layout: SweepLayout,
+        arrays: [Array; 3],
+    ) -> Self {
         let [cost_to_go, gains, inverse_pivots] = arrays;
-        let tiles = cx.plan.tiles_sweeps().then(|| tiled::Tiles::new(b, cx));
-        Self { cx, step: step.clone(), defect, cost_to_go, gains, inverse_pivots, tiles }
+        let tiles = layout.is_tiled.then(|| tiled::Tiles::new(b, cx));
+        Self { cx, step: step.clone(), defect, has_defects, layout, cost_to_go, gains, inverse_pivots, tiles }
     }
 
     /// With a factor that is computed at run time.
-    pub fn new(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: &Array) -> Self {
-        let dims = Self::dims(cx);
+    pub fn new(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: &Array, has_defects: &Expr) -> Self {
+        let layout = cx.plan.online_sweep();
+        let dims = Self::dims(cx, layout);
         let arrays = std::array::from_fn(|i| b.field(DOCS[i].0, DOCS[i].1, dims[i]));
-        Self::with(b, cx, step, Some(Rows { array: defect.clone(), per_stage: true }), arrays)
+        Self::with(
+            b,
+            cx,
+            step,
+            (Some(Rows { array: defect.clone(), per_stage: true }), has_defects.gt(0)),
+            layout,
+            arrays,
+        )
     }
 
     /// With the offline factor, and the dynamics' offset as the defect.
     pub fn unconstrained(b: &mut Builder, cx: &'a Context<'a>, step: &Array, factor: &Unconstrained) -> Self {
-        let (dims, ns, is_full) = (Self::dims(cx), cx.model.sweep_states(), cx.plan.tiles_sweeps());
+        let layout = cx.plan.offline_sweep();
+        let (dims, ns, is_full) = (Self::dims(cx, layout), cx.model.sweep_states(), layout.is_tiled);
         let mut numbers = [(); 3].map(|()| Vec::new());
         for stage in &factor.stages {
             for i in 0..ns {
@@ -82,7 +112,7 @@ impl<'a> Sweep<'a> {
         let arrays = std::array::from_fn(|i| b.table(DOCS[i].0, DOCS[i].1, dims[i], std::mem::take(&mut numbers[i])));
         let offset = &cx.model.offset;
         let defect = offset.iter().any(|value| !value.is(0.0)).then(|| cx.data.rows(b, "offset", "c", offset));
-        Self::with(b, cx, step, defect, arrays)
+        Self::with(b, cx, step, (defect, true.into()), layout, arrays)
     }
 
     fn defect(&self, i: impl Into<Expr>, t: &Expr) -> Expr {
@@ -101,39 +131,51 @@ impl<'a> Sweep<'a> {
         let at = self.cx.row(row);
         let mut entries: Entries =
             cost.iter().map(|(place, value)| (*place, self.cx.data.value(b, value, &at))).collect();
-        for (index, (_, place)) in stiffness.entries.iter().enumerate().filter(|(_, entry)| entry.0 == on_next_state) {
+        for (index, (_, place)) in stiffness.entries.iter().filter(|(_, entry)| entry.0 == on_next_state) {
             let entry = entries.entry(*place).or_insert(0.0.into());
-            *entry = &*entry + stiffness.series.cell(index, row);
+            *entry = &*entry + stiffness.series.cell(*index, row);
         }
         entries
     }
 
-    fn damped_input_hessian(&self) -> Hessian {
-        let (mut hessian, ns) = (self.cx.model.input_hessian(), self.cx.model.sweep_states());
-        for (j, damping) in self.cx.plan.scaling.damping.iter().enumerate() {
-            let entry = hessian.entry((ns + j, ns + j)).or_insert(Value::ZERO);
-            *entry = &*entry + *damping;
+    pub fn is_damped(&self) -> bool {
+        self.cx.plan.scaling.damping.iter().any(|damping| *damping > 0.0)
+    }
+
+    /// Adds a share of the damping to the inputs' weights.
+    fn damp(&self, entries: &mut Entries, share: &Expr) {
+        let ns = self.cx.model.sweep_states();
+        for (j, damping) in self.cx.plan.scaling.damping.iter().enumerate().filter(|(_, damping)| **damping > 0.0) {
+            let entry = entries.entry((ns + j, ns + j)).or_insert(0.0.into());
+            *entry = &*entry + *damping * share * &self.cx.cost_ratio;
         }
-        hessian
+    }
+
+    /// The weights on w in a stage, without those on its state.
+    fn input_entries(&self, b: &mut Builder, stiffness: &Stiffness, damping: &Expr, t: &Expr) -> Entries {
+        let mut entries = self.entries(b, &self.cx.model.input_hessian(), stiffness, false, t);
+        self.damp(&mut entries, damping);
+        entries
     }
 
     /// Keeps a pivot positive through rounding, and where run-time weights vanish.
-    fn least_pivot(&self, diagonal: &Expr) -> Expr {
-        let spread = self.cx.plan.scaling.spread[..self.cx.model.nu].iter().copied().fold(0.0, f64::max);
-        4.0 * self.cx.epsilon() * diagonal.abs() + (1e-12 / (spread * spread)).max(self.cx.tiny())
+    fn least_pivot(&self, input: impl Into<Expr>, diagonal: &Expr) -> Expr {
+        let cx = self.cx;
+        let least = cx.number(LEAST_PIVOT) * cx.scales.to_scaled.at(input).squared() * &cx.cost_ratio;
+        cx.number(FEW_ROUNDINGS) * diagonal.abs() + (least + cx.tiny())
     }
 
     pub fn factor(&self, b: &mut Builder, stiffness: &Stiffness) -> FunctionId {
         let horizon = self.cx.model.horizon;
-        b.function("factor", "Renews the factor, of which all after row `changed` still holds.", |b| {
-            let changed = b.parameter("changed", Type::Int);
+        b.function("factor_by_elimination", "Renews the factor, of which all after row `changed` still holds.", |b| {
+            let (changed, damping) = (b.parameter("changed", Type::Int), b.parameter("damping", Type::Real));
             b.when(changed.ge(horizon - 1), |b| match &self.tiles {
                 Some(_) => tiled::start_factor(b, self, stiffness),
                 None => folded::start_factor(b, self, stiffness),
             });
             b.for_down("t", (&changed + 1).min(horizon - 1), horizon, |b, t| match &self.tiles {
-                Some(tiles) => tiles.factor(b, self, stiffness, t),
-                None => folded::factor(b, self, stiffness, t),
+                Some(tiles) => tiles.factor(b, self, stiffness, &damping, t),
+                None => folded::factor(b, self, stiffness, &damping, t),
             });
         })
     }

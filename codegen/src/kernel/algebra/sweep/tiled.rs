@@ -62,7 +62,7 @@ fn take_constants(b: &mut Builder, cx: &Context, entries: &mut Entries, len: usi
 
 /// Of the cost to go after a row of the horizon.
 fn first_row(sweep: &Sweep, t: &Expr) -> Expr {
-    t * if sweep.cx.plan.keeps_cost_to_go() { sweep.cx.model.sweep_states() } else { 0 }
+    t * if sweep.layout.keeps_cost_to_go { sweep.cx.model.sweep_states() } else { 0 }
 }
 
 /// Copies the lower triangle of a cost to go. Computing both would let rounding pull them apart along the horizon.
@@ -107,10 +107,10 @@ impl Tiles {
         }
     }
 
-    pub fn factor(&self, b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, t: &Expr) {
+    pub fn factor(&self, b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damping: &Expr, t: &Expr) {
         let (cx, model, p, h) = (sweep.cx, sweep.cx.model, &sweep.cost_to_go, &self.hessian);
         let (ns, nu) = (model.sweep_states(), model.nu);
-        if !cx.plan.keeps_cost_to_go() {
+        if !sweep.layout.keeps_cost_to_go {
             self.add_defect_to_gradient(b, sweep, t);
         }
         let f = self.transition.load(b, cx, t);
@@ -127,7 +127,7 @@ impl Tiles {
         .emit(b);
         // In the first stage the state is fixed, so its weights may be any.
         let row_before = b.bind("row_before", (t - 1).max(0));
-        let mut own = sweep.entries(b, &sweep.damped_input_hessian(), stiffness, false, t);
+        let mut own = sweep.input_entries(b, stiffness, damping, t);
         for (place, entry) in sweep.entries(b, &model.state_hessian(false), stiffness, true, &row_before) {
             let total = own.entry(place).or_insert(0.0.into());
             *total = &*total + entry;
@@ -178,7 +178,7 @@ impl Tiles {
         let (ns, nu, h) = (sweep.cx.model.sweep_states(), sweep.cx.model.nu, &self.hessian);
         b.for_down("input", nu - 1, nu, |b, input| {
             let row = b.bind("row", input + ns);
-            let least = b.bind("least_pivot", sweep.least_pivot(&h.cell(&row, &row)));
+            let least = b.bind("least_pivot", sweep.least_pivot(input, &h.cell(&row, &row)));
             b.when(row.lt(ns + nu - 1), |b| {
                 b.for_lanes("j", &row + 1, |b, j| {
                     let sum = b.lanes_var("sum", h.row_lanes(&row, j));
@@ -205,9 +205,9 @@ impl Tiles {
         fill(b, w, ns + nu, |_| 0.0.into());
         b.for_down("t", model.horizon - 1, model.horizon, |b, t| {
             fill(b, state, ns, |j| w.lanes(j));
-            if sweep.defect.is_some() && sweep.cx.plan.keeps_cost_to_go() {
+            b.when(sweep.has_defects.and(sweep.defect.is_some() && sweep.layout.keeps_cost_to_go), |b| {
                 add_rows(b, (state, &ns.into()), &sweep.cost_to_go, &nx.into(), |i| (sweep.defect(i, t), t * ns + i));
-            }
+            });
             b.for_each("i", nx, |b, i| b.add(&state.at(i), sweep.step.cell(i + nu, t)));
             let f = self.transition.load(b, sweep.cx, t);
             fill(b, w, ns + nu, |_| 0.0.into());

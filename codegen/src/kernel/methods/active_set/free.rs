@@ -26,7 +26,7 @@ impl Free {
         let follow_references =
             b.function("follow_references", "Solves without constraints, from a start of zero.", |b| {
                 let (terminal, zero) =
-                    (cx.terminal_gradient(b, |_| 0.0.into()), Window(vec![0.0.into(); 2 * model.width()]));
+                    (cx.cost_gradient(b, |_| 0.0.into(), None), Window(vec![0.0.into(); 2 * model.width()]));
                 cx.gather(
                     b,
                     |b, at| (cx.cost_forces(b, &zero, &terminal, at), ()),

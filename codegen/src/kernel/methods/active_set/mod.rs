@@ -1,62 +1,47 @@
-//! Newton steps solved over the active rows alone, for small problems with constant matrices and only intervals.
+//! `method = "active-set"`: the dual method of Goldfarb and Idnani (1983), for small problems with constant matrices and only intervals.
 //!
 //! With the dynamics eliminated offline, the rows' values are s = s_free - M y. A step makes one more row active, or
 //! one less, which changes the inverse of M on the active rows by rank one. Taking the most violated row each time,
-//! and no multiplier past zero, raises the dual function at every step (Goldfarb and Idnani, 1983).
+//! and no multiplier past zero, raises the dual function at every step.
 
 mod free;
 mod pricing;
 mod response;
 mod slots;
+mod state;
 mod steps;
 mod strategy;
 mod verdict;
 mod warm;
 
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
+use crate::kernel::constants::{TINY, VAST};
+use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Pending, Trajectory};
 use crate::plan::{Block, Condensed, Value};
-
-/// What a row's multiplier is doing. `Rows::state` holds this number, negated at the lower bound.
-#[derive(Clone, Copy)]
-enum State {
-    /// A soft row's multiplier rests at its linear weight.
-    Parked = 1,
-    /// The row is held on its bound.
-    Held,
-    /// A soft row gives way against its quadratic weight.
-    Yielding,
-    /// It cannot be met, but misses by no more than rounding explains.
-    Excused,
-}
-
-impl From<State> for Expr {
-    fn from(state: State) -> Self {
-        f64::from(state as u8).into()
-    }
-}
 
 /// Each array has every line in every row of the horizon, one line after the other.
 struct Rows<'a> {
     cx: &'a Context<'a>,
+    judge: &'a Judge<'a>,
     plan: &'a Condensed,
     values: Array,
-    state: Array,
+    states: state::States,
     lower: Array,
     upper: Array,
-    /// 1 / standard deviation
+    /// Takes each row to scaled units.
     scale: Array,
-    /// `Context::huge` in a hard row.
+    /// Vast in a hard row.
     linear: Option<Array>,
     /// 1 / the quadratic weight
     compliance: Option<Array>,
-    /// The sum of the squared changes of the multipliers, in standard deviations: the size of what has been rounded.
+    /// The sum of the squared changes of the multipliers, in scaled units: the size of what has been rounded.
     travel: Expr,
 }
 
 impl<'a> Rows<'a> {
-    fn new(b: &mut Builder, cx: &'a Context<'a>, plan: &'a Condensed) -> Self {
-        let (model, huge) = (cx.model, cx.huge());
+    fn new(b: &mut Builder, cx: &'a Context<'a>, judge: &'a Judge<'a>, plan: &'a Condensed) -> Self {
+        let (model, huge) = (cx.model, cx.value_of(VAST));
         let blocks = || plan.lines.iter().map(|line| line.block.map(|block| &model.blocks[block]));
         let mut table = |name, doc, outside: f64, value: &dyn Fn(&Block) -> Option<Value>| {
             let lines = blocks().map(|block| block.and_then(|block| Some((value(block)?, block.rows.clone()))));
@@ -68,21 +53,23 @@ impl<'a> Rows<'a> {
         let upper = table("upper", "Each row's upper bound.", huge, &|block| Some(block.interval()?.1.clone())).0;
         let linear =
             table("linear", "Each soft row's linear weight.", huge, &|block| Some(block.soft.as_ref()?.linear.clone()));
-        let compliance = table("compliance", "1 / each soft row's quadratic weight.", 1.0 / cx.tiny(), &|block| {
-            let quadratic = &block.soft.as_ref()?.quadratic;
-            (!quadratic.is(0.0) || block.soft.as_ref()?.linear.constant().is_none())
-                .then(|| quadratic.max(cx.tiny()).reciprocal())
-        });
+        let compliance =
+            table("compliance", "1 / each soft row's quadratic weight.", 1.0 / cx.value_of(TINY), &|block| {
+                let quadratic = &block.soft.as_ref()?.quadratic;
+                (!quadratic.is(0.0) || block.soft.as_ref()?.linear.constant().is_none())
+                    .then(|| quadratic.max(cx.value_of(TINY)).reciprocal())
+            });
         let scales: Vec<_> = plan.lines.iter().map(|line| (line.scale.clone(), 0..model.horizon)).collect();
         let dims = Dims::Vector(Len::padded(plan.rows()).with_trail());
         Self {
             cx,
+            judge,
             plan,
             values: b.field("values", "s: the inputs along the horizon, then each other constraint.", dims),
-            state: b.field("state", "0 for a free row; else 1 parked, 2 held, 3 yielding, 4 excused, by side.", dims),
+            states: state::States::new(b, dims),
             lower,
             upper,
-            scale: cx.data.flat(b, "scale", "1 / each row's standard deviation.", &scales, 0.0),
+            scale: cx.data.flat(b, "row_scale", "Takes each row to scaled units.", &scales, 0.0),
             linear: linear.1.then_some(linear.0),
             compliance: compliance.1.then_some(compliance.0),
             travel: b.scalar("travel", "The sum of the multipliers' squared changes, scaled.", Type::Real),
@@ -95,7 +82,7 @@ impl<'a> Rows<'a> {
     }
 
     fn linear(&self, row: &Expr) -> Expr {
-        self.linear.as_ref().map_or(self.cx.huge().into(), |linear| linear.at(row))
+        self.linear.as_ref().map_or(self.cx.vast(), |linear| linear.at(row))
     }
 
     /// Whether a compliance is that of a quadratic weight, rather than of none.
@@ -108,10 +95,15 @@ fn sign(value: &Expr) -> Expr {
     crate::ir::select(value.gt(0.0), 1.0, -1.0)
 }
 
-pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending, plan: &Condensed) -> Algorithm {
-    let rows = Rows::new(b, cx, plan);
+pub(in crate::kernel) fn build(
+    b: &mut Builder,
+    cx: &Context,
+    judge: &Judge,
+    pending: &Pending,
+    plan: &Condensed,
+) -> Algorithm {
+    let rows = Rows::new(b, cx, judge, plan);
     let trajectory = Trajectory::Inputs(rows.values.clone());
-    trajectory.objective(b, cx);
     let response = response::Response::new(b, &rows);
     let slots = slots::Slots::new(b, &rows, &response);
     let free = free::Free::new(b, &rows);
@@ -125,5 +117,11 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending,
         let is_runtime = |block: &Block| block.soft.as_ref().is_some_and(|soft| soft.quadratic.is_runtime());
         b.when(pending.params.gt(0).and(cx.model.blocks.iter().any(is_runtime)), |b| b.call(clear, &[]));
     });
-    Algorithm { refresh: Some(refresh), clear, run: strategy::build(b, &slots, &free, clear), trajectory }
+    Algorithm {
+        refresh: Some(refresh),
+        clear,
+        run: strategy::build(b, &slots, &free, clear),
+        trajectory,
+        objective: None,
+    }
 }

@@ -1,7 +1,8 @@
 //! Finds the most violated row.
 
-use super::{Rows, State};
+use super::Rows;
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
+use crate::kernel::constants::FEW_ROUNDINGS;
 use std::ops::Range;
 
 /// The largest of many values, and where it is.
@@ -32,9 +33,9 @@ impl Largest {
 }
 
 impl Rows<'_> {
-    /// The function returns the violation in standard deviations, and puts the row in `worst` if there is any.
+    /// The function returns the violation in scaled units, and puts the row in `worst` if there is any.
     pub fn pricing(&self, b: &mut Builder, name: &str, range: Range<usize>, worst: &Expr) -> FunctionId {
-        b.function(name, "The largest violation of a row that is not active, in standard deviations.", |b| {
+        b.function(name, "The largest violation of a row that is not active, in scaled units.", |b| {
             let largest = Largest::new(b, 0.0);
             b.for_range(
                 "i",
@@ -42,12 +43,13 @@ impl Rows<'_> {
                 range.end,
                 Expr::width(),
                 |b, i| {
-                    let (value, state) = (b.bind("value", self.values.lanes(i)), b.bind("state", self.state.lanes(i)));
+                    let value = b.bind("value", self.values.lanes(i));
                     let (above, below) =
                         (b.bind("above", &value - self.upper.lanes(i)), b.bind("below", self.lower.lanes(i) - &value));
                     let mut miss = above.max(&below);
                     if self.linear.is_some() {
                         // A parked row must be beyond its bound, or on it if it can yield.
+                        let state = b.bind("side", self.states.parked.lanes(i));
                         let beyond = b.bind("beyond", select(state.gt(0.0), above, below));
                         let can_yield = self
                             .compliance
@@ -60,8 +62,8 @@ impl Rows<'_> {
                     } else {
                         true.into()
                     };
-                    let scaled = (miss - 4.0 * self.cx.epsilon() * value.abs()) * self.scale.lanes(i);
-                    largest.offer(b, i, select(state.abs().le(State::Parked).and(is_up_to_date), scaled, 0.0));
+                    let scaled = (miss - self.cx.number(FEW_ROUNDINGS) * value.abs()) * self.scale.lanes(i);
+                    largest.offer(b, i, select(self.states.skipped.lanes(i).le(0.0).and(is_up_to_date), scaled, 0.0));
                 },
             );
             let top = largest.value(b);
@@ -71,6 +73,6 @@ impl Rows<'_> {
     }
 
     pub fn worst_row(&self, b: &mut Builder) -> Expr {
-        b.scalar("worst_row", "As last priced.", Type::Int)
+        b.scalar("worst_row", "The most violated row that the last search found.", Type::Int)
     }
 }

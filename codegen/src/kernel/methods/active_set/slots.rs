@@ -2,8 +2,9 @@
 //!
 //! A row keeps its slot until it leaves, and an empty slot is all zeros, so no matrix is ever shuffled.
 
+use super::Rows;
 use super::response::Response;
-use super::{Rows, State, sign};
+use super::state::{State, side};
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::algebra::lane_loops::{BUNDLE, add_rows, fill};
 
@@ -80,7 +81,7 @@ impl<'a> Slots<'a> {
     }
 
     pub fn clearer(&self, b: &mut Builder) -> FunctionId {
-        b.function("clear", "Empties the active set.", |b| {
+        b.function("clear_active_set", "Empties the active set.", |b| {
             let used = b.bind("used", &self.touched);
             b.for_each("i", (&used + (BUNDLE - 1)) / BUNDLE * BUNDLE, |b, i| {
                 b.for_lanes("j", &used, |b, j| b.set(&self.inverse.row_lanes(i, j), 0.0));
@@ -88,9 +89,10 @@ impl<'a> Slots<'a> {
             for array in self.described().into_iter().chain([&self.column, &self.direction, &self.spare]) {
                 fill(b, array, self.capacity, |_| 0.0.into());
             }
-            for array in self.response.memory.iter().chain([&self.rows.state, &self.rows.values]) {
+            for array in self.response.memory.iter() {
                 fill(b, array, array.dims.row().count, |_| 0.0.into());
             }
+            self.rows.states.clear(b);
             [&self.used, &self.touched, &self.untabled, &self.far].into_iter().for_each(|count| b.set(count, 0));
         })
     }
@@ -108,13 +110,13 @@ impl<'a> Slots<'a> {
         b.function("describe", "Gives a slot the target and the range that its row's state calls for.", |b| {
             let slot = b.parameter("slot", Type::Int);
             let row = b.bind("index", self.row.at(&slot));
-            let (side, linear) = (b.bind("side", sign(&rows.state.at(&row))), b.bind("linear", rows.linear(&row)));
+            let (side, linear) = (b.bind("side", side(&rows.states.of(&row))), b.bind("linear", rows.linear(&row)));
             let yields =
-                if rows.compliance.is_some() { rows.state.at(&row).abs().gt(State::Held) } else { false.into() };
+                if rows.compliance.is_some() { State::Yielding.is(&rows.states.of(&row)) } else { false.into() };
             let yields = b.bind("yields", yields);
             let compliance =
                 rows.compliance.as_ref().map_or(0.0.into(), |compliance| select(&yields, compliance.at(&row), 0.0));
-            let (near, far) = (&side * select(&yields, &linear, 0.0), &side * select(&yields, rows.cx.huge(), &linear));
+            let (near, far) = (&side * select(&yields, &linear, 0.0), &side * select(&yields, rows.cx.vast(), &linear));
             let (near, far, compliance) = (b.bind("near", near), b.bind("far", far), b.bind("compliance", compliance));
             b.set(&self.least.at(&slot), near.min(&far));
             b.set(&self.most.at(&slot), near.max(&far));
@@ -127,11 +129,11 @@ impl<'a> Slots<'a> {
         b.function("open_slot", "Gives a row the first empty slot, not yet in the inverse. Returns it, or -1.", |b| {
             let (row, multiplier) = (b.parameter("index", Type::Int), b.parameter("multiplier", Type::Real));
             let slot = b.var("slot", 0);
-            b.repeat(|b| {
-                b.when(slot.ge(self.capacity), |b| b.return_value(-1));
+            b.repeat_up_to(self.capacity, |b| {
                 b.break_if(self.variance.at(&slot).le(0.0));
                 b.add(&slot, 1);
             });
+            b.when(slot.ge(self.capacity), |b| b.return_value(-1));
             [&self.used, &self.touched].into_iter().for_each(|count| b.raise(count, &slot + 1));
             self.count(b, &row, 1);
             b.set(&self.row.at(&slot), &row);
@@ -148,8 +150,7 @@ impl<'a> Slots<'a> {
             self.count(b, &self.row.at(&slot), -1);
             self.described().into_iter().for_each(|array| b.set(&array.at(&slot), 0.0));
             b.set(&self.row.at(&slot), 0);
-            b.repeat(|b| {
-                b.break_if(self.used.le(0));
+            b.repeat_up_to(&self.used, |b| {
                 b.break_if(self.variance.at(&self.used - 1).gt(0.0));
                 b.add(&self.used, -1);
             });

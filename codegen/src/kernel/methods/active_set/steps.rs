@@ -1,21 +1,28 @@
 //! The changes of the active set.
 
 use super::pricing::Largest;
+use super::sign;
 use super::slots::{Slots, is_slot};
-use super::{State, sign};
+use super::state::State;
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
-use crate::kernel::Status;
 use crate::kernel::algebra::lane_loops::fill;
+use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
 
-/// A step this many times the span is not taken.
-const BEYOND_SPAN: f64 = 8.0;
+numbers! {
+    /// The largest Schur complement that rounding could explain, over the squared length of its direction.
+    DEPENDENT = 64.0 * f64::EPSILON, 4.0 * f32::EPSILON as f64;
+    /// A Schur complement below this, over the squared length of its direction, is refined against M itself.
+    NEARLY_DEPENDENT = 1e-7, 1e-3;
+    /// Along a dependent direction, a multiplier whose squared rate is below this share of the noise stands still.
+    STANDS_STILL = 0.01;
+}
 
 /// What `enter` returns.
 pub(super) enum Entry {
     Done,
     /// No multiplier can give way: the row cannot be met together with the active ones.
     Blocked,
-    /// The inverse has lost its accuracy. This ends an attempt, so its number is that of no status.
+    /// The inverse has lost its accuracy.
     Broken,
 }
 
@@ -24,7 +31,7 @@ impl From<Entry> for Expr {
         match entry {
             Entry::Done => Self::named("entered", 0),
             Entry::Blocked => Self::named("blocked", 1),
-            Entry::Broken => Self::named("broken", Status::ALL.len()),
+            Entry::Broken => Self::named("broken", 2),
         }
     }
 }
@@ -36,16 +43,12 @@ pub(super) struct Steps<'a> {
     pub close: FunctionId,
     pub join: FunctionId,
     pub remove: FunctionId,
-    /// (slot) -> its Schur complement. Fills `direction`, `noise` and `size`.
+    /// (slot) -> its Schur complement. Fills `direction` and `noise`.
     pub border: FunctionId,
     /// The largest Schur complement that rounding could explain.
     pub noise: Expr,
-    /// The squared length of `direction`, in standard deviations.
-    pub size: Expr,
-    /// By how much the bounds of a blocked row and the active ones contradict each other.
-    pub conflict: Expr,
-    /// No inputs within their limits are further away than this, in the norm of the cost.
-    pub span: Expr,
+    /// Whether every multiplier is within its range, which a spent budget can leave undone.
+    pub is_settled: Expr,
     /// (slot): settles its multiplier on the nearer end of its range, and closes it.
     release: FunctionId,
 }
@@ -63,12 +66,9 @@ impl<'a> Steps<'a> {
                     b.bind("end", select((&y - &least).lt(&most - &y), least, most)),
                 );
                 b.call(slots.response.push, &[row.clone(), &end - &y + slots.pending.at(&slot)]);
-                b.set(&slots.rows.state.at(&row), select(end.abs().gt(0.0), sign(&end) * State::Parked, 0.0));
+                slots.rows.states.set(b, &row, select(end.abs().gt(0.0), State::Parked.at(&end), State::Free));
                 b.call(close, &[slot]);
             });
-        let conflict = b.scalar("conflict", "By how much dependent rows contradict each other.", Type::Real);
-        let span = b.scalar("span", "How far a point within the inputs' limits can be.", Type::Real);
-        let size = b.scalar("direction_size", "Its squared length, in standard deviations.", Type::Real);
         let (open, join, remove) = (slots.opener(b, describe), slots.joiner(b), slots.remover(b));
         Self {
             slots,
@@ -77,11 +77,9 @@ impl<'a> Steps<'a> {
             close,
             join,
             remove,
-            border: border(b, slots, &noise, &size),
+            border: border(b, slots, &noise),
             noise,
-            size,
-            conflict,
-            span,
+            is_settled: b.scalar("is_settled", "Whether every multiplier has the sign of its bound.", Type::Int),
             release,
         }
     }
@@ -102,7 +100,7 @@ impl<'a> Steps<'a> {
     }
 
     /// Builds the function that makes a violated row active. Rows whose multiplier reaches its end on the way leave.
-    pub fn enter(&self, b: &mut Builder, residuals: FunctionId) -> FunctionId {
+    pub fn enter(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.slots, self.slots.rows, self.slots.rows.cx);
         b.function("enter", "Raises a violated row's multiplier until the row is met.", |b| {
             let row = b.parameter("index", Type::Int);
@@ -113,27 +111,25 @@ impl<'a> Steps<'a> {
             let (sense, miss) = (b.bind("sense", -sign(&miss)), b.var("miss", miss.abs()));
             let schur = b.call_as("first_schur", self.border, std::slice::from_ref(&slot));
             let schur = b.var("schur", schur);
-            self.rule_out_the_unreachable(b, &miss, &schur);
-            b.repeat(|b| {
+            b.repeat_up_to(slots.capacity, |b| {
                 b.add(&cx.newton_steps, 1);
                 let is_dependent = b.bind("is_dependent", self.is_dependent(&slot, &schur));
-                let whole = b.bind("whole", select(&is_dependent, cx.huge(), &miss / &schur));
+                let whole = b.bind("whole", select(&is_dependent, cx.vast(), &miss / &schur));
                 let (used, nearest) = (b.bind("used", &slots.used), Largest::new(b, -&whole));
-                let floor = b.bind("floor", select(&is_dependent, 0.01 * &self.noise, 0.0));
+                let floor = b.bind("floor", select(&is_dependent, cx.number(STANDS_STILL) * &self.noise, 0.0));
                 b.for_lanes("k", &used, |b, k| {
                     let rate = b.bind("rate", &sense * slots.direction.lanes(k));
                     let end = b.bind("end", select(rate.gt(0.0), slots.most.lanes(k), slots.least.lanes(k)));
-                    let blocks = (slots.variance.lanes(k) * &rate * &rate).gt(&floor).and(end.abs().lt(cx.huge()));
+                    let blocks = (slots.variance.lanes(k) * &rate * &rate).gt(&floor).and(end.abs().lt(cx.vast()));
                     nearest.offer(
                         b,
                         k,
-                        select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.huge()),
+                        select(blocks, ((slots.multiplier.lanes(k) - end) / &rate).min(0.0), -cx.vast()),
                     );
                 });
                 let top = nearest.value(b);
                 let (is_whole, length) = (b.bind("is_whole", top.le(-&whole)), b.bind("length", -&top));
                 b.when(is_whole.and(&is_dependent), |b| {
-                    self.measure_conflict(b, residuals, &sense);
                     b.call(self.release, std::slice::from_ref(&slot));
                     b.return_value(Entry::Blocked);
                 });
@@ -161,36 +157,8 @@ impl<'a> Steps<'a> {
                 });
                 self.drop(b, &blocker);
             });
+            b.return_value(Entry::Broken);
         })
-    }
-
-    /// A row that can be met only by a step far beyond the inputs' limits is as good as dependent. Taking that step would
-    /// need multipliers so large that their rounding spoils everything after.
-    fn rule_out_the_unreachable(&self, b: &mut Builder, miss: &Expr, schur: &Expr) {
-        let (rows, cx, model) = (self.slots.rows, self.slots.rows.cx, self.slots.rows.cx.model);
-        b.set(&self.span, cx.huge());
-        let Some(span) = &rows.plan.span else { return };
-        let least_schur = |span: Expr| (miss / (BEYOND_SPAN * span)).squared();
-        b.when(schur.lt(least_schur((span.per_deviation * span.least_reach).max(cx.tiny()).into())), |b| {
-            let furthest = b.var("furthest", 0.0);
-            for (j, spread) in cx.plan.scaling.spread[..model.nu].iter().enumerate() {
-                b.for_range("i", j * model.horizon, (j + 1) * model.horizon, 1, |b, i| {
-                    let value = rows.values.at(i);
-                    b.raise(&furthest, (rows.upper.at(i) - &value).max(&value - rows.lower.at(i)) / *spread);
-                });
-            }
-            b.set(&self.span, (span.per_deviation * furthest).max(cx.tiny()));
-            b.raise(&self.noise, least_schur(self.span.clone()));
-        });
-    }
-
-    /// From the values themselves, since an inverse that has drifted leaves the active rows unmet too.
-    fn measure_conflict(&self, b: &mut Builder, residuals: FunctionId, sense: &Expr) {
-        let (slots, total) = (self.slots, b.lanes_var("conflict", 0.0));
-        b.call(slots.response.catch_up, &[]);
-        b.call(residuals, &[]);
-        b.for_lanes("k", &slots.used, |b, k| b.add(&total, slots.direction.lanes(k) * slots.column.lanes(k)));
-        b.set(&self.conflict, sense * total.sum_of_lanes());
     }
 
     pub fn is_dependent(&self, slot: &Expr, schur: &Expr) -> Expr {
@@ -204,12 +172,12 @@ impl<'a> Steps<'a> {
     fn open_violated(&self, b: &mut Builder, row: &Expr) -> Expr {
         let rows = self.slots.rows;
         let (value, parked) =
-            (rows.values.at(row), if rows.linear.is_some() { rows.state.at(row) } else { 0.0.into() });
+            (rows.values.at(row), if rows.linear.is_some() { rows.states.parked.at(row) } else { 0.0.into() });
         let parked = b.bind("parked", parked);
         let side = b.bind("side", select(parked.abs().gt(0.0), &parked, sign(&(&value - rows.upper.at(row)))));
         let is_beyond = (&side * (value - rows.bound(row, &side))).gt(0.0);
         let yields = is_beyond.and(parked.abs().gt(0.0).or(rows.linear(row).le(0.0))).and(rows.compliance.is_some());
-        b.set(&rows.state.at(row), side * select(yields, State::Yielding, State::Held));
+        rows.states.set(b, row, select(yields, State::Yielding.at(&side), State::Held.at(&side)));
         let slot = b.call_as("slot", self.open, &[row.clone(), parked * rows.linear(row)]);
         b.when(slot.lt(0), |b| b.return_value(Entry::Broken));
         slot
@@ -218,7 +186,7 @@ impl<'a> Steps<'a> {
     /// Builds the function that puts the active rows' residuals in `column`, and returns the largest.
     pub fn residuals(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows) = (self.slots, self.slots.rows);
-        b.function("find_residuals", "The largest miss of an active row, in standard deviations.", |b| {
+        b.function("find_residuals", "The largest miss of an active row, in scaled units.", |b| {
             let largest = b.var("largest", 0.0);
             b.for_each("k", &slots.used, |b, k| {
                 let (row, gives) =
@@ -228,7 +196,7 @@ impl<'a> Steps<'a> {
                     select(slots.variance.at(k).gt(0.0), rows.values.at(&row) - slots.target.at(k) - &gives, 0.0),
                 );
                 b.set(&slots.column.at(k), &miss);
-                let rounding = 4.0 * rows.cx.epsilon() * (slots.target.at(k).abs() + gives.abs());
+                let rounding = rows.cx.number(FEW_ROUNDINGS) * (slots.target.at(k).abs() + gives.abs());
                 b.raise(&largest, (miss.abs() - rounding) * rows.scale.at(&row));
             });
             b.return_value(largest);
@@ -241,7 +209,7 @@ impl<'a> Steps<'a> {
         b.function("settle", "Meets all active rows, then drops those whose multiplier has left its range.", |b| {
             slots.solve(b, &slots.direction);
             slots.raise(b, |k| slots.direction.lanes(k));
-            b.repeat(|b| {
+            b.repeat_up_to(slots.capacity + 1, |b| {
                 let (used, furthest) = (b.bind("count", &slots.used), Largest::new(b, 0.0));
                 b.for_lanes("k", &used, |b, k| {
                     let y = slots.multiplier.lanes(k);
@@ -249,6 +217,7 @@ impl<'a> Steps<'a> {
                     furthest.offer(b, k, slots.variance.lanes(k) * &outside * &outside);
                 });
                 let top = furthest.value(b);
+                b.set(&self.is_settled, select(top.le(0.0), 1, 0));
                 b.break_if(top.le(0.0).or(cx.is_out_of_budget()));
                 b.add(&cx.newton_steps, 1);
                 let slot = b.bind("slot", furthest.place(&top));
@@ -267,7 +236,7 @@ impl<'a> Steps<'a> {
 }
 
 /// A change of the multipliers along `direction`, which is -1 in the new slot, moves no active row.
-fn border(b: &mut Builder, slots: &Slots, noise: &Expr, direction_size: &Expr) -> FunctionId {
+fn border(b: &mut Builder, slots: &Slots, noise: &Expr) -> FunctionId {
     let (rows, response, cx) = (slots.rows, slots.response, slots.rows.cx);
     let respond = |b: &mut Builder| {
         b.call(response.respond, &[]);
@@ -315,10 +284,9 @@ fn border(b: &mut Builder, slots: &Slots, noise: &Expr, direction_size: &Expr) -
                 b.add(&size, slots.variance.lanes(k) * &direction * &direction);
             });
             let (schur, size) = (b.var("schur", schur.sum_of_lanes()), b.bind("total_size", size.sum_of_lanes()));
-            b.set(direction_size, &size);
-            b.set(noise, cx.by_precision(64.0, 4.0) * cx.epsilon() * &size);
+            b.set(noise, cx.number(DEPENDENT) * &size);
             b.add(&schur, slots.compliance(&slot));
-            b.when(schur.lt(cx.by_precision(1e-7, 1e-3) * size), |b| {
+            b.when(schur.lt(cx.number(NEARLY_DEPENDENT) * size), |b| {
                 let polished = b.call_as("polished", polish, &[]);
                 b.set(&schur, polished);
             });

@@ -7,9 +7,16 @@
 use super::Pipg;
 use super::residuals::Residuals;
 use crate::ir::{Builder, FunctionId, select};
+use crate::kernel::judge::Judge;
 use crate::plan::Value;
 
-pub(super) fn build(b: &mut Builder, pipg: &Pipg, residuals: &Residuals, objective: FunctionId) -> FunctionId {
+pub(super) fn build(
+    b: &mut Builder,
+    judge: &Judge,
+    pipg: &Pipg,
+    residuals: &Residuals,
+    objective: FunctionId,
+) -> FunctionId {
     let (cx, width) = (pipg.cx, pipg.cx.model.width());
     let inverse = pipg.spreads(b, -1);
     let steepest =
@@ -41,7 +48,7 @@ pub(super) fn build(b: &mut Builder, pipg: &Pipg, residuals: &Residuals, objecti
         });
         let Residuals { movement, dual, primal, .. } = residuals;
         let margin = b.bind("margin", work.sum_of_lanes() - 4.0 * (hard.sum_of_lanes() * movement).sqrt());
-        let far = b.bind("far", cx.by_precision(1e4, 1e3) * (size.sum_of_lanes() + primal).sqrt());
+        let far = b.bind("far", judge.sight((size.sum_of_lanes() + primal).sqrt()));
         let slope = b.bind("slope", dual.sqrt() + soft.sum_of_lanes().sqrt());
         b.when(margin.le(&far * &slope), |b| b.return_value(false));
         let cost = b.call_as("cost", objective, &[]);

@@ -67,7 +67,7 @@ impl Pipg<'_> {
         let (cx, width) = (self.cx, self.cx.model.width());
         b.function("step_variables", "z+ = project(z - alpha (Hz + h + G'v))", |b| {
             let store = Store::new(b, self, update, true);
-            let terminal = cx.terminal_gradient(b, |i| self.iterate.cell(i, cx.model.horizon - 1));
+            let terminal = cx.cost_gradient(b, |i| self.iterate.cell(i, cx.model.horizon - 1), None);
             cx.gather(
                 b,
                 |b, at| {

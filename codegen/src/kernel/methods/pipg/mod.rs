@@ -18,12 +18,15 @@ pub(in crate::kernel) use paper::build as paper;
 pub(in crate::kernel) use restarted::build as restarted;
 
 use crate::ir::{Array, Builder};
+use crate::kernel::constants::counts;
 use crate::kernel::{Context, Rows};
 use crate::plan::{Splitting, Steps};
 use crate::problem::WarmStart;
 
-/// Iterations between two looks at the residuals, which cost about one iteration.
-const CHECK_INTERVAL: usize = 16;
+counts! {
+    /// Iterations between two looks at the residuals, which cost about one iteration.
+    CHECK_INTERVAL = 16;
+}
 
 /// Every series has the variables of z_t, and then a multiplier for each form of the splitting.
 struct Pipg<'a> {
@@ -54,9 +57,8 @@ impl<'a> Pipg<'a> {
     }
 
     fn warm_start(&self, b: &mut Builder) {
-        if self.cx.plan.problem.options.warm_start == WarmStart::Shift {
-            self.cx.shift(b, &self.iterate);
-        }
+        let shifts = self.cx.plan.problem.options.warm_start == WarmStart::Shift;
+        b.when(self.cx.motion.gt(0.0).and(shifts), |b| self.cx.shift(b, &self.iterate));
         self.cx.write_start(b, &self.iterate);
         self.cx.write_start(b, &self.reflected);
     }

@@ -3,7 +3,7 @@
 use super::iteration::Update;
 use super::{CHECK_INTERVAL, Pipg};
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
-use crate::kernel::context::is_finite;
+use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Status, Trajectory};
 use crate::plan::{PaperBounds, Splitting, Steps};
 use crate::problem::{Average, MethodChoice, Unroll};
@@ -21,6 +21,7 @@ struct Paper<'a> {
 pub(in crate::kernel) fn build(
     b: &mut Builder,
     cx: &Context,
+    judge: &Judge,
     splitting: &Splitting,
     steps: &Steps,
     bounds: &PaperBounds,
@@ -34,14 +35,15 @@ pub(in crate::kernel) fn build(
         beta: (options.method == MethodChoice::PaperConstant).then_some(bounds.beta),
         average: cx.series(b, "average", "The weighted mean of the iterates.", cx.model.width()),
     };
-    let trajectory =
-        Trajectory::Stored(if options.average == Average::Off { &paper.pipg.iterate } else { &paper.average }.clone());
-    trajectory.objective(b, cx);
+    let trajectory = Trajectory::Stored {
+        series: if options.average == Average::Off { &paper.pipg.iterate } else { &paper.average }.clone(),
+        origin: None,
+    };
     let clear = b.function("clear", "Starts z and w at zero.", |b| {
         cx.clear(b, &paper.pipg.iterate);
         cx.clear(b, &paper.average);
     });
-    Algorithm { refresh: None, clear, run: paper.run(b), trajectory }
+    Algorithm { refresh: None, clear, run: paper.run(b, judge), trajectory, objective: None }
 }
 
 impl Paper<'_> {
@@ -56,7 +58,7 @@ impl Paper<'_> {
         }
     }
 
-    fn run(&self, b: &mut Builder) -> FunctionId {
+    fn run(&self, b: &mut Builder, judge: &Judge) -> FunctionId {
         let (pipg, cx) = (&self.pipg, self.pipg.cx);
         let average = cx.plan.problem.options.average;
         let [primal, dual, choose_steps, add_to_average] =
@@ -68,7 +70,7 @@ impl Paper<'_> {
                     self.averager(b),
                 ]
             });
-        let (residuals, threshold) = (pipg.residuals(b), cx.threshold(b, &pipg.iterate).function);
+        let (residuals, (measure, bar)) = (pipg.residuals(b), judge.bar_of(b, &pipg.iterate));
         b.function("run_pipg", "Runs the paper's iteration until the residuals meet the tolerance.", |b| {
             pipg.warm_start(b);
             pipg.check_normals(b);
@@ -76,8 +78,8 @@ impl Paper<'_> {
             b.call(choose_steps, &[0.0.into()]);
             b.call(dual, &[]);
             let until_check = b.var("until_check", 1);
-            b.repeat(|b| {
-                b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
+            b.repeat_up_to(&cx.budget, |b| {
+                b.break_if(cx.met_empty_set.gt(0));
                 b.add(&cx.pipg_iterations, 1);
                 let k = b.bind("k", cx.pipg_iterations.to_real());
                 let now = std::slice::from_ref(&k);
@@ -90,10 +92,10 @@ impl Paper<'_> {
                 b.when(until_check.equals(0).or(cx.is_out_of_budget()), |b| {
                     b.set(&until_check, CHECK_INTERVAL);
                     let residual = residuals.total(b);
-                    b.when(!is_finite(&residual), |b| b.return_value(Status::NumericalError));
+                    b.when(!residual.is_finite(), |b| b.return_value(Status::NumericalError));
                     let lag = if average == Average::Off { 0.0.into() } else { self.lag_of_average(b) };
-                    let threshold = b.call_as("most_residual", threshold, &[]);
-                    b.when(cx.may_stop().and((residual + lag).le(threshold)), |b| b.return_value(Status::Solved));
+                    b.call(measure, &[]);
+                    bar.accept_if(b, cx.may_stop().and((residual + lag).le(bar.threshold())));
                 });
             });
             b.return_value(Status::MaxIterations);

@@ -8,7 +8,7 @@ use crate::plan::Value;
 /// Fields that `measure` fills, all squared.
 pub(super) struct Residuals {
     measure: FunctionId,
-    /// The change of z, in standard deviations.
+    /// The change of z, in scaled units.
     pub movement: Expr,
     /// The gradient of the Lagrangian.
     pub dual: Expr,
@@ -76,7 +76,7 @@ impl Pipg<'_> {
 }
 
 impl Residuals {
-    /// Measures, and returns both residuals together in standard deviations.
+    /// Measures, and returns both residuals together in scaled units.
     pub fn total(&self, b: &mut Builder) -> Expr {
         b.call(self.measure, &[]);
         // Steps too small to change anything must not pass for residuals of zero.

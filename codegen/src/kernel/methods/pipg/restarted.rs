@@ -5,29 +5,36 @@ use super::iteration::Update;
 use super::residuals::Residuals;
 use super::{CHECK_INTERVAL, Pipg, certificate};
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
-use crate::kernel::context::is_finite;
+use crate::kernel::constants::numbers;
+use crate::kernel::judge::{Bar, Judge};
 use crate::kernel::{Algorithm, At, Context, Rows, Status, Trajectory};
 use crate::plan::{Splitting, Steps};
 use crate::problem::Unroll;
 
-/// Restart once the change has fallen to this share of what it was,
-const ENOUGH: f64 = 0.2;
-/// or to this share, if it rises again,
-const SOME: f64 = 0.8;
-/// or if the anchor has stood for this share of the solve.
-const TOO_LONG: f64 = 0.36;
-/// The most that one restart changes the balance.
-const REBALANCE: f64 = 10.0;
-const FIRST_BALANCE: f64 = 10.0;
-/// The multipliers' size over the variables' beyond which an unfinished solve does not pass them on.
-const RUNAWAY: f64 = 1e6;
-/// The iterations without a move that count as rest.
-const LONG_STRETCH: f64 = 100.0;
-/// At rest, the inputs drift and the residuals jitter by at most these multiples of the threshold,
-const MOST_DRIFT: f64 = 5.0;
-const MOST_NOISE: f64 = 40.0;
-/// and the multipliers drift by at most this share of their size.
-const MOST_DUAL_DRIFT: f64 = 1e-4;
+numbers! {
+    /// Restart once the change has fallen to this share of what it was.
+    ENOUGH_FALL = 0.2;
+    /// Restart if the change has fallen to this share, and rises again.
+    SOME_FALL = 0.8;
+    /// Restart if the anchor has stood for this share of the solve.
+    OLD_ANCHOR = 0.36;
+    /// Of each step. Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
+    REFLECTION = 1.0, 0.95;
+    /// The multipliers' step over the variables', at a cold start.
+    FIRST_BALANCE = 10.0;
+    /// The most that one restart changes the balance.
+    REBALANCE = 10.0;
+    /// The balance stays above this.
+    LEAST_BALANCE = 1e-4;
+    /// The balance stays below this.
+    MOST_BALANCE = 1e12, 1e6;
+    /// A solve takes over the last one's balance to within this factor of the first.
+    BALANCE_KEPT = 1e3;
+    /// The multipliers' size over the variables' beyond which an unfinished solve does not pass them on.
+    RUNAWAY = 1e6;
+    /// The iterations without a move that count as rest.
+    LONG_STRETCH = 100.0;
+}
 
 struct Restarted<'a> {
     pipg: Pipg<'a>,
@@ -41,72 +48,78 @@ struct Restarted<'a> {
     residuals: Residuals,
 }
 
-pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, splitting: &Splitting, steps: &Steps) -> Algorithm {
+pub(in crate::kernel) fn build(
+    b: &mut Builder,
+    cx: &Context,
+    judge: &Judge,
+    splitting: &Splitting,
+    steps: &Steps,
+) -> Algorithm {
     let pipg = Pipg::new(b, cx, splitting, steps);
     let method = Restarted {
         anchor: cx.series(b, "anchor", "The iterate at the last restart.", pipg.iterate.dims.rows()),
         balance: b.scalar("balance", "The multipliers' step over the variables'.", Type::Real),
-        cost_ratio: cx.data.largest(b, "cost_ratio", "The weights over their defaults.", &cx.plan.scaling.cost_ratio),
+        cost_ratio: cx.cost_ratio.clone(),
         coupling: cx.data.rows(b, "coupling", "A diagonal bound on G' weight G.", &steps.coupling),
         ways: ["primal_way", "dual_way"].map(|name| b.scalar(name, "A distance, for the balance.", Type::Real)),
         residuals: pipg.residuals(b),
         pipg,
     };
-    let trajectory = Trajectory::Stored(method.pipg.iterate.clone());
+    let trajectory = Trajectory::Stored { series: method.pipg.iterate.clone(), origin: None };
     let objective = trajectory.objective(b, cx);
     let clear = b.function("clear", "Forgets the warm start.", |b| {
         cx.clear(b, &method.pipg.iterate);
-        b.set(&method.balance, FIRST_BALANCE);
+        b.set(&method.balance, cx.number(FIRST_BALANCE));
     });
-    Algorithm { refresh: None, clear, run: method.run(b, objective), trajectory }
+    Algorithm { refresh: None, clear, run: method.run(b, judge, objective), trajectory, objective: Some(objective) }
 }
 
 impl Restarted<'_> {
-    fn run(&self, b: &mut Builder, objective: FunctionId) -> FunctionId {
+    fn run(&self, b: &mut Builder, judge: &Judge, objective: FunctionId) -> FunctionId {
         let (pipg, cx) = (&self.pipg, self.pipg.cx);
         let update = Update::Anchored(&self.anchor);
         let passes = b.unrolling(cx.plan.problem.options.unroll == Unroll::Full, |b| {
             [pipg.primal_pass(b, &update), pipg.dual_pass(b, &update)]
         });
-        let (restart, ways, threshold) = (self.restart(b), self.ways(b), cx.threshold(b, &pipg.iterate));
-        let is_infeasible = certificate::build(b, pipg, &self.residuals, objective);
-        // Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
-        let reflection = cx.by_precision(1.0, 0.95);
+        let (restart, ways, (measure, bar)) = (self.restart(b), self.ways(b), judge.bar_of(b, &pipg.iterate));
+        let is_infeasible = certificate::build(b, judge, pipg, &self.residuals, objective);
         b.function("run_pipg", "Runs PIPG until the residuals meet the tolerance.", |b| {
             pipg.warm_start(b);
             pipg.check_normals(b);
-            b.set(&self.balance, self.balance.clamp(1e-2, 1e4));
+            let [first, kept] = [FIRST_BALANCE, BALANCE_KEPT].map(|number| cx.number(number));
+            b.set(&self.balance, self.balance.clamp(&first / &kept, first * kept));
             b.call(restart, &[]);
             let (age, until_check, suspicions) = (b.var("age", 0.0), b.var("until_check", 1), b.var("suspicions", 0));
             let (at_restart, at_check) = (b.var("change_at_restart", 0.0), b.var("change_at_check", 0.0));
-            b.repeat(|b| {
-                b.break_if(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)));
+            b.repeat_up_to(&cx.budget, |b| {
+                b.break_if(cx.met_empty_set.gt(0));
                 b.add(&cx.pipg_iterations, 1);
                 b.add(&age, 1.0);
                 b.add(&until_check, -1);
                 let is_plain = b.bind("is_plain", until_check.equals(0).or(cx.is_out_of_budget()));
-                let weights = [select(&is_plain, 0.0, reflection), select(&is_plain, 0.0, 1.0 / (&age + 1.0))];
+                let weights =
+                    [select(&is_plain, 0.0, cx.number(REFLECTION)), select(&is_plain, 0.0, 1.0 / (&age + 1.0))];
                 let weights = b.bind_all("weight", weights);
                 passes.iter().for_each(|pass| b.call(*pass, &weights));
                 b.when(&is_plain, |b| {
                     b.set(&until_check, CHECK_INTERVAL);
                     let residual = self.residuals.total(b);
-                    b.when(!is_finite(&residual), |b| b.return_value(Status::NumericalError));
-                    let lenient = b.call_as("most_residual", threshold.function, &[]);
-                    b.when(cx.may_stop().and(residual.le(&threshold.strict)), |b| b.return_value(Status::Solved));
+                    b.when(!residual.is_finite(), |b| b.return_value(Status::NumericalError));
+                    b.call(measure, &[]);
+                    bar.accept_if(b, cx.may_stop().and(residual.le(bar.strict())));
                     let change = b.bind("change", &self.residuals.change);
                     let is_noise = b.bind("is_noise", self.residuals.is_noise(&residual));
-                    let has_fallen = change.le(ENOUGH * ENOUGH * &at_restart);
-                    let has_stalled = change.le(SOME * SOME * &at_restart).and(change.gt(&at_check));
-                    let is_old = age.ge(TOO_LONG * cx.pipg_iterations.to_real());
+                    let has_fallen = change.le(cx.number(ENOUGH_FALL).squared() * &at_restart);
+                    let has_stalled = change.le(cx.number(SOME_FALL).squared() * &at_restart).and(change.gt(&at_check));
+                    let is_old = age.ge(cx.number(OLD_ANCHOR) * cx.pipg_iterations.to_real());
                     let is_due = b.bind("is_due", has_fallen.or(has_stalled).and(!is_noise.clone()).or(is_old));
                     b.set(&at_check, &change);
                     b.when(is_due.and(cx.pipg_iterations.gt(1)), |b| {
                         let is_suspect = b.call_as("is_suspect", is_infeasible, &[]);
                         b.set(&suspicions, select(is_suspect, &suspicions + 1, 0));
-                        b.when(cx.may_stop().and(suspicions.ge(2)), |b| b.return_value(Status::Infeasible));
+                        judge.refute_if(b, cx.may_stop().and(suspicions.ge(2)));
                         b.call(ways, &[1.0.into()]);
-                        b.when(&is_noise, |b| self.stop_if_at_rest(b, ways, &age, [&threshold.strict, &lenient]));
+                        b.when(&is_noise, |b| self.stop_if_at_rest(b, ways, &age, &bar));
                         // An offset in z would drive the balance of the ways from zero to nothing.
                         self.rebalance(b, select(&is_noise, 1.0, 0.0));
                     });
@@ -119,7 +132,7 @@ impl Restarted<'_> {
             });
             // Multipliers that have run away would take the next solve longer to undo than to find.
             b.call(ways, &[0.0.into()]);
-            b.when(self.ways[1].gt(RUNAWAY * &self.cost_ratio * &self.ways[0]), |b| {
+            b.when(self.ways[1].gt(cx.number(RUNAWAY) * &self.cost_ratio * &self.ways[0]), |b| {
                 let (width, forms) = (cx.model.width(), pipg.splitting.forms.len());
                 cx.along_rows(b, forms, |b, i, at| b.set(&at.of(&pipg.iterate, i + width), 0.0));
             });
@@ -129,7 +142,7 @@ impl Restarted<'_> {
 
     /// Where rounding drowns the residuals of one step, a long stretch in which nothing has moved shows them to be
     /// small on average. This leaves the ways from zero, whose balance loses least to rounding.
-    fn stop_if_at_rest(&self, b: &mut Builder, ways: FunctionId, age: &Expr, [strict, lenient]: [&Expr; 2]) {
+    fn stop_if_at_rest(&self, b: &mut Builder, ways: FunctionId, age: &Expr, bar: &Bar) {
         let (pipg, cx, [_, dual_way]) = (&self.pipg, self.pipg.cx, &self.ways);
         let (inverse, drift) = (pipg.spreads(b, -1), b.lanes_var("drift", 0.0));
         cx.along_rows(b, cx.model.nu, |b, j, at| {
@@ -137,16 +150,9 @@ impl Restarted<'_> {
         });
         let dual_drift = b.bind("dual_drift", dual_way);
         b.call(ways, &[0.0.into()]);
-        let range_bound = Some(4.0 * cx.most_rounding()).filter(|most| most.is_finite());
-        let most_noise = (MOST_NOISE * strict).max(range_bound.map_or(MOST_NOISE * lenient, Expr::from));
-        let noise = b.bind("noise", self.residuals.noise());
-        let most = b.bind("most_drift", (MOST_DRIFT * lenient).max(0.5 * &noise));
-        // Steps that are lost in rounding also look like rest, and leave an error as large as the noise.
-        let inputs_rest = drift.max_of_lanes().le(&most).and(noise.le(most_noise));
-        let multipliers_rest = dual_drift.le(MOST_DUAL_DRIFT * dual_way + most * &self.cost_ratio);
-        b.when(cx.may_stop().and(age.ge(LONG_STRETCH)).and(inputs_rest).and(multipliers_rest), |b| {
-            b.return_value(Status::Solved)
-        });
+        let jitter = b.bind("jitter", self.residuals.noise());
+        let is_at_rest = bar.is_at_rest(&jitter, &drift.max_of_lanes(), [&dual_drift, dual_way], &self.cost_ratio);
+        bar.accept_if(b, cx.may_stop().and(age.ge(cx.number(LONG_STRETCH))).and(is_at_rest));
     }
 
     fn restart(&self, b: &mut Builder) -> FunctionId {
@@ -186,7 +192,7 @@ impl Restarted<'_> {
     fn rebalance(&self, b: &mut Builder, least: Expr) {
         let (cx, [primal, dual]) = (self.pipg.cx, &self.ways);
         let wish = (dual / (primal.max(cx.tiny()) * &self.cost_ratio)).max(least);
-        let factor = (wish / &self.balance).sqrt().clamp(1.0 / REBALANCE, REBALANCE);
-        b.set(&self.balance, (&self.balance * factor).clamp(1e-4, cx.by_precision(1e12, 1e6)));
+        let factor = (wish / &self.balance).sqrt().clamp(1.0 / cx.number(REBALANCE), cx.number(REBALANCE));
+        b.set(&self.balance, (&self.balance * factor).clamp(cx.number(LEAST_BALANCE), cx.number(MOST_BALANCE)));
     }
 }

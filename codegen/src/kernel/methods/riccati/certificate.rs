@@ -1,32 +1,40 @@
-//! Proves infeasibility from the violation of the hard constraints.
-//!
-//! The violation e = s - project(s) is normal to the sets, so a feasible z* has |e|^2 <= |C'e| |z* - z|, where C'e is
-//! taken along the dynamics. The method of multipliers drives z to the least violation, at which C'e vanishes.
+//! Gathers what the judge needs to prove infeasibility. In a conflict, the hard multipliers grow into a certificate.
 
-use super::Riccati;
-use super::direction::Parts;
-use crate::ir::{Builder, FunctionId};
-use crate::kernel::At;
+use super::step::Step;
+use crate::ir::{Builder, FunctionId, Type, select};
 use crate::kernel::algebra::forms::Forces;
 
-pub(super) fn build(b: &mut Builder, method: &Riccati, parts: &Parts) -> FunctionId {
-    let cx = method.cx;
-    let hard = method.blocks.iter().filter(|placed| placed.block.soft.is_none()).map(|placed| placed.forms.len()).sum();
-    b.function("distance_to_feasible", "A lower bound on the way to any feasible point, in standard deviations.", |b| {
-        b.call(parts.project, &[0.0.into(), 1.0.into(), 0.0.into()]);
-        let violation = b.lanes_var("violation", 0.0);
-        cx.along_rows(b, hard, |b, i, at| b.add(&violation, at.of(&method.forces, i) * at.of(&method.gaps, i)));
-        cx.along_rows(b, method.forms.len() - hard, |b, i, at| b.set(&at.of(&method.forces, i + hard), 0.0));
-        cx.clear(b, &method.jacobians);
-        cx.clear(b, &method.defect);
-
-        let forces = |b: &mut Builder, at: &At| {
-            let mut forces = Forces::default();
-            method.add_constraint_forces(b, &mut forces, at);
-            (forces, ())
-        };
-        cx.gather(b, forces, |b, at, gradient, ()| method.store_gradient(b, gradient, at));
-        let decrement = b.call_as("decrement", parts.descent, &[]);
-        b.return_value(violation.sum_of_lanes() / (decrement * &method.cost_ratio).sqrt().max(cx.tiny()));
+/// Builds the function that takes the penalty of the last `linearize`, whose soft forces it clears.
+pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
+    let (method, cx) = (step.method, step.method.cx);
+    let proves = method.judge.certificate(b, &method.step, &method.z, &step.bar);
+    let hard: Vec<_> = method.blocks.iter().filter(|placed| placed.block.soft.is_none()).collect();
+    let first_soft = hard.last().map_or(0, |placed| placed.forms.end);
+    b.function("is_infeasible", "Whether the forces of the hard constraints prove that they cannot be met.", |b| {
+        let penalty = b.parameter("penalty", Type::Real);
+        let penalty = b.bind("weighted_penalty", penalty * &method.cost_ratio);
+        let (conflict, slight) = (b.lanes_var("conflict", 0.0), b.bind("slight", step.bar.slight()));
+        cx.along(b, |b, at| {
+            for placed in &hard {
+                let rho = match placed.block.interval() {
+                    Some(_) => penalty.clone(),
+                    None => method.stiffest_curve(b, placed, &step.bar.size, at).min(&penalty),
+                };
+                let [variance, _] = method.variance(b, placed, at);
+                for form in placed.forms.clone() {
+                    let force = b.bind("force", at.of(&method.forces, form));
+                    let gap = (&force - at.of(&method.multipliers, form)) * (&variance / &rho);
+                    let share =
+                        method.judge.conflict(&force, &gap, &at.of(&method.values, form), &slight, &variance.sqrt());
+                    b.add(&conflict, select(force.abs().gt(0.0), share, 0.0));
+                }
+            }
+        });
+        cx.along_rows(b, method.forms.len() - first_soft, |b, i, at| {
+            b.set(&at.of(&method.forces, i + first_soft), 0.0)
+        });
+        method.gather(b, &method.forces, |_, _| Forces::default());
+        let proof = b.call_as("proof", proves, &[conflict.sum_of_lanes()]);
+        b.return_value(proof);
     })
 }

@@ -1,51 +1,79 @@
-//! Semismooth Newton steps on PIPG's fixed-point equation, each solved by a Riccati sweep.
+//! `method = "riccati"`: semismooth Newton steps, each solved by a Riccati sweep, with the method of multipliers as
+//! their safeguard.
 //!
-//! With the constraints' values s = Cz, their multipliers y and a stiffness rho, the optimum has s = prox(s + y / rho).
-//! Let N be the Jacobian of v - prox(v). A step minimises the cost plus 1/2 ds'W ds + q'ds, where
+//! With the constraints' values s = Cz, their multipliers y and a penalty rho, the optimum has s = prox(s + y / rho).
+//! A step minimises the cost plus 1/2 ds'W ds + q'ds along the dynamics, where W is a *stiffness* on the constraints
+//! that are active at s + y / rho, and q = y + W (s - prox). With a stiffness far above rho that is Newton's step, and
+//! with rho itself that of the method of multipliers.
 //!
-//! ```text
-//! W = rho (I - (1 - delta) N)^-1 N,    q = rho (v - prox(v)) + (1 - delta) W (s - prox(v))
-//! ```
-//!
-//! With delta near 0 that is Newton's step, and with delta = 1 that of the method of multipliers.
+//! Two things let single precision go as far as the data allow. The states are held as deviations from x0. And s is
+//! held in two parts and moved along with each step, so that rounding does not stir up a gap that has been closed.
 
+mod calibration;
 mod certificate;
-mod constraints;
-mod direction;
+mod iterate;
+mod linearize;
+mod multipliers;
+mod newton;
 mod search;
-mod strategy;
+mod sensitivity;
+mod step;
 
-use crate::ir::{Array, Builder, Expr, Type};
-use crate::kernel::algebra::sweep::Sweep;
+use crate::ir::{Array, Builder, Dims, Expr, Len, Type, select};
+use crate::kernel::algebra::random::Random;
 use crate::kernel::algebra::symmetric::packed;
-use crate::kernel::{Algorithm, Context, Pending, Trajectory};
+use crate::kernel::constants::{counts, numbers};
+use crate::kernel::judge::{Judge, undecided};
+use crate::kernel::{Algorithm, At, Context, Pending, Status, Trajectory};
 use crate::plan::{Block, Form, Value};
-use crate::problem::Unroll;
+use crate::problem::{Precision, WarmStart};
 use std::ops::Range;
+use step::Step;
+
+numbers! {
+    /// The penalty, in scaled units, in Newton's steps and in the first round of the method of multipliers.
+    FIRST_PENALTY = 30.0;
+    /// The most penalty that a cut solve hands on to one from another state.
+    MOST_PENALTY_KEPT = 1e3;
+}
+
+counts! {
+    /// Rounds of the method of multipliers in one solve. The last few are at the largest penalty.
+    MOST_ROUNDS = 30;
+}
 
 struct Riccati<'a> {
     cx: &'a Context<'a>,
+    judge: &'a Judge<'a>,
     blocks: Vec<Placed<'a>>,
     forms: Vec<Form>,
+    /// What the states in `z` deviate from. Double precision has digits to spare, and needs none.
+    origin: Option<Array>,
     z: Array,
     step: Array,
     defect: Array,
     values: Array,
+    remainders: Array,
     changes: Array,
     multipliers: Array,
     forces: Array,
-    gaps: Array,
-    jacobians: Array,
+    stiffnesses: Array,
+    has_defects: Expr,
     has_factor: Expr,
+    largest_force: Expr,
     /// The weights over their defaults, which every stiffness follows.
     cost_ratio: Expr,
+    /// Whether it stands behind another method, and so is made small rather than fast.
+    is_fallback: bool,
+    random: Random,
 }
 
 /// A block with its rows in the series.
 struct Placed<'a> {
+    index: usize,
     block: &'a Block,
     variance: &'a Value,
-    stiffness: Value,
+    inverse_variance: Value,
     forms: Range<usize>,
     first_entry: usize,
 }
@@ -56,45 +84,142 @@ impl Placed<'_> {
     }
 }
 
-pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending) -> Algorithm {
-    let (model, mut blocks, mut forms, mut entries) = (cx.model, Vec::new(), 0, 0);
-    for (block, variance) in model.blocks.iter().zip(&cx.plan.scaling.variance) {
-        let len = block.forms.len();
-        blocks.push(Placed {
-            block,
-            variance,
-            stiffness: variance.reciprocal(),
-            forms: forms..forms + len,
-            first_entry: entries,
+/// Where a solve stands. A solve that its budget cuts short goes on from here in the next.
+struct Progress {
+    is_in_newton: Expr,
+    is_cut: Expr,
+    penalty: Expr,
+    /// The share of the damping in the next round.
+    damping: Expr,
+    stalls: Expr,
+}
+
+impl<'a> Riccati<'a> {
+    fn new(b: &mut Builder, cx: &'a Context<'a>, judge: &'a Judge<'a>, is_fallback: bool) -> Self {
+        let (model, mut blocks, mut forms, mut entries) = (cx.model, Vec::new(), 0, 0);
+        for (index, (block, variance)) in model.blocks.iter().zip(&cx.plan.scaling.variance).enumerate() {
+            let (len, inverse_variance) = (block.forms.len(), variance.reciprocal());
+            blocks.push(Placed {
+                index,
+                block,
+                variance,
+                inverse_variance,
+                forms: forms..forms + len,
+                first_entry: entries,
+            });
+            (forms, entries) = (forms + len, entries + packed(len, 0));
+        }
+        let origin = (cx.plan.problem.options.precision == Precision::F32).then(|| {
+            b.field("origin", "The x0 that the plan's states deviate from.", Dims::Vector(Len::exact(model.nx)))
         });
-        (forms, entries) = (forms + len, entries + packed(len, 0));
+        Self {
+            cx,
+            judge,
+            blocks,
+            forms: model.block_forms().cloned().collect(),
+            origin,
+            z: cx.series_with_start(b, "plan", "z: u_t and x_{t+1}.", model.width()),
+            step: cx.series_with_start(
+                b,
+                "step",
+                "The gradient, which the sweeps turn into the step of z.",
+                model.width(),
+            ),
+            defect: cx.series(b, "defect", "A x_t + B u_t + c - x_{t+1}", model.nx),
+            values: cx.series(b, "constrained", "s = C z: the signals that the constraints are on.", forms),
+            remainders: cx.series(b, "remainders", "The digits of s that `constrained` cannot hold.", forms),
+            changes: cx.series(b, "changes", "ds: how the step changes s.", forms),
+            multipliers: cx.series(b, "multipliers", "y: the force with which each constraint holds s.", forms),
+            forces: cx.series(b, "forces", "q: the multipliers that a step of zero would leave.", forms),
+            stiffnesses: cx.series(b, "stiffnesses", "W: how the multipliers follow ds, as lower triangles.", entries),
+            has_defects: b.scalar("has_defects", "Whether the plan has yet to obey the dynamics.", Type::Int),
+            has_factor: b.scalar("has_factor", "Whether the stored cost to go is up to date.", Type::Int),
+            largest_force: b.scalar("largest_force", "The largest multiplier, in scaled units.", Type::Real),
+            cost_ratio: cx.cost_ratio.clone(),
+            is_fallback,
+            random: Random::new(b),
+        }
     }
-    let method = Riccati {
-        cx,
-        blocks,
-        forms: model.block_forms().cloned().collect(),
-        z: cx.series_with_start(b, "iterate", "z: u_t and x_{t+1}.", model.width()),
-        step: cx.series_with_start(b, "step", "The gradient, which the sweeps turn into the step of z.", model.width()),
-        defect: cx.series(b, "defect", "A x_t + B u_t + c - x_{t+1}", model.nx),
-        values: cx.series(b, "values", "s = C z", forms),
-        changes: cx.series(b, "changes", "ds = C step", forms),
-        multipliers: cx.series(b, "multipliers", "y", forms),
-        forces: cx.series(b, "forces", "rho (v - prox(v)), and then q.", forms),
-        gaps: cx.series(b, "gaps", "s - prox(v)", forms),
-        jacobians: cx.series(b, "jacobians", "The lower triangles of rho N, and then of W.", entries),
-        has_factor: b.scalar("has_factor", "Whether the factor belongs to the present matrices.", Type::Int),
-        cost_ratio: cx.data.largest(b, "cost_ratio", "The weights over their defaults.", &cx.plan.scaling.cost_ratio),
+}
+
+impl Riccati<'_> {
+    /// How far a block gives under a unit force, squared, and the reciprocal.
+    fn variance(&self, b: &mut Builder, placed: &Placed, at: &At) -> [Expr; 2] {
+        [(0, placed.variance), (1, &placed.inverse_variance)].map(|(row, planned)| {
+            let correction = self.cx.scales.corrections.as_ref().map(|corrections| corrections.cell(row, placed.index));
+            self.cx.data.value(b, planned, at) * correction.unwrap_or(1.0.into())
+        })
+    }
+}
+
+pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pending: &Pending) -> Algorithm {
+    let method = Riccati::new(b, cx, judge, !matches!(cx.plan.method, crate::plan::Method::Riccati));
+    let progress = Progress {
+        is_in_newton: b.scalar(
+            "is_in_newton",
+            "Whether Newton steps come next, or the multipliers' rounds.",
+            Type::Int,
+        ),
+        is_cut: b.scalar("is_cut", "Whether the last solve ran out of its budget.", Type::Int),
+        stalls: b.scalar("stalls", "The rounds that have had nothing left to tighten.", Type::Int),
+        penalty: b.scalar("penalty", "rho of the next round, in scaled units.", Type::Real),
+        damping: b.scalar("damping", "The share of the damping in the next round.", Type::Real),
     };
-    let trajectory = Trajectory::Stored(method.z.clone());
-    trajectory.objective(b, cx);
-    let refresh = b.function("follow_changes", "Drops a factor that is out of date.", |b| {
+    let refresh = b.function("drop_stale_factor", "Drops a factor that new matrices have outdated.", |b| {
         b.when(pending.matrices.gt(0), |b| b.set(&method.has_factor, 0));
     });
-    let clear = b.function("clear", "Forgets the warm start.", |b| {
+    let clear = b.function("clear_plan", "Forgets the warm start.", |b| {
         [&method.z, &method.multipliers, &method.changes].into_iter().for_each(|series| cx.clear(b, series));
+        method.move_origin(b);
+        b.set(&progress.is_cut, 0);
     });
-    let sweep = Sweep::new(b, cx, &method.step, &method.defect);
-    let parts =
-        b.unrolling(cx.plan.problem.options.unroll == Unroll::Full, |b| direction::Parts::new(b, &method, &sweep));
-    Algorithm { refresh: Some(refresh), clear, run: strategy::build(b, &method, &parts), trajectory }
+    let step = Step::new(b, &method);
+    let follow_matrices = calibration::build(b, &step);
+    let newton = newton::Newton::new(b, &step, &progress);
+    let round = multipliers::round(b, &step, &progress, newton.begin);
+    let converge = b.function("converge", "Newton steps, and a round of the safeguard whenever they fail.", |b| {
+        b.repeat_up_to(MOST_ROUNDS, |b| {
+            b.when(progress.is_in_newton.gt(0), |b| {
+                let status = b.call_as("status", newton.run, &[]);
+                b.when(status.lt(undecided()), |b| b.return_value(&status));
+            });
+            let status = b.call_as("status", round, &[]);
+            b.when(status.lt(undecided()), |b| b.return_value(&status));
+        });
+        b.return_value(Status::NumericalError);
+    });
+    let run = b.function("solve_by_sweeps", "Starts from the last plan, and returns the status.", |b| {
+        let has_moved = b.bind("has_moved", cx.motion.gt(0.0));
+        b.when(has_moved.and(cx.plan.problem.options.warm_start == WarmStart::Shift), |b| {
+            [&method.z, &method.multipliers].into_iter().for_each(|series| cx.shift(b, series));
+        });
+        follow_matrices.iter().for_each(|follow| b.call(*follow, &[]));
+        method.take_start(b);
+        b.call(step.evaluate, &[]);
+        b.when(progress.is_cut.equals(0), |b| {
+            b.set(&progress.penalty, cx.number(FIRST_PENALTY));
+            b.set(&progress.damping, 1.0);
+            b.set(&progress.stalls, 0);
+        });
+        b.when(&has_moved, |b| {
+            b.set(&progress.penalty, progress.penalty.min(cx.number(MOST_PENALTY_KEPT)));
+            b.set(&progress.stalls, 0);
+        });
+        b.branch(
+            progress.is_cut.equals(0).or(has_moved.and(progress.is_in_newton.gt(0))),
+            |b| b.call(newton.begin, &[]),
+            |b| b.set(&newton.is_stale, 1),
+        );
+        let status = b.call_as("status", converge, &[]);
+        b.set(&progress.is_cut, select(status.equals(Status::MaxIterations), 1, 0));
+        // Steps that are found and not taken cost the same time, and leave the answer as it is.
+        b.repeat_up_to(select(cx.may_stop(), 0, cx.budget_left()), |b| {
+            b.add(&cx.newton_steps, 1);
+            b.call(step.direction, &[progress.penalty.clone(), 1.0.into()]);
+            b.call(step.complete, &[]);
+        });
+        b.return_value(status);
+    });
+    let trajectory = Trajectory::Stored { series: method.z.clone(), origin: method.origin.clone() };
+    Algorithm { refresh: Some(refresh), clear, run, trajectory, objective: None }
 }

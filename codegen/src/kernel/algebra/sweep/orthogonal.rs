@@ -1,0 +1,181 @@
+//! The factor by plane rotations, for constraints that are too stiff to be added to a Hessian.
+//!
+//! It carries a triangle L with L'L = H, and never forms H. So it keeps its digits up to the square of the stiffness at
+//! which the ordinary factor loses them, for about three times the work. Both leave the same gains and pivots.
+
+use super::{Stiffness, Sweep};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
+use crate::kernel::algebra::lane_loops::fill;
+use crate::kernel::algebra::sparse::transposed;
+use crate::kernel::constants::numbers;
+use crate::plan::{Form, Hessian};
+
+numbers! {
+    /// A pivot this small against its diagonal element is rounding noise.
+    SINGULAR = 16.0 * f64::EPSILON, 8.0 * f32::EPSILON as f64;
+}
+
+/// A constraint on one form, and the row of a series that holds its stiffness.
+pub(in crate::kernel) struct StiffRow<'a> {
+    pub form: &'a Form,
+    pub series: &'a Array,
+    pub row: usize,
+}
+
+struct Triangle<'a> {
+    sweep: &'a Sweep<'a>,
+    /// Row k ends on the diagonal.
+    rows: Array,
+    /// The next stage's triangle times the dynamics.
+    carried: Array,
+    /// The row that is being rotated in, and zero in between.
+    incoming: Array,
+    size: usize,
+}
+
+impl Sweep<'_> {
+    /// `curved` is what the other sets add to the Hessian. The function takes the share of the damping.
+    pub fn orthogonal_factor(&self, b: &mut Builder, curved: &Stiffness, stiff: &[StiffRow]) -> FunctionId {
+        let model = self.cx.model;
+        let (ns, horizon) = (model.sweep_states(), model.horizon);
+        let size = ns + model.nu;
+        let triangle = Triangle {
+            sweep: self,
+            rows: b.field(
+                "triangle",
+                "L, with L'L the Hessian of the stage at hand.",
+                Dims::Grid(size, Len::padded(size)),
+            ),
+            carried: b.field("carried", "The next stage's L times the dynamics.", Dims::Grid(ns, Len::exact(size))),
+            incoming: b.field("incoming", "The row to rotate into L.", Dims::Vector(Len::padded(size))),
+            size,
+        };
+        let (rotate_in, take_root) = (triangle.rotation(b), triangle.root(b));
+        b.function("factor_by_rotations", "Renews the gains and pivots, however stiff the constraints are.", |b| {
+            let damping = b.parameter("damping", Type::Real);
+            b.for_down("t", horizon, horizon + 1, |b, t| {
+                let (has_inputs, has_states) = (t.lt(horizon), t.gt(0));
+                b.when(&has_inputs, |b| triangle.carry(b, t));
+                b.for_each("i", size, |b, i| b.for_lanes("j", size, |b, j| b.set(&triangle.rows.row_lanes(i, j), 0.0)));
+                b.when(&has_inputs, |b| triangle.weigh(b, &model.input_hessian(), curved, false, t, &damping));
+                let none = 0.0.into();
+                b.branch(
+                    &has_inputs,
+                    |b| {
+                        b.when(&has_states, |b| {
+                            triangle.weigh(b, &model.state_hessian(false), curved, true, &(t - 1), &none)
+                        })
+                    },
+                    |b| triangle.weigh(b, &model.state_hessian(true), curved, true, &(horizon - 1).into(), &none),
+                );
+                b.call(take_root, &[]);
+                for (on_next_state, holds, row) in [(false, &has_inputs, t.clone()), (true, &has_states, t - 1)] {
+                    let is_here =
+                        |stiff: &&StiffRow| model.is_on_next_state(std::slice::from_ref(stiff.form)) == on_next_state;
+                    b.when(holds, |b| {
+                        stiff.iter().filter(is_here).for_each(|stiff| triangle.hold(b, stiff, &row, rotate_in))
+                    });
+                }
+                b.when(&has_inputs, |b| {
+                    b.for_each("i", ns, |b, i| {
+                        b.for_each("j", size, |b, j| b.set(&triangle.incoming.at(j), triangle.carried.cell(i, j)));
+                        b.call(rotate_in, &[]);
+                    });
+                    triangle.store_gains(b, t);
+                });
+            });
+        })
+    }
+}
+
+impl Triangle<'_> {
+    fn carry(&self, b: &mut Builder, t: &Expr) {
+        let (cx, ns) = (self.sweep.cx, self.sweep.cx.model.sweep_states());
+        b.for_each("i", ns, |b, i| {
+            let row: Vec<_> = (0..ns).map(|k| self.rows.cell(i, k)).collect();
+            let product = cx.multiply(b, &transposed(&cx.model.transition(), self.size), &row, &cx.row(t));
+            product.into_iter().enumerate().for_each(|(j, entry)| b.set(&self.carried.cell(i, j), entry));
+        });
+    }
+
+    /// Adds the lower triangle of a part of the Hessian.
+    fn weigh(
+        &self,
+        b: &mut Builder,
+        cost: &Hessian,
+        curved: &Stiffness,
+        on_next_state: bool,
+        row: &Expr,
+        damping: &Expr,
+    ) {
+        let mut entries = self.sweep.entries(b, cost, curved, on_next_state, row);
+        self.sweep.damp(&mut entries, damping);
+        entries.iter().for_each(|((i, j), entry)| b.add(&self.rows.cell(*i, *j), entry));
+    }
+
+    /// Cholesky's factor in place, last variable first, with a row of zeros for a direction that has no weight.
+    fn root(&self, b: &mut Builder) -> FunctionId {
+        let (cx, l) = (self.sweep.cx, &self.rows);
+        b.function("take_root", "Turns the weights in `triangle` into their L.", |b| {
+            b.for_each("k", self.size, |b, k| b.set(&self.incoming.at(k), cx.number(SINGULAR) * l.cell(k, k)));
+            b.for_down("k", self.size - 1, self.size, |b, k| {
+                let pivot = b.bind("pivot", l.cell(k, k));
+                let scale =
+                    b.bind("scale", select(pivot.gt(self.incoming.at(k).max(0.0)), 1.0 / pivot.abs().sqrt(), 0.0));
+                b.for_lanes("j", k + 1, |b, j| b.set(&l.row_lanes(k, j), &scale * l.row_lanes(k, j)));
+                b.for_each("i", k, |b, i| {
+                    let factor = b.bind("factor", l.cell(k, i));
+                    b.when(factor.abs().gt(0.0), |b| {
+                        b.for_each("j", i + 1, |b, j| b.add(&l.cell(i, j), -(&factor * l.cell(k, j))));
+                    });
+                });
+            });
+            fill(b, &self.incoming, self.size, |_| 0.0.into());
+        })
+    }
+
+    fn hold(&self, b: &mut Builder, stiff: &StiffRow, row: &Expr, rotate_in: FunctionId) {
+        let (cx, stiffness) = (self.sweep.cx, stiff.series.cell(stiff.row, row));
+        b.when(stiffness.gt(0.0), |b| {
+            let root = b.bind("root", stiffness.sqrt());
+            for (var, coefficient) in stiff.form.terms() {
+                let coefficient = cx.data.value(b, coefficient, &cx.row(row));
+                b.set(&self.incoming.at(cx.model.place(*var)), coefficient * &root);
+            }
+            b.call(rotate_in, &[]);
+        });
+    }
+
+    fn rotation(&self, b: &mut Builder) -> FunctionId {
+        let (cx, l, incoming) = (self.sweep.cx, &self.rows, &self.incoming);
+        b.function("rotate_in", "L'L += incoming' incoming, by Givens rotations. Leaves `incoming` zero.", |b| {
+            b.for_down("k", self.size - 1, self.size, |b, k| {
+                let entry = b.bind("entry", incoming.at(k));
+                b.when(entry.abs().gt(cx.tiny()), |b| {
+                    let diagonal = b.bind("diagonal", l.cell(k, k));
+                    let inverse = b.bind("inverse", 1.0 / (diagonal.squared() + entry.squared()).sqrt());
+                    let (cosine, sine) = (b.bind("cosine", diagonal * &inverse), b.bind("sine", &entry * inverse));
+                    b.for_lanes("j", k + 1, |b, j| {
+                        let (kept, new) = (b.bind("kept", l.row_lanes(k, j)), b.bind("fresh", incoming.lanes(j)));
+                        b.set(&l.row_lanes(k, j), &cosine * &kept + &sine * &new);
+                        b.set(&incoming.lanes(j), select((k - j).lanes_below(), &cosine * new - &sine * kept, 0.0));
+                    });
+                });
+                b.when(entry.abs().le(cx.tiny()).and(entry.abs().gt(0.0)), |b| b.set(&incoming.at(k), 0.0));
+            });
+        })
+    }
+
+    fn store_gains(&self, b: &mut Builder, t: &Expr) {
+        let (sweep, l) = (self.sweep, &self.rows);
+        let (ns, nu) = (sweep.cx.model.sweep_states(), sweep.cx.model.nu);
+        b.for_each("input", nu, |b, input| {
+            let row = b.bind("row", input + ns);
+            let inverse =
+                b.bind("inverse_pivot", 1.0 / l.cell(&row, &row).squared().max(sweep.least_pivot(input, &0.0.into())));
+            b.set(&sweep.inverse_pivots.cell(t, input), &inverse);
+            let scale = b.bind("scale", inverse * l.cell(&row, &row));
+            b.for_each("j", &row, |b, j| b.set(&sweep.gains.cell(t * nu + input, j), &scale * l.cell(&row, j)));
+        });
+    }
+}

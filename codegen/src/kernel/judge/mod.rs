@@ -1,0 +1,47 @@
+//! The one owner of tolerances and verdicts. A method brings measurements; only this module says what they prove.
+//!
+//! All is in *scaled units*: a signal over how far a unit force moves it (see the plan's `Unconstrained`). An error of
+//! e in those units moves no input by much more than e of its own, unless active constraints nearly depend on each other.
+
+mod infeasibility;
+mod optimality;
+pub(super) mod tolerances;
+
+pub(super) use optimality::Bar;
+
+use super::Context;
+use crate::ir::{Builder, Expr, select};
+
+/// What a method returns when it has no status to give yet, or none that it can stand for.
+pub(super) fn undecided() -> Expr {
+    Expr::int_constant(
+        "undecided",
+        "No status: another method or another round has to go on.",
+        super::Status::ALL.len(),
+    )
+}
+
+pub(super) struct Judge<'a> {
+    cx: &'a Context<'a>,
+    /// For each input, in its own units; infinite or vast if nothing limits it.
+    ranges: Vec<Expr>,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(b: &mut Builder, cx: &'a Context<'a>) -> Self {
+        let range = |(extent, name): (&crate::plan::Extent, String)| {
+            if !extent.width.is_runtime() {
+                return extent.typical_range().into();
+            }
+            let width = cx.data.largest(b, &name, "The distance between this input's bounds.", &extent.width);
+            select(width.gt(0.0), width.min(cx.vast()), cx.vast()).min(extent.other_width)
+        };
+        Self { ranges: cx.plan.extents.iter().zip(cx.names("range")).map(range).collect(), cx }
+    }
+
+    /// The narrowest of the inputs' ranges, in scaled units.
+    pub fn least_range(&self) -> Expr {
+        let scaled = self.ranges.iter().enumerate().map(|(input, range)| self.cx.scales.scaled(input, range));
+        scaled.fold(f64::INFINITY.into(), |least: Expr, range| least.min(range))
+    }
+}

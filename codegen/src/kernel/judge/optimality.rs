@@ -1,0 +1,167 @@
+//! When a plan is `solved`.
+
+use super::Judge;
+use super::tolerances::{
+    EXCUSABLE, HIDDEN_GAIN, IDLE_SHARE, LATER_INPUTS, LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR,
+    MOST_JITTER, MOST_ROUNDING, PRIMAL_SHARE, ROUNDING_FLOOR, SLIGHT,
+};
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
+use crate::kernel::Status;
+
+/// What one plan has to meet, which follows from its size.
+#[derive(Clone)]
+pub(in crate::kernel) struct Bar<'a> {
+    judge: &'a Judge<'a>,
+    /// Of the inputs, and at most their range.
+    pub size: Expr,
+    /// Of the numbers that were rounded on the way to the plan.
+    pub magnitude: Expr,
+}
+
+impl<'a> Judge<'a> {
+    /// The smallest of the inputs' `sizes`, which are in their own units.
+    fn input_size(&self, b: &mut Builder, sizes: Vec<Expr>) -> Expr {
+        let cx = self.cx;
+        let sizes = cx.bind_named(b, "size", sizes.into_iter().enumerate().map(|(j, size)| cx.scales.scaled(j, size)));
+        let fold = |pick: fn(&Expr, Expr) -> Expr| {
+            sizes[1..].iter().fold(sizes[0].clone(), |best, size| pick(&best, size.clone()))
+        };
+        let least = fold(Expr::min);
+        let size = if sizes.len() > 1 { least.max(cx.number(IDLE_SHARE) * fold(Expr::max)) } else { least };
+        size.min(self.least_range())
+    }
+
+    /// For a plan whose inputs have these sizes in their own units.
+    pub fn bar(&'a self, b: &mut Builder, sizes: Vec<Expr>, magnitude: Expr) -> Bar<'a> {
+        let size = self.input_size(b, sizes);
+        Bar { judge: self, size: b.bind("input_size", size), magnitude: b.bind("magnitude", magnitude) }
+    }
+
+    /// With the sizes of a bar that another function has made.
+    pub fn bar_at(&'a self, size: Expr, magnitude: Expr) -> Bar<'a> {
+        Bar { judge: self, size, magnitude }
+    }
+
+    /// For a plan that is held in a series. The function brings the bar up to date.
+    pub fn bar_of(&'a self, b: &mut Builder, z: &Array) -> (FunctionId, Bar<'a>) {
+        let (cx, model) = (self.cx, self.cx.model);
+        let size = b.scalar("input_size", "The size of the plan's inputs, in scaled units.", Type::Real);
+        let magnitude = b.scalar("magnitude", "The plan's largest variable, in scaled units.", Type::Real);
+        let to_scaled = &cx.scales.to_scaled;
+        let measure = b.function("measure_plan", "Finds the sizes that the tolerance is relative to.", |b| {
+            let inputs: Vec<_> = cx.names("most")[..model.nu].iter().map(|name| b.lanes_var(name, 0.0)).collect();
+            let any = b.lanes_var("most", 0.0);
+            cx.along(b, |b, at| {
+                inputs.iter().enumerate().for_each(|(j, most)| b.raise(most, at.live(at.of(z, j).abs())));
+                b.for_each("i", model.width(), |b, i| b.raise(&any, at.live(at.of(z, i).abs() * to_scaled.at(i))));
+            });
+            let found = self.input_size(b, inputs.iter().map(Expr::max_of_lanes).collect());
+            b.set(&size, found);
+            b.set(&magnitude, any.max_of_lanes());
+        });
+        (measure, Bar { judge: self, size, magnitude })
+    }
+}
+
+/// Thresholds.
+impl Bar<'_> {
+    /// The tolerance, with no allowance for rounding.
+    pub fn strict(&self) -> Expr {
+        let cx = self.judge.cx;
+        (select(cx.may_stop(), &cx.tolerance, cx.epsilon()) * &self.size).max(cx.number(LEAST_THRESHOLD))
+    }
+
+    fn capped(&self, allowance: Expr) -> Expr {
+        let range = self.judge.least_range();
+        if range.is(f64::INFINITY) { allowance } else { allowance.min(self.judge.cx.number(MOST_ROUNDING) * range) }
+    }
+
+    /// The tolerance, or what rounding allows.
+    pub fn threshold(&self) -> Expr {
+        self.strict().max(self.capped(self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude))
+    }
+
+    /// For a violation.
+    pub fn primal(&self) -> Expr {
+        self.judge.cx.number(PRIMAL_SHARE) * self.threshold()
+    }
+
+    /// For a violation that is known to no better than the rounding of the plan.
+    pub fn rounded_primal(&self) -> Expr {
+        self.primal().max(self.capped(0.25 * self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude))
+    }
+
+    /// For a violation that cannot be mended.
+    pub fn slight(&self) -> Expr {
+        self.capped(self.judge.cx.number(SLIGHT) * &self.magnitude).max(self.primal())
+    }
+
+    /// The error that u_0 may have in an input, in scaled units.
+    fn most_error(&self, input: usize) -> Expr {
+        let (cx, range) = (self.judge.cx, &self.judge.ranges[input]);
+        let range = select(range.lt(cx.vast()), cx.scales.scaled(input, range), &self.size);
+        (cx.number(MOST_ERROR) * range).max(self.threshold())
+    }
+
+    pub fn least_error(&self) -> Expr {
+        let (cx, range) = (self.judge.cx, self.judge.least_range());
+        let is_known = self.judge.ranges.iter().fold(true.into(), |all: Expr, range| all.and(range.lt(cx.vast())));
+        (cx.number(MOST_ERROR) * select(is_known, range, &self.size)).max(self.threshold())
+    }
+
+    /// For the Newton step that remains, if rounding keeps it from shrinking.
+    pub fn noisy_step(&self) -> Expr {
+        self.judge.cx.number(LATER_INPUTS) * self.least_error()
+    }
+}
+
+/// Verdicts.
+impl Bar<'_> {
+    /// Whether rounding numbers of this size is too fine to matter, even in a sensitive problem.
+    pub fn is_negligible(&self, rounded: &Expr) -> Expr {
+        let cx = self.judge.cx;
+        (cx.number(HIDDEN_GAIN) * cx.epsilon() * rounded).le(self.least_error())
+    }
+
+    /// Whether rounding numbers of this size is by itself more than u_0 may be off by.
+    pub fn is_hopeless(&self, rounded: &Expr) -> Expr {
+        (self.judge.cx.epsilon() * rounded).gt(self.judge.cx.number(LATER_INPUTS) * self.least_error())
+    }
+
+    /// Whether a violated row that depends on the active ones may count as met.
+    pub fn excuses(&self, violation: &Expr) -> Expr {
+        let share = self.judge.cx.number(EXCUSABLE);
+        share.gt(0.0).and(violation.le(share * self.slight()))
+    }
+
+    /// Whether an estimate of u_0's error in one input, in scaled units, keeps the promise.
+    pub fn tolerates(&self, input: usize, error: &Expr) -> Expr {
+        error.le(self.most_error(input))
+    }
+
+    /// Returns `Solved` if `evidence`, made of this bar's tests, holds.
+    pub fn accept_if(&self, b: &mut Builder, evidence: Expr) {
+        b.when(evidence, |b| b.return_value(Status::Solved));
+    }
+
+    /// Whether an iteration that rounding keeps in motion has stayed in one place, and near enough to the optimum.
+    ///
+    /// Steps that are lost in rounding also look like rest, and leave an error as large as the `jitter`.
+    pub fn is_at_rest(
+        &self,
+        jitter: &Expr,
+        drift: &Expr,
+        [dual_drift, dual_size]: [&Expr; 2],
+        cost_ratio: &Expr,
+    ) -> Expr {
+        let (cx, range) = (self.judge.cx, self.judge.least_range());
+        let most_jitter = select(
+            range.lt(cx.vast()),
+            (cx.number(MOST_JITTER) * self.strict()).max(cx.number(MOST_ROUNDING) * range),
+            cx.number(MOST_JITTER) * self.threshold(),
+        );
+        let most_drift = (cx.number(MOST_DRIFT) * self.threshold()).max(0.5 * jitter);
+        let multipliers_rest = dual_drift.le(cx.number(MOST_DUAL_DRIFT) * dual_size + &most_drift * cost_ratio);
+        drift.le(most_drift).and(jitter.le(most_jitter)).and(multipliers_rest)
+    }
+}

@@ -1,0 +1,40 @@
+//! Every number that a status rests on. The promise is that a solved u_0 is within 1e-3 of its range of the optimum.
+
+use crate::kernel::constants::numbers;
+
+numbers! {
+    /// The largest error in u_0, over its range, that rounding may be estimated to have caused.
+    pub(super) MOST_ERROR = 5e-4;
+    /// An input that stays near zero is still taken to have this share of the largest one's size.
+    pub(super) IDLE_SHARE = 0.01;
+    /// What counts as zero where the answer is zero.
+    pub(super) LEAST_THRESHOLD = 1e-30, 1e-12;
+    /// The residual that rounding leaves, over the size of the plan.
+    pub(super) ROUNDING_FLOOR = 200.0 * f64::EPSILON, 4.0 * f32::EPSILON as f64;
+    /// Rounding excuses a residual of at most this share of the inputs' range.
+    pub(super) MOST_ROUNDING = 1e-4;
+    /// The share of the tolerance for a violation, which constraints that nearly depend on each other magnify.
+    pub(super) PRIMAL_SHARE = 0.05, 0.005;
+    /// A limit that cannot be met counts as met if it misses by this share of the plan's size: the last solve may have
+    /// left the state on it, and rounding put the state outside.
+    pub(super) SLIGHT = 1e-6, 2e-5;
+    /// The share of that for a row which only seems to depend on the active ones. In single precision, weak but real
+    /// couplings look the same, and meeting the row through them can take a long move.
+    pub(super) EXCUSABLE = 1.0, 0.0;
+    /// How much a problem may magnify rounding without showing it by slow convergence.
+    pub(super) HIDDEN_GAIN = 1e6, 100.0;
+    /// The later inputs of a solved plan may be off by this many times as much as u_0.
+    pub(super) LATER_INPUTS = 20.0;
+    /// A certificate of infeasibility has to hold with this factor to spare.
+    pub(super) CERTAINTY = 2.0;
+    /// Where no limit encloses a signal, a feasible plan this many times larger than the one at hand counts as none.
+    pub(super) OUT_OF_REACH = 1e5, 1e3;
+    /// The same for PIPG, whose certificate sharpens far more slowly.
+    pub(super) OUT_OF_SIGHT = 1e4, 1e3;
+    /// At rest, PIPG's inputs drift by at most this multiple of the threshold.
+    pub(super) MOST_DRIFT = 5.0;
+    /// At rest, PIPG's residuals jitter by at most this multiple of the threshold.
+    pub(super) MOST_JITTER = 40.0;
+    /// At rest, PIPG's multipliers drift by at most this share of their size.
+    pub(super) MOST_DUAL_DRIFT = 1e-4;
+}

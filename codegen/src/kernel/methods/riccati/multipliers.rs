@@ -1,0 +1,87 @@
+//! The safeguard: the proximal method of multipliers, which always converges. Each round stiffens the penalty.
+
+use super::newton::MOST_STIFFNESS;
+use super::search::LineSearch;
+use super::step::Step;
+use super::{FIRST_PENALTY, Progress, certificate};
+use crate::ir::{Builder, FunctionId, Type, select};
+use crate::kernel::Status;
+use crate::kernel::constants::{counts, numbers};
+use crate::kernel::judge::undecided;
+
+numbers! {
+    /// Of the penalty, from round to round.
+    pub(super) PENALTY_GROWTH = 10.0;
+    /// Of the damping, from round to round.
+    DAMPING_FALL = 0.3;
+    /// The same once the constraints are met, when only the damping holds the plan back from a nearly equal price.
+    DAMPING_DROP = 0.03;
+    /// The least share of the damping in a round, whose line search makes up for a step that is too long.
+    LEAST_ROUND_DAMPING = 1e-12, 1e-5;
+    /// Newton's steps are tried again after each round with at least this penalty.
+    PENALTY_FOR_NEWTON = 100.0;
+    /// A gap that keeps more than this share over a round may come from a conflict.
+    STUBBORN = 0.5;
+}
+
+counts! {
+    /// Steps in one round, before the multipliers are updated anyway.
+    MOST_ROUND_STEPS = 100;
+    /// Steps in a row that move the inputs by less than the threshold, before a round ends.
+    MOST_IDLE_STEPS = 5;
+    /// Rounds that leave the penalty and the damping as they were, before a solve is taken to have stalled.
+    MOST_STALLS = 5;
+}
+
+/// Builds one round. It returns a status, or `undecided`.
+pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_newton: FunctionId) -> FunctionId {
+    let (method, cx, bar) = (step.method, step.method.cx, &step.bar);
+    let (search, is_infeasible) = (LineSearch::new(b, step), certificate::build(b, step));
+    let last_gap = b.scalar("last_gap", "The residual after the last round.", Type::Real);
+    let doc = "Minimises the augmented Lagrangian, and then updates the multipliers and the penalty.";
+    b.function("run_round", doc, |b| {
+        let penalty = b.bind("rho", &progress.penalty);
+        let damping = b.bind("damping", &progress.damping);
+        b.when(progress.stalls.ge(MOST_STALLS), |b| b.return_value(Status::NumericalError));
+        let idle_steps = b.var("idle_steps", 0);
+        b.when(penalty.le(cx.number(FIRST_PENALTY)), |b| b.set(&last_gap, cx.vast()));
+        b.repeat_up_to(MOST_ROUND_STEPS, |b| {
+            b.when(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)), |b| b.return_value(Status::MaxIterations));
+            b.add(&cx.newton_steps, 1);
+            b.call(step.prepare, &[penalty.clone(), penalty.clone(), true.into()]);
+            let decrement = b.call_as("decrement", step.direction, &[penalty.clone(), damping.clone()]);
+            b.when(!decrement.is_finite(), |b| b.return_value(Status::NumericalError));
+            let norm = b.call_as("norm", step.step_norm, &[]);
+            b.call(step.complete, &[]);
+            let length = b.call_as("length", search.run, &[penalty.clone(), decrement]);
+            b.call(step.advance, &[length]);
+            b.set(&idle_steps, select(norm.le(bar.threshold()), &idle_steps + 1, 0));
+            b.break_if(search.is_at_minimum.gt(0).or(idle_steps.ge(MOST_IDLE_STEPS)));
+        });
+        let gap = b.call_as("gap", step.linearize, &[0.0.into(), penalty.clone(), penalty.clone()]);
+        let is_open = b.bind("is_open", gap.gt(bar.slight()));
+        let is_stubborn = b.bind("is_stubborn", is_open.and(gap.gt(cx.number(STUBBORN) * &last_gap)));
+        let is_proven = b.var("is_proven", false);
+        b.when(&is_stubborn, |b| {
+            let proof = b.call_as("proof", is_infeasible, std::slice::from_ref(&penalty));
+            b.set(&is_proven, proof);
+            b.call(step.linearize, &[0.0.into(), penalty.clone(), penalty.clone()]);
+        });
+        method.judge.refute_if(b, is_proven);
+        cx.copy(b, &method.multipliers, &method.forces);
+        b.set(&last_gap, &gap);
+        let is_ripe = penalty.ge(cx.number(PENALTY_FOR_NEWTON)).and(!is_stubborn).or(!is_open.clone());
+        let stiffer = (cx.number(PENALTY_GROWTH) * &penalty).min(cx.number(MOST_STIFFNESS));
+        b.when(gap.gt(bar.primal()), |b| b.set(&progress.penalty, stiffer));
+        let is_damped =
+            damping.gt(cx.number(LEAST_ROUND_DAMPING)).and(cx.plan.scaling.damping.iter().any(|d| *d > 0.0));
+        b.when(progress.penalty.le(&penalty).and(!is_damped), |b| b.add(&progress.stalls, 1));
+        b.set(
+            &progress.damping,
+            (select(is_open, cx.number(DAMPING_FALL), cx.number(DAMPING_DROP)) * damping)
+                .max(cx.number(LEAST_ROUND_DAMPING)),
+        );
+        b.when(is_ripe, |b| b.call(begin_newton, &[]));
+        b.return_value(undecided());
+    })
+}

@@ -1,0 +1,151 @@
+//! Whole Newton steps. From a warm start they end in a few; where they do not gain, they are undone.
+//!
+//! Only they end a solve, since their multipliers balance the gradient and so show their true sign.
+
+use super::multipliers::PENALTY_GROWTH;
+use super::step::Step;
+use super::{FIRST_PENALTY, Progress, sensitivity};
+use crate::ir::{Builder, Expr, FunctionId, Type};
+use crate::kernel::Status;
+use crate::kernel::constants::{counts, numbers};
+use crate::kernel::judge::undecided;
+
+numbers! {
+    /// An active constraint is at first this stiff: enough to hold it, and little enough for the ordinary factor.
+    FIRST_STIFFNESS = 1e9, 3e3;
+    /// The most stiffness that the factor by rotations can take.
+    pub(super) MOST_STIFFNESS = 1e22, 1e12;
+    /// The growth of the stiffness where constraints that nearly depend on each other give way slowly.
+    STIFFENING = 100.0;
+    /// At this stiffness, a residual that does not fall is taken to be as small as it can be.
+    STIFF_ENOUGH = 1e14, 1e7;
+    /// A residual that keeps more than this share falls slowly.
+    SLOW_FALL = 0.1;
+    /// Newton's steps give up at this multiple of their best residual. Within it of the threshold, they stiffen.
+    BLOW_UP = 1000.0;
+    /// The share of the damping in a Newton step: all but gone, and still enough to calm rounding in a free direction.
+    pub(super) LEAST_DAMPING = 1e-5, 1e-2;
+}
+
+counts! {
+    /// Newton steps in a row, before the method of multipliers takes over.
+    MOST_NEWTON_STEPS = 12;
+    /// Newton's steps give up at this many that do not beat their best residual.
+    MOST_SETBACKS = 2;
+}
+
+pub(super) struct Newton {
+    /// Makes Newton's steps the next thing to do, from the present plan.
+    pub begin: FunctionId,
+    /// Returns a status, or `undecided` with the plan as `begin` found it.
+    pub run: FunctionId,
+    /// Whether the checkpoint lacks something: its defects, or a later solve's start.
+    pub is_stale: Expr,
+}
+
+impl Newton {
+    pub fn new(b: &mut Builder, step: &Step, progress: &Progress) -> Self {
+        let (method, cx, bar) = (step.method, step.method.cx, &step.bar);
+        let [save, restore] = checkpoint(b, step);
+        let confirm = sensitivity::Sensitivity::new(b, step, [save, restore]);
+        let stiffness = b.scalar("newton_stiffness", "Of an active constraint, in scaled units.", Type::Real);
+        let best = b.scalar("best_residual", "The least in this run of Newton steps.", Type::Real);
+        let steps = b.scalar("steps_in_run", "The Newton steps since they last began.", Type::Int);
+        let setbacks = b.scalar("setbacks", "Those of them that did not beat the best residual.", Type::Int);
+        let is_stale =
+            b.scalar("is_stale", "Whether the checkpoint's s and defects have to be found afresh.", Type::Int);
+        let stiffened = |stiffness: &Expr| (cx.number(STIFFENING) * stiffness).min(cx.number(MOST_STIFFNESS));
+        let begin = b.function("begin_newton", "Notes the plan to go back to if Newton's steps fail.", |b| {
+            b.call(save, &[]);
+            b.set(
+                &stiffness,
+                (cx.number(PENALTY_GROWTH) * &progress.penalty)
+                    .clamp(cx.number(FIRST_STIFFNESS), cx.number(MOST_STIFFNESS)),
+            );
+            b.set(&best, cx.vast());
+            [&steps, &setbacks].into_iter().for_each(|count| b.set(count, 0));
+            b.set(&is_stale, &method.has_defects);
+            b.set(&progress.is_in_newton, 1);
+        });
+        let doc = "Takes whole Newton steps while they gain. If they fail, undoes them and returns UNDECIDED.";
+        let run = b.function("take_newton_steps", doc, |b| {
+            let (has_stepped, last_norm) = (b.var("has_stepped", false), b.var("last_norm", cx.vast()));
+            b.repeat_up_to(Expr::from(MOST_NEWTON_STEPS) + 1, |b| {
+                let used = b.bind("stiffness", &stiffness);
+                let residual =
+                    b.call_as("residual", step.prepare, &[cx.number(FIRST_PENALTY), used.clone(), false.into()]);
+                let (threshold, slight) = (b.bind("threshold", bar.threshold()), b.bind("slight", bar.slight()));
+                let is_met = b.bind("is_met", has_stepped.and(residual.le(bar.primal())));
+                let is_slow =
+                    b.bind("is_slow", has_stepped.and(!is_met.clone()).and(residual.gt(cx.number(SLOW_FALL) * &best)));
+                let is_stuck =
+                    b.bind("is_stuck", is_slow.and(residual.le(&slight)).and(used.ge(cx.number(STIFF_ENOUGH))));
+                let is_setback = b.bind("is_setback", has_stepped.and(residual.gt(best.max(&slight))));
+                b.when(is_slow.and(residual.lt(cx.number(BLOW_UP) * &threshold)), |b| {
+                    b.set(&stiffness, stiffened(&used))
+                });
+                b.when(&is_setback, |b| b.add(&setbacks, 1));
+                let has_blown_up = is_setback.and(residual.gt(cx.number(BLOW_UP) * best.max(&threshold)));
+                b.break_if(setbacks.ge(MOST_SETBACKS).or(has_blown_up).or(!residual.is_finite()));
+                b.when(&has_stepped, |b| b.set(&best, residual.min(&best)));
+                b.when(is_setback.and(cx.is_out_of_budget()), |b| {
+                    // The best plan so far is one step back.
+                    b.call(step.advance, &[(-1.0).into()]);
+                    cx.clear(b, &method.multipliers);
+                    b.set(&progress.is_in_newton, 0);
+                    b.return_value(Status::MaxIterations);
+                });
+                let decrement = b.call_as("decrement", step.direction, &[used.clone(), cx.number(LEAST_DAMPING)]);
+                b.break_if(!decrement.is_finite());
+                b.when(is_met.or(is_stuck).and(method.has_defects.equals(0)), |b| {
+                    let norm = b.call_as("norm", step.step_norm, &[]);
+                    let is_stationary = b.bind("is_stationary", norm.le(&threshold));
+                    let rounded = confirm.rounded(b);
+                    bar.accept_if(b, is_met.and(&is_stationary).and(bar.is_negligible(&rounded)));
+                    let is_noise = norm.le(bar.noisy_step()).and(norm.gt(0.5 * &last_norm));
+                    b.when(is_stationary.or(is_noise), |b| {
+                        let status = b.call_as("status", confirm.run, std::slice::from_ref(&used));
+                        b.return_value(status);
+                    });
+                    b.set(&last_norm, norm);
+                });
+                b.when(cx.is_out_of_budget(), |b| b.return_value(Status::MaxIterations));
+                b.break_if(steps.ge(MOST_NEWTON_STEPS));
+                [&cx.newton_steps, &steps].into_iter().for_each(|count| b.add(count, 1));
+                b.call(step.complete, &[]);
+                method.with_reactions(b, |b, at, form, _, reaction| {
+                    b.set(&at.of(&method.multipliers, form), at.of(&method.forces, form) + reaction);
+                });
+                b.call(step.advance, &[1.0.into()]);
+                b.set(&has_stepped, true);
+            });
+            b.call(restore, &[]);
+            b.when(is_stale.gt(0), |b| b.call(step.evaluate, &[]));
+            b.set(&progress.is_in_newton, 0);
+            b.return_value(undecided());
+        });
+        Self { begin, run, is_stale }
+    }
+}
+
+/// Builds the functions that save the plan and bring it back. Defects are not saved.
+fn checkpoint(b: &mut Builder, step: &Step) -> [FunctionId; 2] {
+    let (method, cx) = (step.method, step.method.cx);
+    let copies = [&method.z, &method.multipliers, &method.values, &method.remainders].map(|series| {
+        let doc = format!("`{}` at the last checkpoint.", series.name);
+        (series, cx.series(b, &format!("saved_{}", series.name), &doc, series.dims.rows()))
+    });
+    let travel = b.scalar("saved_travel", "`travel` at the last checkpoint.", Type::Real);
+    let save = b.function("save_checkpoint", "Saves the plan and its multipliers.", |b| {
+        copies.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
+        b.set(&travel, &step.travel);
+    });
+    let restore = b.function("restore_checkpoint", "Goes back to the saved plan.", |b| {
+        copies.iter().for_each(|(series, copy)| cx.copy(b, series, copy));
+        b.set(&step.travel, &travel);
+        // An overflow may have left anything in these.
+        [&method.changes, &method.defect].into_iter().for_each(|series| cx.clear(b, series));
+        b.set(&method.has_defects, 0);
+    });
+    [save, restore]
+}

@@ -1,0 +1,149 @@
+//! The functions of one step, which Newton's method and the method of multipliers share.
+
+use super::Riccati;
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
+use crate::kernel::algebra::sweep::Sweep;
+use crate::kernel::constants::numbers;
+use crate::kernel::judge::Bar;
+use crate::problem::{Precision, Unroll};
+
+numbers! {
+    /// Beyond this stiffness the ordinary factor loses its digits, and rotations take over.
+    STIFFEST_ORDINARY = 1e10, 1e4;
+    /// s and the defects are found afresh once the plan has shrunk this much, since they carry its old rounding.
+    MOST_SHRINKAGE = 1e3, 4.0;
+}
+
+pub(super) struct Step<'a> {
+    pub method: &'a Riccati<'a>,
+    pub bar: Bar<'a>,
+    /// Finds s and the defects from z.
+    pub evaluate: FunctionId,
+    /// (length, penalty, stiffness) -> residual
+    pub linearize: FunctionId,
+    /// (penalty, stiffness, must_obey) -> residual. Linearizes at the plan, and renews the bar.
+    pub prepare: FunctionId,
+    /// (stiffness, damping)
+    pub factor: FunctionId,
+    pub inverse_pivots: Array,
+    /// (stiffness, damping) -> twice the expected fall. The factor and the backward sweep.
+    pub direction: FunctionId,
+    /// After `direction` -> the largest feedforward, in scaled units
+    pub step_norm: FunctionId,
+    /// After `direction`: the forward sweep, and ds
+    pub complete: FunctionId,
+    /// (length)
+    pub advance: FunctionId,
+    /// The largest magnitude that the plan has had since `evaluate`.
+    pub travel: Expr,
+}
+
+impl<'a> Step<'a> {
+    pub fn new(b: &mut Builder, method: &'a Riccati<'a>) -> Self {
+        let (cx, model) = (method.cx, method.cx.model);
+        let sweep = Sweep::new(b, cx, &method.step, &method.defect, &method.has_defects);
+        let travel = b.scalar("travel", "The plan's largest magnitude since s was found afresh.", Type::Real);
+        let unrolls = cx.plan.problem.options.unroll == Unroll::Full;
+        let (measure, bar) = b.unrolling(unrolls, |b| method.judge.bar_of(b, &method.z));
+        let (assemble, [all, curved]) = b.unrolling(unrolls, |b| method.assembly(b));
+        let rotate = sweep.orthogonal_factor(b, &curved, &method.stiff_rows());
+        let outer = std::mem::replace(&mut b.unroll, unrolls);
+        let ordinary = (!method.is_fallback).then(|| sweep.factor(b, &all));
+        let (backward, forward, gradient) = (sweep.backward(b), sweep.forward(b), method.gradient(b));
+        let linearize = method.linearization(b, &bar.size);
+
+        let factor = b.function("renew_factor", "Factors the rows up to the last one that changed.", |b| {
+            let [stiffness, damping] = ["stiffness", "damping"].map(|name| b.parameter(name, Type::Real));
+            let by_rotations = |b: &mut Builder| {
+                b.when(!curved.entries.is_empty(), |b| b.call(assemble, &[0.0.into()]));
+                b.call(rotate, std::slice::from_ref(&damping));
+                b.set(&method.has_factor, 0);
+            };
+            b.branch(needs_rotations(method, &stiffness), by_rotations, |b| {
+                let changed = b.call_as("changed", assemble, &[1.0.into()]);
+                let has_factor = method.has_factor.gt(0).and(sweep.layout.keeps_cost_to_go && !sweep.is_damped());
+                let stale = b.bind("stale", select(has_factor, changed, model.horizon));
+                b.when(stale.ge(0), |b| {
+                    ordinary.iter().for_each(|factor| b.call(*factor, &[stale.clone(), damping.clone()]))
+                });
+                b.set(&method.has_factor, 1);
+            });
+        });
+        let evaluate = b.function("evaluate", "Finds s and the defects afresh from the plan.", |b| {
+            method.evaluate(b);
+            b.set(&travel, 0.0);
+        });
+        let complete = b.function("complete_step", "The second half of a step: the step of z, and ds.", |b| {
+            b.call(forward, &[]);
+            method.find_changes(b);
+        });
+        let advance = b.function("advance", "Moves the plan and s by `length` times the step.", |b| {
+            let length = b.parameter("length", Type::Real);
+            method.advance(b, &length);
+        });
+        let doc = "The first half of a step. Returns twice the fall of the cost that it expects.";
+        let direction = b.function("find_direction", doc, |b| {
+            let settings = ["stiffness", "damping"].map(|name| b.parameter(name, Type::Real));
+            b.call(gradient, &[]);
+            b.call(factor, &settings);
+            let decrement = b.call_as("decrement", backward, &[]);
+            b.return_value(decrement);
+        });
+        let step_norm = b.function("step_norm", "How far the step would move the inputs, in scaled units.", |b| {
+            let (most, faults) = (b.lanes_var("most", 0.0), b.lanes_var("faults", 0.0));
+            cx.along(b, |b, at| {
+                let scaled = (0..model.nu).map(|j| cx.scales.scaled(j, at.of(&method.step, j)));
+                let scaled = cx.bind_named(b, "scaled", scaled);
+                let largest = scaled[1..].iter().fold(scaled[0].abs(), |largest, step| largest.max(step.abs()));
+                // A maximum may drop a NaN, and a sum does not.
+                b.raise(&most, at.live(largest));
+                b.add(&faults, at.live(scaled[0].nan_unless_finite()));
+            });
+            b.return_value(most.max_of_lanes() + faults.sum_of_lanes());
+        });
+        b.unroll = outer;
+        let doc = "Linearizes at the plan, and returns the residual.\n\
+                   Where the next step cannot close the defects, a rollout under the feedback gains does so first.";
+        let prepare = b.function("prepare_step", doc, |b| {
+            let [penalty, stiffness] = ["penalty", "stiffness"].map(|name| b.parameter(name, Type::Real));
+            let must_obey = b.parameter("must_obey", Type::Bool);
+            let here = [0.0.into(), penalty, stiffness.clone()];
+            b.call(measure, &[]);
+            b.when(travel.gt(cx.number(MOST_SHRINKAGE) * &bar.magnitude), |b| b.call(evaluate, &[]));
+            b.when(method.has_defects.gt(0).and(must_obey.or(needs_rotations(method, &stiffness))), |b| {
+                b.call(linearize, &here);
+                b.call(factor, &[stiffness.clone(), 1.0.into()]);
+                cx.clear(b, &method.step);
+                b.call(complete, &[]);
+                b.raise(&travel, &bar.magnitude);
+                b.call(advance, &[1.0.into()]);
+                b.call(measure, &[]);
+            });
+            b.raise(&travel, &bar.magnitude);
+            let residual = b.call_as("residual", linearize, &here);
+            b.return_value(residual);
+        });
+        Self {
+            method,
+            bar,
+            evaluate,
+            linearize,
+            prepare,
+            factor,
+            inverse_pivots: sweep.inverse_pivots,
+            direction,
+            step_norm,
+            complete,
+            advance,
+            travel,
+        }
+    }
+}
+
+/// Whether the ordinary factor cannot be trusted with this stiffness.
+fn needs_rotations(method: &Riccati, stiffness: &Expr) -> Expr {
+    let (cx, damping) = (method.cx, &method.cx.plan.scaling.damping);
+    // Its rounding would outweigh the damping, and hide a step that is still to be taken.
+    let is_damped = cx.plan.problem.options.precision == Precision::F32 && damping.iter().any(|weight| *weight > 0.0);
+    stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(is_damped || method.is_fallback)
+}

@@ -1,0 +1,52 @@
+//! Scaled units at run time. They are the plan's, unless the Riccati method has run-time matrices to follow.
+
+use super::values::Data;
+use crate::ir::{Array, Builder, Dims, Expr, Len};
+use crate::plan::{Method, Plan, Value};
+
+pub(in crate::kernel) struct Scales {
+    /// For each variable of z_t, the factor that takes it to scaled units.
+    pub to_scaled: Array,
+    /// The plan's factors.
+    pub planned: Array,
+    /// If the scales follow the matrices: for each block, its variance over the plan's, and then the reciprocals.
+    pub corrections: Option<Array>,
+}
+
+impl Scales {
+    pub fn new(b: &mut Builder, plan: &Plan, data: &Data) -> Self {
+        let factors: Vec<_> = plan.scaling.spread.iter().map(|spread| (1.0 / spread).into()).collect();
+        let doc = "Takes each input and state to scaled units, in which a unit force moves it by about 1.";
+        if !(matches!(plan.method, Method::Riccati) && plan.model.matrix_values().any(Value::is_runtime)) {
+            let planned = data.rows(b, "to_scaled", doc, &factors).array;
+            return Self { to_scaled: planned.clone(), planned, corrections: None };
+        }
+        let dims = Dims::Grid(2, Len::exact(plan.model.blocks.len().max(1)));
+        Self {
+            planned: data
+                .rows(b, "default_scales", "`to_scaled`, with the parameters at their defaults.", &factors)
+                .array,
+            to_scaled: b.field("to_scaled", doc, Dims::Vector(Len::exact(factors.len()))),
+            corrections: Some(b.field(
+                "corrections",
+                "Each constraint's give over its default's, and the reciprocal.",
+                dims,
+            )),
+        }
+    }
+
+    /// Starts with the plan's. A compiler can run this.
+    pub fn init(&self, b: &mut Builder) {
+        let Some(corrections) = &self.corrections else { return };
+        b.for_each("i", self.planned.dims.row().count, |b, i| b.set(&self.to_scaled.at(i), self.planned.at(i)));
+        b.for_each("i", corrections.dims.row().count, |b, i| {
+            (0..2).for_each(|row| b.set(&corrections.cell(row, i), 1.0))
+        });
+    }
+
+    /// A value of a variable of z_t, in scaled units.
+    pub fn scaled(&self, index: impl Into<Expr>, value: impl Into<Expr>) -> Expr {
+        let value = value.into();
+        if value.is(f64::INFINITY) { value } else { value * self.to_scaled.at(index) }
+    }
+}
