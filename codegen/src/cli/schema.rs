@@ -121,6 +121,7 @@ fn property(key: &str) -> Value {
         "precision" => (words(choices::PRECISIONS), "The number type; f64 by default."),
         "unroll" => (words(choices::UNROLLS), "Whether loops along the horizon are written out; auto by default."),
         "optimize" => (words(choices::OPTIMIZATIONS), "What the code is made for; speed by default."),
+        "forbid_unsafe" => (flag, "Whether the Rust has no unsafe code, at a cost in speed; false by default."),
         _ => unreachable!("the key `{key}` has no entry in the schema"),
     };
     schema["description"] = description.into();

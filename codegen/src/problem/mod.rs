@@ -31,6 +31,8 @@ pub(crate) struct Problem {
     pub a: Matrix,
     pub b: Matrix,
     pub c: Vec<Entry>,
+    /// The sample time, if the spec states it.
+    pub dt: Option<Entry>,
     /// y = outputs x, with no rows if the spec has no outputs.
     pub outputs: Matrix,
     pub cost: Cost,

@@ -13,6 +13,8 @@ pub(crate) struct Options {
     pub precision: Precision,
     pub unroll: Unroll,
     pub optimize: Optimize,
+    /// Whether the generated Rust does without `unsafe`.
+    pub forbid_unsafe: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -6,7 +6,7 @@ pub(crate) const DYNAMICS: &[&str] = &["A", "B", "c", "continuous", "dt"];
 pub(crate) const OUTPUTS: &[&str] = &["C"];
 pub(crate) const COST: &[&str] = &["Q", "Qy", "R", "R_rate", "terminal", "x_price", "y_price", "u_price"];
 pub(crate) const SOLVER: &[&str] = &["method", "form", "tolerance", "max_iterations", "warm_start", "beta", "average"];
-pub(crate) const CODEGEN: &[&str] = &["precision", "unroll", "optimize"];
+pub(crate) const CODEGEN: &[&str] = &["precision", "unroll", "optimize", "forbid_unsafe"];
 pub(crate) const SOFT: &[&str] = &["linear", "quadratic"];
 
 pub(crate) const STAGES: &[&str] = &["stages"];

@@ -15,6 +15,7 @@ pub(super) struct Model {
     pub a: Matrix,
     pub b: Matrix,
     pub c: Vec<Entry>,
+    pub dt: Option<Entry>,
 }
 
 fn a_and_b<'a>(dynamics: &Table<'a>) -> Result<(&'a Node, &'a Node), Error> {
@@ -105,14 +106,14 @@ pub(super) fn read<'a>(
         Some(node) => values.entries(node, "c", Layout::Vector(nx), Domain::Finite, "one number for each state")?,
         None => vec![Entry::ZERO; nx],
     };
-    let model = Model { a, b, c };
+    let mut model = Model { a, b, c, dt: None };
     let continuous = dynamics.flag("continuous")?;
     if continuous == Some(true) {
         return discretise(&model, dynamics, values);
     }
     let mend = "add continuous = true and dt if the model is dx/dt = A x + B u, or continuous = false if it is not";
     if let Some(dt) = dynamics.get("dt") {
-        values.number(dt, "dt", Domain::Positive)?;
+        model.dt = Some(values.number(dt, "dt", Domain::Positive)?);
     }
     match (continuous, dynamics.get("dt")) {
         (None, _) if looks_continuous(&model.a.typical(0, &values.params)) => {
@@ -162,5 +163,6 @@ fn discretise<'a>(model: &Model, dynamics: &Table<'a>, values: &mut Values<'a>) 
         a: Matrix::from_fn(nx, nx, entry),
         b: Matrix::from_fn(nx, nu, |i, j| entry(i, nx + j)),
         c: (0..nx).map(|i| entry(i, nx + nu)).collect(),
+        dt: Some(dt[0].clone()),
     })
 }

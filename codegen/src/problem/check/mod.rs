@@ -71,8 +71,8 @@ fn read(spec: &Spec) -> Result<Checked, Error> {
     let constraints = constraint::read_all(&root, &signals, &mut values, &mut warnings)?;
 
     let (params, files) = values.finish();
-    let dynamics::Model { a, b, c } = model;
-    let problem = Problem { name, horizon, states, inputs, a, b, c, outputs, cost, constraints, params, options };
+    let dynamics::Model { a, b, c, dt } = model;
+    let problem = Problem { name, horizon, states, inputs, a, b, c, dt, outputs, cost, constraints, params, options };
     limits::check_problem(&problem).map_err(|error| spec.locate(error))?;
     Ok(Checked { problem, warnings, files })
 }

@@ -13,6 +13,7 @@ pub(super) fn read(root: &Table) -> Result<Options, Error> {
         options.precision = choose(&codegen, "precision", PRECISIONS)?;
         options.unroll = choose(&codegen, "unroll", UNROLLS)?;
         options.optimize = choose(&codegen, "optimize", OPTIMIZATIONS)?;
+        options.forbid_unsafe = codegen.flag("forbid_unsafe")? == Some(true);
     }
     if let Some(node) = root.get("solver") {
         read_solver(&node.table("[solver]", keys::SOLVER)?, &mut options)?;
