@@ -18,14 +18,14 @@ impl Generator {
     /// Checks the spec, and reads the data files that it names.
     pub fn new(spec: &Spec) -> Result<Self, Error> {
         let Checked { problem, mut warnings, files } = problem::check(spec)?;
-        let plan = Plan::new(&problem).map_err(|error| spec.locate(error))?;
+        let (plan, of_size) = emit::fitted_plan(&problem).map_err(|error| spec.locate(error))?;
         // With prices, a cost that the weights leave flat still has one optimum but for ties.
         let is_tied = plan.scaling.is_flat && plan.model.prices.iter().all(|price| price.is(0.0));
         let tie = is_tied.then(|| {
             let cause = "the optimum is not unique: some inputs change nothing that the cost sees";
             Error::at_key("cost", cause, "give every input a weight above zero in R or R_rate")
         });
-        let doubts = tie.into_iter().chain(unbounded::warning(&plan)).chain(plan.precision_warnings());
+        let doubts = tie.into_iter().chain(unbounded::warning(&plan)).chain(plan.precision_warnings()).chain(of_size);
         warnings.extend(doubts.map(|warning| spec.locate(warning)));
         let sources = spec.path.iter().cloned().chain(files).collect();
         Ok(Self { plan, warnings, sources })

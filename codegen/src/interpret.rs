@@ -88,13 +88,6 @@ impl Machine {
                     self.run(program, if self.scalar(condition) != 0.0 { yes } else { no })
                 }
                 Statement::For(range, body) => self.run_counted(program, range, body),
-                Statement::Repeat(body) => loop {
-                    match self.run(program, body) {
-                        Flow::Next => {}
-                        Flow::Break => break Flow::Next,
-                        flow => break flow,
-                    }
-                },
                 Statement::Break => Flow::Break,
                 Statement::Return(value) => Flow::Return(value.as_ref().map_or(0.0, |value| self.scalar(value))),
                 Statement::Call { callee, arguments, result } => {

@@ -80,8 +80,9 @@ fn solve(solver: &mut Solver, x0: &[f64]) {
     println!();
 }
 
-fn play() {
-    let mut solver = const { Solver::new() };
+fn main() {
+    let mut memory = Box::new_uninit();
+    let solver = without_allocation(|| Solver::new_in(&mut memory));
     let defaults = solver.settings;
     for line in std::io::stdin().lines() {
         let line = line.unwrap();
@@ -89,17 +90,12 @@ fn play() {
         let row: isize = words[1].parse().unwrap();
         let values: Vec<f64> = words[3..].iter().map(|word| word.parse().unwrap()).collect();
         match words[0] {
-            "solve" => solve(&mut solver, &values),
+            "solve" => solve(solver, &values),
             "reset" => without_allocation(|| solver.reset()),
             "tolerance" => solver.settings.tolerance = take(&values),
             "max_iterations" => solver.settings.max_iterations = row as _,
             "default_settings" => solver.settings = defaults,
-            call => without_allocation(|| set(&mut solver, call, row as usize, &values)),
+            call => without_allocation(|| set(solver, call, row as usize, &values)),
         }
     }
-}
-
-fn main() {
-    // Without optimisation, a large solver is copied on the stack as it is made.
-    std::thread::Builder::new().stack_size(1 << 28).spawn(play).unwrap().join().unwrap();
 }

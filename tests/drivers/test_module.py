@@ -81,6 +81,23 @@ class Module(unittest.TestCase):
         with self.assertRaisesRegex(RuntimeError, "reload"):
             module.Solver()
 
+    def test_the_compiler_keeps_the_backslashes_of_its_path(self) -> None:
+        module = self.build(PROBLEMS / "cartpole" / "spec.toml")
+        for name in (r"C:\tools\cc", r"C:\Program Files\cc"):
+            (self.folder / name).write_text('#!/bin/sh\nexec cc "$@"\n')
+            (self.folder / name).chmod(0o755)
+        for command in (
+            r"{}/C:\tools\cc -O0",
+            r"{}/C:\Program Files\cc",
+            r'"{}/C:\Program Files\cc" -O0',
+            r"'{}/C:\Program Files\cc' -O0 -g",
+            r"{}/C:\Program\ Files\cc -g",
+        ):
+            with self.subTest(command), mock.patch.dict(os.environ, CC=command.format(self.folder)):
+                self.assertEqual(module.Solver().solve([0, 0, 0, 0]), "solved")
+        with mock.patch.dict(os.environ, CC='"cc'), self.assertRaisesRegex(RuntimeError, "cannot split CC"):
+            module.Solver()
+
     def test_a_custom_set_takes_its_functions_from_c(self) -> None:
         (self.folder / "spec.toml").write_text(CUSTOM)
         module = self.build(self.folder / "spec.toml")

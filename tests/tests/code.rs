@@ -4,8 +4,9 @@ use mpcgen_tests::case::Case;
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
 use mpcgen_tests::harness::{Compiled, Mpcgen, Target, output_of};
+use mpcgen_tests::page::shell;
 use mpcgen_tests::spec::Spec;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::process::Command;
 
@@ -126,4 +127,65 @@ fn optimising_for_size_makes_the_solver_smaller() {
         ensure!(size[0] < speed[0] && size[1] <= speed[1], "{method}: code and memory {size:?} against {speed:?}");
         Ok(())
     });
+}
+
+/// Of a plant in which each state feeds every other.
+fn dense_spec(states: usize, horizon: usize) -> String {
+    let entry =
+        |i: usize, j: usize| 0.5 * f64::from(i == j) + ((i * i + 3 * j * j + i * j + 1) as f64).sin() / states as f64;
+    let matrix = |columns| (0..states).map(|i| (0..columns).map(|j| entry(i, j)).collect()).collect::<Vec<Vec<_>>>();
+    format!(
+        "name = 'dense'\nhorizon = {horizon}\ncost = {{ Q = 1, R = 1 }}\n\
+         constraints = [{{ on = 'u', set = 'box', lower = -1, upper = 1 }}, {{ on = 'x', set = 'box', upper = 9 }}]\n\
+         [dynamics]\nB = {:?}\nA = {:?}\n",
+        matrix(3),
+        matrix(states)
+    )
+}
+
+#[test]
+fn unrolling_gives_way_to_loops_and_what_stays_large_warns() {
+    let set_at_run_time = dense_spec(64, 2).replace("A = [[", "A.param = 'A'\nA.default = [[");
+    let cases = [
+        (dense_spec(12, 44), "codegen.unroll=full", "as with unroll = \"stage\"", 1_500_000),
+        (dense_spec(90, 3), "codegen.unroll=stage --set solver.method=pipg", "as with unroll = \"auto\"", 1_500_000),
+        (dense_spec(4, 10), "codegen.unroll=full", "", 1_000_000),
+        (dense_spec(40, 150), "solver.method=active-set", "its constant tables take", usize::MAX),
+        (set_at_run_time, "codegen.unroll=auto", "the code is large", usize::MAX),
+    ];
+    check_each(cases, |(spec, setting, warning, most_bytes)| {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("spec.toml"), spec).unwrap();
+        let printed = shell(folder.path(), &format!("mpcgen build spec.toml --lang c --set {setting} 2>&1 >/dev/null"));
+        ensure!(printed.contains(warning) && printed.is_empty() == warning.is_empty(), "{setting}: {printed:.400}");
+        let bytes = fs::read(folder.path().join("dense/dense.c")).unwrap().len();
+        ensure!(bytes <= most_bytes, "{setting}: {bytes} bytes");
+        Ok(())
+    });
+}
+
+#[test]
+fn each_source_names_the_version_the_spec_and_the_sample_time() {
+    let folder = tempfile::tempdir().unwrap();
+    let spec = "name = 'lag'\nhorizon = 3\ncost = { Q = 1, R = 1 }\n\
+                dynamics = { continuous = true, dt = 0.02, A = -1, B = { file = 'B.csv' } }\n";
+    let hash = |spec: &str, data: &str, options: &str| {
+        fs::write(folder.path().join("lag.toml"), spec).unwrap();
+        fs::write(folder.path().join("B.csv"), data).unwrap();
+        shell(folder.path(), &format!("mpcgen check lag.toml {options} | sed -n 's/^spec hash *//p'")).trim().to_owned()
+    };
+    let hashes = [("2", "--set solver.tolerance=1e-5"), ("2", "--precision f32"), ("2.0000000001", ""), ("2", "")]
+        .map(|(data, options)| hash(spec, data, options));
+    assert_eq!(BTreeSet::from(hashes.clone()).len(), 4, "{hashes:?}");
+    assert_eq!(hash(&format!("# A comment.\n{}", spec.replace("Q = 1, R = 1", "R = 1.0, Q = 1")), "2", ""), hashes[3]);
+
+    let paths = shell(folder.path(), "mpcgen build lag.toml --out rust\nmpcgen build lag.toml --lang c --python");
+    let sources: Vec<_> = paths.lines().filter(|path| path.contains("/lag.") || path.ends_with(".rs")).collect();
+    assert_eq!(sources.len(), 6, "{paths}");
+    for path in sources {
+        let text = fs::read_to_string(folder.path().join(path)).unwrap();
+        let top: String = text.lines().take(2).collect();
+        let trace = format!("Spec hash: {}. Sample time: 0.02.", hashes[3]);
+        assert!(top.contains(concat!("mpcgen ", env!("CARGO_PKG_VERSION"))) && top.contains(&trace), "{path}: {top}");
+    }
 }

@@ -15,7 +15,7 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<(), Error> {
     let (spec, Generator { plan, .. }) = args.spec.load()?;
     let bounds = bound::lines(&args.bound, &plan.problem).map_err(|error| spec.locate(error))?;
-    let lines = [plan.summary(), emit::memory(&plan), bounds].concat();
+    let lines = [plan.summary(), emit::summary(&plan), bounds].concat();
     let width = lines.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
     terminal::print(|out| lines.iter().try_for_each(|(label, value)| writeln!(out, "{label:width$}  {value}")))
 }

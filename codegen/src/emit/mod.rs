@@ -1,11 +1,21 @@
 //! Puts the printed kernel into the templates.
 
+mod cmake;
 mod context;
+mod memory;
+mod platforms;
 mod python;
+mod size;
+mod target;
+mod trace;
+
+pub(crate) use size::fitted_plan;
 
 use crate::kernel::Kernel;
 use crate::plan::Plan;
-use context::{Context, Memory};
+use context::Context;
+use memory::Memory;
+use target::X86_64;
 
 /// The language of a generated solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,30 +53,42 @@ pub(crate) fn files(plan: &Plan, language: Language) -> Vec<(String, String)> {
     if language == Language::CWithPython {
         files.push((python::file_name(name), "python/module.py"));
     }
-    let render = renderer(&context, language);
+    let render = renderer(context, language);
     files.into_iter().map(|(path, template)| (path, render(template))).collect()
 }
 
 /// The items of one self-contained module.
 pub(crate) fn rust_module(plan: &Plan) -> String {
     let context = Context { inline: true, ..Context::new(plan, &Kernel::new(plan), Language::Rust) };
-    renderer(&context, Language::Rust)("rust/module.rs")
+    renderer(context, Language::Rust)("rust/module.rs")
 }
 
 /// Titles and their values, for `check`.
-pub(crate) fn memory(plan: &Plan) -> Vec<(String, String)> {
+pub(crate) fn summary(plan: &Plan) -> Vec<(String, String)> {
     let program = Kernel::new(plan).program;
-    let [plain, padded] = [false, true].map(|on_x86| Memory::new(plan, &program, Language::C, on_x86));
-    let line =
-        |title: &str, plain: usize, padded: usize| (title.to_owned(), format!("{plain} bytes ({padded} on x86-64)"));
-    vec![line("memory", plain.ram, padded.ram), line("constant tables", plain.tables, padded.tables)]
+    let [plain, padded] = [None, Some(&X86_64)].map(|target| Memory::new(plan, &program, Language::C, target));
+    let bytes = |plain: usize, padded: usize| format!("{plain} bytes ({padded} on {})", X86_64.name);
+    vec![
+        ("memory".into(), bytes(plain.ram, padded.ram)),
+        ("constant tables".into(), bytes(plain.tables, padded.tables)),
+        ("spec hash".into(), trace::spec_hash(&plan.problem)),
+    ]
 }
 
-fn renderer(context: &Context, language: Language) -> impl Fn(&str) -> String + use<> {
+fn renderer(mut context: Context, language: Language) -> impl Fn(&str) -> String {
     let is_needed = |name: &str| name.starts_with("rust/") == (language == Language::Rust);
     let mut tera = tera::Tera::default();
     let templates = mpcgen_templates::ALL.iter().copied().filter(|(name, _)| is_needed(name));
     tera.add_raw_templates(templates).expect("the templates parse");
-    let context = tera::Context::from_serialize(context).expect("the context is a table");
-    move |template| tera.render(template, &context).expect("the templates render").trim_end().to_owned() + "\n"
+    let render = move |template: &str, context: &tera::Context| {
+        tera.render(template, context).expect("the templates render").trim_end().to_owned() + "\n"
+    };
+    // A template can include only what it names, and the units are the target's to name.
+    for unit in &mut context.platforms.units {
+        let mut of_unit = tera::Context::from_serialize(&context.real).expect("the context is a table");
+        of_unit.insert("unit", unit);
+        unit.operations = render(&unit.template, &of_unit);
+    }
+    let context = tera::Context::from_serialize(&context).expect("the context is a table");
+    move |template| render(template, &context)
 }

@@ -26,7 +26,7 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     tables.line("");
     program.tables().for_each(|(table, values)| printer.table(&mut tables, table, values));
     program.live_functions().for_each(|function| printer.function(&mut functions, function));
-    Printed { fields: fields.text, tables: tables.text, functions: functions.text }
+    Printed { fields: fields.text, zeros: String::new(), tables: tables.text, functions: functions.text }
 }
 
 struct Printer<'a> {

@@ -12,6 +12,8 @@ use crate::ir::{Argument, Array, Expr, Function, Node, Program, Statement};
 #[derive(serde::Serialize)]
 pub(crate) struct Printed {
     pub fields: String,
+    /// Each field at zero, where the language needs that written out.
+    pub zeros: String,
     pub tables: String,
     pub functions: String,
 }

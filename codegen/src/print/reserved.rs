@@ -28,18 +28,18 @@ const MACROS: &str = "complex errno i386 linux mips sparc sun unix \
     NAME_MAX NAN NULL OVERFLOW PATH_MAX PI PLOSS RAND_MAX SING SIZE_MAX TLOSS UINT_MAX UNDERFLOW WORD_BIT";
 
 /// What the templates define for the printed code. A test holds this list against them.
-const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned instruction_sqrt \
-    ALIGNED EXPONENT_BITS HELPER LANES OUT_OF_LINE PAD SHORT_LOOP X86 ZERO_BLOCK \
+const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned \
+    ALIGNED EXPONENT_BITS GNU_C HELPER LANES MOST_BUDGET OUT_OF_LINE PAD SHORT_LOOP ZERO_BLOCK \
     r_abs r_hidden_zero r_is_finite r_max r_min r_nan_unless_finite r_sqrt i_max i_min \
-    v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_min v_nan_unless_finite v_numbers v_select \
+    v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_middle v_min v_nan_unless_finite v_numbers v_select \
     v_shift_down v_shift_up v_shifted v_splat v_sqrt v_store v_sum v_truth \
     F abs at_most both choose is_finite lane_numbers lanes_below lanes_from less load max max_of_lanes min \
     nan_unless_finite padded row_length select shift_down shift_up splat sqrt store sum_of_lanes to_int truth";
 
 /// What the C header puts after the solver's name and an underscore, beside the setters.
 const API: &str = "get_u get_x info init int objective real reset settings solve solver work \
-    ALIGNED BUILDING HORIZON INFEASIBLE INVALID_INPUT LANES MAX_ITERATIONS MPCGEN_H NU NUMERICAL_ERROR NX NY PAD ROW \
-    SOLVED SPEC_HASH SQRT";
+    ALIGNED ALIGNMENT BUILDING HORIZON INFEASIBLE INVALID_INPUT LANES MAX_ITERATIONS MPCGEN_H NU NUMERICAL_ERROR NX NY PAD ROW \
+    SOLVED SQRT";
 
 pub(super) fn is_reserved(name: &str, solver: &str) -> bool {
     static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| {
@@ -49,7 +49,7 @@ pub(super) fn is_reserved(name: &str, solver: &str) -> bool {
         let rest = name.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('_'));
         rest.is_some_and(|rest| rest.starts_with("set_") || API.split_whitespace().any(|word| word == rest))
     };
-    WORDS.contains(name) || is_api(solver) || is_api(&solver.to_uppercase())
+    WORDS.contains(name) || name.starts_with("USES_") || is_api(solver) || is_api(&solver.to_uppercase())
 }
 
 #[cfg(test)]
@@ -60,7 +60,7 @@ mod tests {
     fn all_that_the_c_templates_define_is_reserved() {
         let mut count = 0;
         for (_, text) in mpcgen_templates::ALL.iter().filter(|(name, _)| name.starts_with("c/")) {
-            for line in text.replace("{{ upper }}", "SERVO").lines() {
+            for line in text.replace("{{ upper }}", "SERVO").replace("{{ unit.macro_name }}", "USES_NEON").lines() {
                 let words: Vec<_> = line.trim_start().split([' ', '(']).collect();
                 if let ["#define", name, ..] | ["HELPER", _, name, ..] = words[..] {
                     assert!(is_reserved(name, "servo"), "{name}");

@@ -13,11 +13,12 @@ const COMMENT: [&str; 3] = ["/// ", "/// ", ""];
 /// `name` is the solver's, which the names avoid as they do in C.
 pub(crate) fn print(program: &Program, name: &str) -> Printed {
     let names = &Names::new(program, name);
-    let mut fields = Lines::indented(1);
+    let (mut fields, mut zeros) = (Lines::indented(1), Lines::indented(3));
     let (mut tables, mut functions) = (Lines::default(), Lines::default());
     for field in fields_in_order(program) {
         fields.comment(&field.doc, COMMENT);
         fields.line(&format!("pub {}: {},", names.array(field), array_type(field)));
+        zeros.line(&format!("{}: {},", names.array(field), zero(field)));
     }
     for (constant, ty, name) in names.constants() {
         tables.comment(constant.doc, COMMENT);
@@ -28,7 +29,7 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     for function in program.live_functions() {
         Printer::new(program, names, function).function(&mut functions);
     }
-    Printed { fields: fields.text, tables: tables.text, functions: functions.text }
+    Printed { fields: fields.text, zeros: zeros.text, tables: tables.text, functions: functions.text }
 }
 
 fn type_name(ty: Type) -> &'static str {
@@ -124,10 +125,10 @@ impl<'a> Printer<'a> {
         for parameter in &function.parameters {
             let (name, ty) = match parameter {
                 Argument::Value(value) => (self.names.variable(value), type_name(value.ty()).to_owned()),
-                Argument::Array(array) => {
-                    let mutable = if matches!(array.storage, Storage::Output) { "mut " } else { "" };
-                    (self.names.array(array), format!("&{mutable}{}", array_type(array)))
+                Argument::Array(array) if matches!(array.storage, Storage::Input) => {
+                    (self.names.array(array), format!("Input<'_, {}>", array.dims.row().count))
                 }
+                Argument::Array(array) => (self.names.array(array), format!("&mut {}", array_type(array))),
             };
             parameters.push(format!("{}: {ty}", if uses(function, parameter) { name } else { "_" }));
         }

@@ -72,7 +72,7 @@ struct Verifier<'a> {
     in_scope: Vec<bool>,
     visible: Vec<bool>,
     written: Vec<bool>,
-    /// Those around the statement in hand. `None` has no bound.
+    /// Those around the statement in hand.
     loops: Vec<&'a Loop>,
 }
 

@@ -1,0 +1,35 @@
+//! The bytes that a solver takes, as its compiler will lay it out.
+
+use super::Language;
+use super::target::Architecture;
+use crate::ir::{Array, Program, Type};
+use crate::plan::Plan;
+use crate::problem::Optimize;
+
+pub(super) struct Memory {
+    pub ram: usize,
+    pub tables: usize,
+}
+
+/// Whether rows are padded for lanes, where the architecture has them.
+pub(super) fn has_lanes(plan: &Plan) -> bool {
+    plan.problem.options.optimize == Optimize::Speed
+}
+
+impl Memory {
+    /// With no architecture, on a 32-bit chip.
+    pub fn new(plan: &Plan, program: &Program, language: Language, architecture: Option<&Architecture>) -> Self {
+        let int = if language == Language::Rust && architecture.is_some() { 8 } else { 4 };
+        let real = if program.single { 4 } else { 8 };
+        let padding = architecture.filter(|_| has_lanes(plan)).map_or(real, Architecture::alignment);
+        let alignment = padding.max(int);
+        let size = |array: &Array| array.stored(padding / real) * if array.element == Type::Int { int } else { real };
+        let (fields, settings) = (program.fields().map(size).sum::<usize>(), 2 * real);
+        let members = match language {
+            Language::Rust => fields.next_multiple_of(alignment) + settings,
+            // With the counts of `info`, and where rows are padded a filler, which C does not allow to be empty.
+            _ => fields.next_multiple_of(real) + settings + 3 * int + usize::from(padding > real),
+        };
+        Self { ram: members.next_multiple_of(alignment), tables: program.tables().map(|(table, _)| size(table)).sum() }
+    }
+}

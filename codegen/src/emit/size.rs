@@ -1,0 +1,75 @@
+//! Keeps the generated code to what a compiler gets through, and warns where it cannot.
+
+use super::Language;
+use super::memory::Memory;
+use crate::Error;
+use crate::ir::{Node, Program, Statement};
+use crate::kernel::Kernel;
+use crate::plan::Plan;
+use crate::problem::{Problem, Unroll};
+
+/// Of the whole program, and of one stretch without a branch, whose compile time grows with its square. Just under
+/// either, optimising gcc and rustc took up to half a minute on dense plants.
+const MOST_OPERATIONS: usize = 80_000;
+const MOST_IN_A_BLOCK: usize = 12_000;
+/// Printed, these bytes are some 5 MB of source. Few chips have that much flash.
+const MOST_TABLE_BYTES: usize = 2_000_000;
+
+/// The plan with as much of the spec's unrolling as fits, and the warnings about its size.
+pub(crate) fn fitted_plan(problem: &Problem) -> Result<(Plan, Vec<Error>), Error> {
+    let asked = problem.options.unroll;
+    let mut plan = Plan::new(problem)?;
+    let mut program = Kernel::new(&plan).program;
+    let mut warnings = Vec::new();
+    while is_slow_to_compile(&program) && plan.problem.options.unroll != Unroll::Auto {
+        let mut problem = plan.problem;
+        problem.options.unroll = if problem.options.unroll == Unroll::Full { Unroll::Stage } else { Unroll::Auto };
+        plan = Plan::new(&problem)?;
+        program = Kernel::new(&plan).program;
+    }
+    if plan.problem.options.unroll != asked {
+        let used = if plan.problem.options.unroll == Unroll::Stage { "stage" } else { "auto" };
+        let message =
+            format!("the code keeps loops, as with unroll = \"{used}\": written out, it could take minutes to compile");
+        warnings.push(Error::at_key("codegen.unroll", message, format!("write unroll = \"{used}\"")));
+    }
+    if is_slow_to_compile(&program) {
+        let message = "the code is large, and can take minutes to compile";
+        let mend =
+            "give a `pattern` to each matrix that is set at run time, put fewer signals in a set, or reduce the model";
+        warnings.push(Error::at_key("dynamics", message, mend));
+    }
+    let tables = Memory::new(&plan, &program, Language::C, None).tables;
+    if tables > MOST_TABLE_BYTES {
+        let message = format!("the solver is large: its constant tables take {:.1} MB", tables as f64 / 1e6);
+        let mend = "method = \"pipg\" has the smallest tables; or shorten the horizon, or reduce the model";
+        warnings.push(Error::at_key("dynamics", message, mend));
+    }
+    Ok((plan, warnings))
+}
+
+fn is_slow_to_compile(program: &Program) -> bool {
+    let mut blocks = Vec::new();
+    for function in program.live_functions() {
+        blocks.push(operations(&function.body));
+        Statement::walk(&function.body, &mut |statement| match statement {
+            Statement::If(_, yes, no) => blocks.extend([operations(yes), operations(no)]),
+            Statement::For(_, body) => blocks.push(operations(body)),
+            _ => {}
+        });
+    }
+    blocks.iter().sum::<usize>() > MOST_OPERATIONS || blocks.iter().any(|block| *block > MOST_IN_A_BLOCK)
+}
+
+/// Statements, loads and arithmetic, without those of the blocks inside.
+fn operations(block: &[Statement]) -> usize {
+    let mut count = block.len();
+    for statement in block {
+        statement.reads(&mut |expr| {
+            let costs =
+                matches!(expr.node(), Node::Element(..) | Node::Unary(..) | Node::Binary(..) | Node::Select(..));
+            count += usize::from(costs);
+        });
+    }
+    count
+}
