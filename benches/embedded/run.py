@@ -20,8 +20,9 @@ from replay import Program
 from solvers import mpcgen
 
 MOST_STACK = 2000
-# Doubles, a square root by a call, and what the Rust adapter's panic handler calls.
-FORBIDDEN = re.compile(r"__aeabi_(d\w+|\w+2d)$|sqrt|by_newton|panic|abort")
+DOUBLES = re.compile(r"__aeabi_(d\w+|\w+2d)$")
+# Those, a square root by a call, and what the Rust adapter's panic handler calls.
+FORBIDDEN = re.compile(rf"{DOUBLES.pattern}|sqrt|by_newton|panic|abort")
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,21 @@ class Subject:
     problem: str
     smallest: bool = False
     most_flash_and_ram: tuple[int, int] | None = None
+    forbid_unsafe: bool = False
 
     @property
     def arguments(self) -> list[str]:
-        return ["--precision=f32", *["--set=solver.method=pipg", "--set=codegen.optimize=size"] * self.smallest]
+        smallest = ["--set=solver.method=pipg", "--set=codegen.optimize=size"] * self.smallest
+        return ["--precision=f32", *smallest, *["--set=codegen.forbid_unsafe=true"] * self.forbid_unsafe]
 
 
 SUBJECTS = [
     Subject("keep_out"),
     Subject("rocket"),
+    Subject("rocket", forbid_unsafe=True),
     Subject("masses"),
     Subject("quadrotor", most_flash_and_ram=(48_000, 16_000)),
+    Subject("quadrotor", forbid_unsafe=True),
     Subject("quadrotor", smallest=True, most_flash_and_ram=(12_000, 6_000)),
 ]
 
@@ -53,7 +58,9 @@ def build(tool: str, subject: Subject, problem: Problem, language: str, scratch:
 
 
 def faults(subject: Subject, program: Program, replay: chip.Replay) -> list[str]:
-    found = sorted({f"it reaches {name}" for name in chip.symbols(program) if FORBIDDEN.search(name)})
+    # Without `unsafe`, indices are checked and there is no instruction for the root.
+    forbidden = DOUBLES if subject.forbid_unsafe else FORBIDDEN
+    found = sorted({f"it reaches {name}" for name in chip.symbols(program) if forbidden.search(name)})
     # PIPG may spend its budget on a right answer that single precision cannot confirm; the table shows how often.
     is_right = replay.error <= ERROR_LIMIT if subject.smallest else replay.passes
     found += ["it misses the accuracy rule"] * (not is_right)
@@ -80,8 +87,9 @@ def main() -> int:
     failures = []
     with tempfile.TemporaryDirectory() as shared:
         for subject in SUBJECTS:
-            for language in ("C", "Rust"):
-                problem, label = problems[subject.problem], language + ", smallest" * subject.smallest
+            for language in ("Rust",) if subject.forbid_unsafe else ("C", "Rust"):
+                problem = problems[subject.problem]
+                label = language + ", smallest" * subject.smallest + ", no unsafe" * subject.forbid_unsafe
                 scratch = Path(tempfile.mkdtemp(dir=shared))
                 program = build(str(args.mpcgen.resolve()), subject, problem, language, scratch)
                 replay = chip.replay(program, problem)
