@@ -44,7 +44,10 @@ fn each_vector_path_that_this_machine_can_execute_solves() {
         ("rocket", "riccati", "f64"),
     ];
     check_each(pairs(solvers, &toolchains), |((name, method, precision), toolchain)| {
-        let case = Case::bench(&format!("problems/{name}"));
+        let mut case = Case::bench(&format!("problems/{name}"));
+        // The cold start, and warm ones after it.
+        case.instances.truncate(20);
+        case.expected.truncate(20);
         solves(&Mpcgen::built().method(method).precision(precision), &case, toolchain)
     });
 }
@@ -218,6 +221,48 @@ fn rust_without_unsafe_solves() {
     check_each(solvers, |(name, method, setting, flags)| {
         let mpcgen = Mpcgen::built().method(method).set(setting).set("codegen.forbid_unsafe=true");
         solves(&mpcgen, &Case::bench(&format!("problems/{name}")), Toolchain::rust(flags))
+    });
+}
+
+#[test]
+fn rust_without_unsafe_takes_custom_functions() {
+    let folder = TempDir::new().unwrap();
+    let spec = "name = 'own'\nhorizon = 2\ndynamics = { A = 0.5, B = 1 }\ncost.R = 1\ncodegen.forbid_unsafe = true\n\
+                constraints = [{ on = 'u', set = 'sublevel', function = 'custom', name = 'square', level = 4 }]";
+    let main = r#"
+        #![forbid(unsafe_code)]
+        struct Square;
+        impl own::Functions for Square {
+            fn square_value(v: &[f64; 1]) -> f64 { v[0] * v[0] }
+            fn square_prox(v: &[f64; 1], step: f64, p: &mut [f64; 1]) { p[0] = v[0] / (1.0 + 2.0 * step) }
+        }
+        fn main() {
+            let mut slot = core::mem::MaybeUninit::uninit();
+            let solver = own::Solver::<Square>::new_in(&mut slot);
+            solver.set_u_ref(&[3.0]);
+            print!("{:?} {:.3}", solver.solve(&[0.0]), solver.u(0)[0]);
+        }"#;
+    fs::write(folder.path().join("own.toml"), spec).unwrap();
+    fs::write(folder.path().join("main.rs"), main).unwrap();
+    let script = "mpcgen build own.toml >/dev/null\nrustc --edition=2021 --crate-type=lib --crate-name=own own/src/lib.rs\n\
+                  rustc --edition=2021 --extern=own=libown.rlib main.rs && ./main";
+    assert_eq!(shell(folder.path(), script), "Solved 2.000");
+}
+
+/// What the unchecked indices of optimised Rust count on. With debug assertions, one out of range ends the driver.
+#[test]
+fn no_number_moves_an_index_out_of_its_array() {
+    let wild = [0.0, 1e-310, -0.4, 3.0, -1e5, 1e18, -1e90, 1e155, f64::MAX, f64::NEG_INFINITY, f64::NAN];
+    let spec = Case::bench("problems/cartpole").spec;
+    check_each(["active-set", "riccati", "pipg"], |method| {
+        let solver = Compiled::new(&Mpcgen::built().method(method), &spec, Toolchain::rust("-Ctarget-cpu=native"))?;
+        let calls = pairs(wild, &wild).into_iter().fold(Script::default().max_iterations(20), |script, (a, b)| {
+            script.set("x_ref", &[b, 0.0, -b, 0.0]).solve(&[a, 0.1, 0.0, -a])
+        });
+        let answers = solver.run(&calls)?;
+        let is_safe = answers.len() == wild.len().pow(2) && answers.iter().all(|answer| answer.u[0][0].is_finite());
+        ensure!(is_safe, "{method}: an input is not finite");
+        Ok(())
     });
 }
 

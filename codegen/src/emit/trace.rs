@@ -27,7 +27,7 @@ pub(super) fn spec_hash(problem: &Problem) -> String {
 
 pub(super) fn sample_time(problem: &Problem) -> String {
     match &problem.dt {
-        None => "that of the discrete model, which the spec does not state".into(),
+        None => "not stated in the spec".into(),
         Some(Entry::Const(dt)) => spelling::number(*dt),
         Some(Entry::Stages(dt)) => format!("{} in row 0, and differs by row", spelling::number(dt[0])),
         Some(Entry::Param { param, .. }) => format!("the parameter `{}`", problem.params[*param].name),
