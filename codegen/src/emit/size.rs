@@ -8,10 +8,16 @@ use crate::kernel::Kernel;
 use crate::plan::Plan;
 use crate::problem::{Problem, Unroll};
 
-/// Of the whole program, and of one stretch without a branch, whose compile time grows with its square. Just under
-/// either, optimising gcc and rustc took up to half a minute on dense plants.
-const MOST_OPERATIONS: usize = 80_000;
-const MOST_IN_A_BLOCK: usize = 12_000;
+/// Operations in the whole program, and in one stretch without a branch, whose compile time grows faster.
+struct Limit {
+    total: usize,
+    block: usize,
+}
+
+/// Optimising rustc is the slowest compiler. It takes about a second for each thousand operations of unrolled code.
+const UNROLLED: Limit = Limit { total: 30_000, block: 6_000 };
+/// Beyond this it may pass a minute.
+const UNREMARKED: Limit = Limit { total: 45_000, block: 9_000 };
 /// Printed, these bytes are some 5 MB of source. Few chips have that much flash.
 const MOST_TABLE_BYTES: usize = 2_000_000;
 
@@ -21,7 +27,7 @@ pub(crate) fn fitted_plan(problem: &Problem) -> Result<(Plan, Vec<Error>), Error
     let mut plan = Plan::new(problem)?;
     let mut program = Kernel::new(&plan).program;
     let mut warnings = Vec::new();
-    while is_slow_to_compile(&program) && plan.problem.options.unroll != Unroll::Auto {
+    while exceeds(&program, &UNROLLED) && plan.problem.options.unroll != Unroll::Auto {
         let mut problem = plan.problem;
         problem.options.unroll = if problem.options.unroll == Unroll::Full { Unroll::Stage } else { Unroll::Auto };
         plan = Plan::new(&problem)?;
@@ -29,11 +35,12 @@ pub(crate) fn fitted_plan(problem: &Problem) -> Result<(Plan, Vec<Error>), Error
     }
     if plan.problem.options.unroll != asked {
         let used = if plan.problem.options.unroll == Unroll::Stage { "stage" } else { "auto" };
-        let message =
-            format!("the code keeps loops, as with unroll = \"{used}\": written out, it could take minutes to compile");
+        let message = format!(
+            "the code keeps loops, as with unroll = \"{used}\": written out, it could take over a minute to compile"
+        );
         warnings.push(Error::at_key("codegen.unroll", message, format!("write unroll = \"{used}\"")));
     }
-    if is_slow_to_compile(&program) {
+    if exceeds(&program, &UNREMARKED) {
         let message = "the code is large, and can take minutes to compile";
         let mend =
             "give a `pattern` to each matrix that is set at run time, put fewer signals in a set, or reduce the model";
@@ -48,7 +55,7 @@ pub(crate) fn fitted_plan(problem: &Problem) -> Result<(Plan, Vec<Error>), Error
     Ok((plan, warnings))
 }
 
-fn is_slow_to_compile(program: &Program) -> bool {
+fn exceeds(program: &Program, limit: &Limit) -> bool {
     let mut blocks = Vec::new();
     for function in program.live_functions() {
         blocks.push(operations(&function.body));
@@ -58,7 +65,7 @@ fn is_slow_to_compile(program: &Program) -> bool {
             _ => {}
         });
     }
-    blocks.iter().sum::<usize>() > MOST_OPERATIONS || blocks.iter().any(|block| *block > MOST_IN_A_BLOCK)
+    blocks.iter().sum::<usize>() > limit.total || blocks.iter().any(|block| *block > limit.block)
 }
 
 /// Statements, loads and arithmetic, without those of the blocks inside.
