@@ -14,9 +14,9 @@ struct Limit {
     block: usize,
 }
 
-/// Optimising rustc is the slowest compiler. It takes about a second for each thousand operations of unrolled code.
+/// Seconds for gcc, and for rustc at its default features. For AVX-512, rustc has taken minutes even within this.
 const UNROLLED: Limit = Limit { total: 30_000, block: 6_000 };
-/// Beyond this it may pass a minute.
+/// Larger code gets a warning.
 const UNREMARKED: Limit = Limit { total: 45_000, block: 9_000 };
 /// Printed, these bytes are some 5 MB of source. Few chips have that much flash.
 const MOST_TABLE_BYTES: usize = 2_000_000;
