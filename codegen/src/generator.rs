@@ -2,13 +2,14 @@
 
 use crate::emit::{self, Language};
 use crate::plan::Plan;
-use crate::problem::{self, Checked};
-use crate::{Error, Spec, file, unbounded};
+use crate::problem::{self, Checked, Design};
+use crate::{Error, Spec, file, rewrite, unbounded};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 /// A checked spec with its offline numerics done. The same spec always gives the same bytes.
 pub struct Generator {
+    pub(crate) design: Design,
     pub(crate) plan: Plan,
     warnings: Vec<Error>,
     sources: Vec<PathBuf>,
@@ -17,7 +18,8 @@ pub struct Generator {
 impl Generator {
     /// Checks the spec, and reads the data files that it names.
     pub fn new(spec: &Spec) -> Result<Self, Error> {
-        let Checked { problem, mut warnings, files } = problem::check(spec)?;
+        let Checked { design, mut warnings, files } = problem::check(spec)?;
+        let problem = rewrite::problem(&design).map_err(|error| spec.locate(error))?;
         let (plan, of_size) = emit::fitted_plan(&problem).map_err(|error| spec.locate(error))?;
         // With prices, a cost that the weights leave flat still has one optimum but for ties.
         let is_tied = plan.scaling.is_flat && plan.model.prices.iter().all(|price| price.is(0.0));
@@ -28,7 +30,7 @@ impl Generator {
         let doubts = tie.into_iter().chain(unbounded::warning(&plan)).chain(plan.precision_warnings()).chain(of_size);
         warnings.extend(doubts.map(|warning| spec.locate(warning)));
         let sources = spec.path.iter().cloned().chain(files).collect();
-        Ok(Self { plan, warnings, sources })
+        Ok(Self { design, plan, warnings, sources })
     }
 
     /// The spec's `name`.

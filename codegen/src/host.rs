@@ -36,7 +36,7 @@ impl Solver {
         let mut solver = Self {
             machine: Machine::new(&kernel.program),
             kernel,
-            nx: problem.nx(),
+            nx: problem.own_states().len(),
             nu: problem.nu(),
             tolerance: plan.tolerance(),
             max_iterations: plan.max_iterations(),
@@ -64,9 +64,18 @@ impl Solver {
     }
 
     pub fn solve(&mut self, x0: &[f64]) -> Status {
+        self.run("solve", x0)
+    }
+
+    /// Only with an observer.
+    pub fn step(&mut self, y: &[f64]) -> Status {
+        self.run("observe_and_solve", y)
+    }
+
+    fn run(&mut self, name: &str, given: &[f64]) -> Status {
         let arguments =
-            &mut [Passed::Input(x0), Passed::Number(self.tolerance), Passed::Number(self.max_iterations.into())];
-        Status::ALL[self.call("solve", arguments) as usize]
+            &mut [Passed::Input(given), Passed::Number(self.tolerance), Passed::Number(self.max_iterations.into())];
+        Status::ALL[self.call(name, arguments) as usize]
     }
 
     fn get(&mut self, name: &str, row: usize, len: usize) -> Vec<f64> {
@@ -81,6 +90,14 @@ impl Solver {
 
     pub fn x(&mut self, row: usize) -> Vec<f64> {
         self.get("get_x", row, self.nx)
+    }
+
+    /// What the last step solved from: the corrected state with the past values after it, and the offsets.
+    pub fn corrected(&self) -> [Vec<f64>; 2] {
+        // The user's params come before the observer's, and may have the same name.
+        let last = |name| self.kernel.program.fields().filter(|field| field.name == name).last();
+        ["present_state", "param_offsets"]
+            .map(|name| last(name).map_or(Vec::new(), |field| self.machine.vector(field).into()))
     }
 
     pub fn objective(&mut self) -> f64 {

@@ -50,6 +50,11 @@ impl Machine {
         self.arrays[field.id][0]
     }
 
+    /// The values of a field that is a vector with no padding.
+    pub fn vector(&self, field: &Array) -> &[f64] {
+        &self.arrays[field.id]
+    }
+
     /// Returns the function's result, or zero if it has none.
     pub fn call(&mut self, program: &Program, function: &Function, passed: &mut [Passed]) -> f64 {
         for (parameter, passed) in function.parameters.iter().zip(&*passed) {

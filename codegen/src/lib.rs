@@ -34,6 +34,7 @@ mod numerics;
 mod plan;
 mod print;
 mod problem;
+mod rewrite;
 #[cfg(feature = "cli")]
 mod simulate;
 mod source;

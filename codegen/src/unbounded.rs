@@ -6,7 +6,7 @@
 use crate::Error;
 use crate::host::{Solver, Status};
 use crate::plan::Plan;
-use crate::problem::{Constraint, Cost, Entry, Function, Matrix, Options, Problem, Set, Signal};
+use crate::problem::{Constraint, Controller, Cost, Entry, Function, Matrix, Options, Problem, Set, Signal};
 
 /// A direction shorter than this, against the one that the prices alone would give, is rounding.
 const NEGLIGIBLE: f64 = 1e-5;
@@ -53,7 +53,15 @@ fn directions(plan: &Plan) -> Problem {
     let unseen = weights.into_iter().filter_map(|(weight, signal, rows)| {
         let weight = weight.filter(|weight| !rows.is_empty() && !weight.entries.iter().all(Entry::is_zero))?;
         let on = (0..weight.rows).map(signal).collect();
-        Some(Constraint { name: "weighed".into(), is_named: false, on, set: kernel_of(weight), rows, soft: None })
+        Some(Constraint {
+            name: "weighed".into(),
+            is_named: false,
+            on,
+            set: kernel_of(weight),
+            rows,
+            soft: None,
+            reads_input: false,
+        })
     });
     let limits = problem.constraints.iter().flat_map(|constraint| recession(constraint, problem));
     let zeros = |len| Matrix::from_fn(len, len, |_, _| Entry::ZERO);
@@ -61,9 +69,10 @@ fn directions(plan: &Plan) -> Problem {
     let (q, qy, r) = (zeros(nx), zeros(problem.ny()), Matrix::from_fn(nu, nu, unit));
     Problem {
         c: vec![Entry::ZERO; nx],
-        cost: Cost { q, qy, r, r_rate: None, terminal: None, ..cost.clone() },
+        cost: Cost { q, qy, r, r_rate: None, terminal: None, targets: None, ..cost.clone() },
         constraints: unseen.chain(limits).collect(),
         options: Options::default(),
+        controller: Controller::default(),
         ..problem.clone()
     }
 }

@@ -18,6 +18,21 @@ mod step {
     }
 }
 
+#[pi_mpc(
+    horizon = 40,
+    moves = 4,
+    inputs = ["power"],
+    outputs(names = ["temperature"]),
+    dynamics(continuous = true, dt = 5),
+    transfer = [(from = "power", to = "temperature", num = [0.7], den = [150, 1], delay = 17)],
+    operating_point(u = 50, y = 60),
+    observer(),
+    cost(Qy = 1, R_rate = 0.1),
+    constraint(on = "power", set = "box", lower = 0, upper = 100),
+    codegen(precision = "f32")
+)]
+mod heater {}
+
 macro_rules! limited {
     ($name:ident, $lower:expr) => {
         #[pi_mpc(horizon = 1, dynamics(A = 1, B = 1), cost(Q = 1), constraint(on = "u", set = "box", lower = $lower))]
@@ -38,6 +53,21 @@ fn a_spec_file_closes_the_loop() {
         x = [x[0] + 0.1 * x[1] + 0.005 * u, x[1] + 0.1 * u];
     }
     assert!(x[0].abs() < 1e-2 && x[1].abs() < 1e-2);
+}
+
+#[test]
+fn an_observer_removes_the_offset_of_a_wrong_model() {
+    let mut solver = const { heater::Solver::new() };
+    solver.set_estimate(&[1.0]);
+    assert_eq!((solver.estimate(), heater::N_MEASURED), ([1.0], 1));
+    solver.set_y_ref(&[65.0]);
+    let (mut temperature, mut on_its_way) = (60.0, [50.0; 4]);
+    for step in 0..300 {
+        assert_eq!(solver.step(&[if step % 5 == 0 { f32::NAN } else { temperature }]), heater::Status::Solved);
+        temperature += (55.0 + 0.8 * (on_its_way[step % 4] - 50.0) - temperature) / 30.0;
+        on_its_way[step % 4] = solver.u(0)[0];
+    }
+    assert!((temperature - 65.0).abs() < 0.01);
 }
 
 #[test]

@@ -33,3 +33,10 @@ fn its_page_runs() {
     let printed = shell(folder.path(), &format!("{}python3 page.py", blocks[0].1));
     assert!(printed.contains("solved [1.] (20, 2)"), "{printed}");
 }
+
+#[test]
+#[ignore = "needs SciPy; .ci/python runs it"]
+fn its_observer_is_scipys_kalman_filter() {
+    let printed = shell(&root().join("tests/plants"), "python3 -B -m unittest test_filter 2>&1");
+    assert!(printed.ends_with("OK\n") && !printed.contains("Ran 0"), "{printed}");
+}

@@ -28,6 +28,7 @@ fn from_init_to_rust_and_c() {
     let printed = follow("python3");
     assert_eq!(printed.matches("100 solved").count(), 2, "{printed}");
     assert!(printed.contains("Rust: at 5.00") && printed.contains("C: at 5.00"), "{printed}");
+    assert!(printed.contains("300 solved") && printed.contains("Heater: at 65.00"), "{printed}");
 }
 
 #[test]
@@ -42,4 +43,8 @@ fn the_scenario_runs() {
     fs::write(folder.path().join("scenario.toml"), &blocks("simulate.md")[0].1).unwrap();
     let printed = shell(folder.path(), "mpcgen init servo.toml; mpcgen simulate servo.toml --scenario scenario.toml");
     assert!(printed.contains("200 solved"), "{printed}");
+    fs::write(folder.path().join("scenario.toml"), &blocks("simulate.md")[1].1).unwrap();
+    let printed =
+        shell(folder.path(), "mpcgen init --example heater; mpcgen simulate spec.toml --scenario scenario.toml");
+    assert!(printed.contains("300 solved"), "{printed}");
 }

@@ -2,8 +2,8 @@
 
 use crate::Error;
 use crate::host::Input;
-use crate::problem::{Problem, Shape};
-use crate::simulate::Instance;
+use crate::problem::{Origin, Problem, Shape};
+use crate::simulate::{Instance, Start};
 use crate::source::{Location, Source};
 use crate::spec::spelling;
 use serde_json::{Map, Value};
@@ -51,7 +51,7 @@ impl Line<'_> {
                 return Err(self.error("params", "`params` must be an object".into(), mend));
             }
         };
-        let x0 = fields.remove("x0");
+        let (x0, y) = (fields.remove("x0"), fields.remove("y"));
         // A recorded run has the last input whether or not the spec makes use of it.
         if let Some(unused) = (!self.problem.has_u_prev()).then(|| fields.remove("u_prev")).flatten() {
             self.rows("u_prev", &unused, Shape::Vector(self.problem.nu()), false)?;
@@ -63,8 +63,27 @@ impl Line<'_> {
                 inputs.insert(key.clone(), self.rows(key, value, input.shape, input.per_stage)?);
             }
         }
-        let x0 = x0.ok_or_else(|| self.error("x0", "this line has no `x0`".into(), "add \"x0\": [..], the state"))?;
-        Ok(Instance { x0: self.rows("x0", &x0, Shape::Vector(self.problem.nx()), false)?.concat(), inputs })
+        Ok(Instance { start: self.start(x0, y)?, inputs })
+    }
+
+    fn start(&self, x0: Option<Value>, y: Option<Value>) -> Result<Start, Error> {
+        let vector = |key, value, len| Ok(self.rows(key, value, Shape::Vector(len), false)?.concat());
+        let (key, message, mend) = match (&x0, &y, &self.problem.controller.observer) {
+            (Some(x0), None, _) => return vector("x0", x0, self.problem.own_states().len()).map(Start::State),
+            (None, Some(y), Some(observer)) => {
+                // A log may have every output, and then those with no sensor are left out.
+                let measured_part = |all: Vec<f64>| observer.measured.iter().map(|&output| all[output]).collect();
+                let from_all = |error| vector("y", y, self.problem.ny()).map(measured_part).map_err(|_: Error| error);
+                return vector("y", y, observer.measured.len()).or_else(from_all).map(Start::Measurement);
+            }
+            (_, Some(_), None) => {
+                ("y", "`y` is a measurement, but the spec has no observer", "give \"x0\", or add [observer]")
+            }
+            (Some(_), Some(_), _) => ("y", "this line has both `x0` and `y`", "give the state or a measurement"),
+            (None, None, None) => ("x0", "this line has no `x0`", "add \"x0\": [..], the state"),
+            (None, None, Some(_)) => ("y", "this line has no `y` and no `x0`", "add \"y\": [..], the measurement"),
+        };
+        Err(self.error(key, message.into(), mend))
     }
 
     fn object(&self) -> Result<Map<String, Value>, Error> {
@@ -83,13 +102,17 @@ impl Line<'_> {
     }
 
     fn input(&self, key: &str, in_params: bool) -> Result<&Input, Error> {
-        let is_param = |input: &Input| self.problem.params.iter().any(|param| param.name == input.name);
+        let declared = || self.problem.params.iter().filter(|param| param.origin == Origin::Declared);
+        let is_param = |input: &Input| declared().any(|param| param.name == input.name);
         let (message, mend) = match (self.inputs.iter().find(|input| input.name == key), key) {
             (Some(input), _) if is_param(input) == in_params => return Ok(input),
             (Some(_), _) if in_params => (format!("`{key}` is not a param"), "move it out of \"params\"".into()),
             (Some(_), _) => (format!("`{key}` is a param"), format!("write \"params\": {{\"{key}\": ..}}")),
             (None, "y_ref") => ("there are no outputs for `y_ref`".into(), "use x_ref, or add [outputs]".into()),
-            (None, _) if in_params && self.problem.params.is_empty() => (
+            (None, "d") if !in_params => {
+                ("there are no disturbances for `d`".into(), "add `disturbances` to the spec".into())
+            }
+            (None, _) if in_params && declared().count() == 0 => (
                 format!("unknown param `{key}`: the spec has none"),
                 format!("declare it in the spec, with {{ param = \"{key}\", default = .. }}"),
             ),

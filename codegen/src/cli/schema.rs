@@ -14,10 +14,12 @@ fn schema() -> Value {
     let mut root = table(keys::ROOT, &["name", "horizon", "dynamics"]);
     let numbers = json!({ "type": "array", "minItems": 1, "items": { "type": "number" } });
     let rows = json!({ "type": "array", "minItems": 1, "items": numbers });
+    let mut file = table(keys::FILE, &["file"]);
+    file["properties"]["name"] = json!({ "type": "string", "description": "The variable of a .mat or .npz file." });
     root["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     root["title"] = json!("mpcgen spec");
     root["definitions"] = json!({
-        "file": table(keys::FILE, &["file"]),
+        "file": file,
         "single": { "anyOf": [{ "type": "number" }, numbers, rows, defined("file")] },
         "constant": { "anyOf": [defined("single"), table(keys::STAGES, keys::STAGES)] },
         "value": { "anyOf": [defined("constant"), table(keys::PARAM, &["param"])] },
@@ -59,8 +61,21 @@ fn property(key: &str) -> Value {
         "horizon" => (whole(limits::HORIZON), "The number of steps to look ahead."),
         "states" => (either(whole(limits::STATES), list(&name)), "The number of states, or their names."),
         "inputs" => (either(whole(limits::INPUTS), list(&name)), "The number of inputs, or their names."),
-        "dynamics" => (table(keys::DYNAMICS, &["A", "B"]), "The model: x[t+1] = A x[t] + B u[t] + c."),
-        "outputs" => (table(keys::OUTPUTS, &["C"]), "The outputs: y = C x."),
+        "disturbances" => {
+            (either(whole(limits::DISTURBANCES), list(&name)), "The number of measured disturbances, or their names.")
+        }
+        "moves" => (
+            either(whole(limits::HORIZON), list(&whole(limits::HORIZON))),
+            "The number of rows with their own input, or the lengths of blocks with one each.",
+        ),
+        "dynamics" => (table(keys::DYNAMICS, &[]), "The model: x[t+1] = A x[t] + B u[t] + E d[t] + c."),
+        "transfer" => (
+            list(&table(keys::TRANSFER, &["from", "to", "num", "den"])),
+            "Continuous transfer functions, in place of A, B and C.",
+        ),
+        "outputs" => (table(keys::OUTPUTS, &[]), "The outputs: y = C x + D u + offset."),
+        "operating_point" => (table(keys::OPERATING_POINT, &[]), "What the model describes deviations from."),
+        "observer" => (table(keys::OBSERVER, &[]), "A Kalman filter that estimates the state from measured outputs."),
         "cost" => (table(keys::COST, &[]), "Semidefinite weights, each a number, a diagonal or a matrix; and prices."),
         "constraints" => (list(&constraint()), "Each keeps some signals in a set."),
         "solver" => (table(keys::SOLVER, &[]), "The algorithm, and when it stops."),
@@ -68,10 +83,35 @@ fn property(key: &str) -> Value {
 
         "A" => (value, "States x states."),
         "B" => (value, "States x inputs."),
+        "E" => (value, "States x disturbances."),
+        "delay" => {
+            (defined("single"), "The dead time: a time in a continuous model, and whole steps in a discrete one.")
+        }
         "c" => (value, "A constant term, one number for each state."),
         "continuous" => (flag, "Whether the model is dx/dt = A x + B u + c, to be discretised by zero-order hold."),
         "dt" => (defined("constant"), "The sample time of a continuous model."),
         "C" => (value, "Outputs x states."),
+        "D" => (value, "Outputs x inputs."),
+        "offset" => (value, "A constant term, one number for each output."),
+        "names" => (list(&name), "The names of the outputs."),
+        "from" => (name, "The input or disturbance that a transfer function starts at."),
+        "to" => (name, "The output that a transfer function adds to."),
+        "num" => (defined("single"), "The numerator's coefficients, highest power of s first."),
+        "den" => (defined("single"), "The denominator's coefficients, highest power of s first."),
+        "x" => (value, "The states at the operating point."),
+        "u" => (value, "The inputs at the operating point."),
+        "y" => (value, "The outputs at the operating point; C x + D u by default."),
+        "d" => (value, "The disturbances at the operating point."),
+        "measured" => (
+            either(list(&either(text.clone(), json!({ "type": "integer", "minimum": 0 }))), text),
+            "The outputs that have a sensor; all by default.",
+        ),
+        "measurement_noise" => (defined("single"), "The standard deviation of each sensor's noise."),
+        "process_noise" => (defined("single"), "The standard deviation of what each state picks up in a step."),
+        "disturbance_noise" => {
+            (defined("single"), "How far the unknown load drifts in a step, by its effect on each measured output.")
+        }
+        "offset_free" => (flag, "Whether constant disturbances are estimated and made up for; true by default."),
         "Q" => (value, "The weight on x - x_ref."),
         "Qy" => (value, "The weight on y - y_ref."),
         "R" => (value, "The weight on u - u_ref."),
@@ -81,7 +121,7 @@ fn property(key: &str) -> Value {
         "y_price" => (value, "Adds y_price . y to the cost at every step."),
         "u_price" => (value, "Adds u_price . u to the cost at every step."),
 
-        "on" => (either(list(&text), text), "Names of states or inputs, x, u, du, y, x[2] or x[0..3]."),
+        "on" => (either(list(&text), text), "Names of states, inputs or outputs, x, u, du, y, x[2] or x[0..3]."),
         "set" => (words(keys::SETS), "The set that holds v, the signals of `on`."),
         "at" => (either(json!({ "enum": ["terminal"] }), times), "The first and last time at which it holds."),
         "soft" => (table(keys::SOFT, &[]), "Makes a violation d cost linear d + 1/2 quadratic d^2."),
@@ -101,7 +141,7 @@ fn property(key: &str) -> Value {
         "function" => (words(keys::FUNCTIONS), "The function f of a sublevel set or an epigraph."),
         "level" => (value, "A sublevel set holds f(v) <= level."),
 
-        "file" => (text, "A CSV or .npy file, relative to the spec."),
+        "file" => (text, "A CSV, .npy, .npz or .mat file, relative to the spec."),
         "header" => (flag, "Whether the first row of a CSV file names or numbers the columns."),
         "index" => (flag, "Whether the first column of a CSV file names or numbers the rows."),
         "decimal" => (words(file::DECIMAL_MARKS), "The decimal mark of a CSV file."),

@@ -1,4 +1,4 @@
-//! `mpcgen simulate`: closes the loop on the spec's own model.
+//! `mpcgen simulate`: closes the loop on the spec's own model, or on a scenario's plant.
 
 use super::load::SpecArgs;
 use super::outputs::Outputs;
@@ -13,25 +13,28 @@ use std::path::PathBuf;
 pub(super) struct Args {
     #[command(flatten)]
     spec: SpecArgs,
-    /// A TOML file with references and parameters over time, and noise; the options below override it
+    /// A TOML file with references and parameters over time, noise, and a plant; the options below override it
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
-    /// The first state, as in 1,0,0 [default: zero]
+    /// The first state, as in 1,0,0 [default: the operating point, or zero]
     #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
     x0: Option<String>,
     /// The number of steps [default: 100]
     #[arg(long, allow_hyphen_values = true)]
     steps: Option<String>,
-    /// The states' reference [default: zero]
+    /// The states' reference [default: the operating point, or zero]
     #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
     x_ref: Option<String>,
-    /// The inputs' reference [default: zero]
+    /// The inputs' reference [default: the operating point, or zero]
     #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
     u_ref: Option<String>,
-    /// The outputs' reference [default: zero]
+    /// The outputs' reference [default: the operating point, or zero]
     #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
     y_ref: Option<String>,
-    /// The input before the first step [default: zero]
+    /// The measured disturbances [default: the operating point, or zero]
+    #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
+    d: Option<String>,
+    /// The input before the first step [default: the operating point, or zero]
     #[arg(long, value_name = "NUMBERS", allow_hyphen_values = true)]
     u_prev: Option<String>,
     /// A parameter of the spec, as in speed_limit=1.5; may be repeated
@@ -62,6 +65,7 @@ impl Args {
             ("x_ref", &self.x_ref),
             ("u_ref", &self.u_ref),
             ("y_ref", &self.y_ref),
+            ("d", &self.d),
             ("u_prev", &self.u_prev),
             ("seed", &self.seed),
         ];
@@ -72,11 +76,11 @@ impl Args {
 
 pub(super) fn run(args: &Args) -> Result<(), Error> {
     let (spec, generator) = args.spec.load()?;
-    let problem = &generator.plan.problem;
+    let (design, problem) = (&generator.design, &generator.plan.problem);
     let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
-    let scenario = Scenario::read(&args.scenario(), problem)?;
+    let scenario = Scenario::read(&args.scenario(), &spec, design, problem)?;
     scenario.warnings.iter().for_each(terminal::warning);
-    let plane = args.plane.as_deref().map(|names| Plane::select(names, problem)).transpose()?;
+    let plane = args.plane.as_deref().map(|names| Plane::select(names, &scenario.plant.states)).transpose()?;
     if let Some(path) =
         args.plot.as_ref().filter(|path| !path.extension().is_some_and(|e| e.eq_ignore_ascii_case("svg")))
     {
@@ -88,7 +92,7 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
     // It draws only on a terminal.
     let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left");
     let progress = ProgressBar::new(scenario.steps as u64).with_style(style.expect("a valid template"));
-    let run = simulate::run(problem, &scenario, &mut solver, || progress.inc(1));
+    let run = simulate::run(design, problem, &scenario, &mut solver, || progress.inc(1));
     progress.finish_and_clear();
     outputs.fill(&args.plot, |out| out.write_all(plot::svg(&run, plane.as_ref())?.as_bytes()))?;
     outputs.fill(&args.csv, |out| report::csv(&run, out))?;

@@ -4,7 +4,7 @@ use super::instances;
 use super::load::SpecArgs;
 use super::terminal;
 use crate::host::Solver;
-use crate::simulate::set_inputs;
+use crate::simulate::{Start, set_inputs};
 use crate::source::Source;
 use crate::{Error, file};
 use std::path::PathBuf;
@@ -44,15 +44,15 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
         let mut previous = None;
         for instance in &instances {
             set_inputs(&mut solver, problem, instance, previous.replace(instance));
-            serde_json::to_writer(&mut *out, &solve(&mut solver, &instance.x0, problem.horizon))?;
+            serde_json::to_writer(&mut *out, &solve(&mut solver, &instance.start, problem.horizon))?;
             writeln!(out)?;
         }
         Ok(())
     })
 }
 
-fn solve(solver: &mut Solver, x0: &[f64], horizon: usize) -> Answer {
-    let status = solver.solve(x0).name();
+fn solve(solver: &mut Solver, start: &Start, horizon: usize) -> Answer {
+    let status = start.solve(solver).name();
     let info = solver.info();
     Answer {
         status,

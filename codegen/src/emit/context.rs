@@ -25,6 +25,9 @@ pub(super) struct Context {
     pub ny: usize,
     pub states: String,
     pub inputs: String,
+    /// The outputs that an observer takes; none if there is no observer.
+    pub measured: String,
+    pub n_measured: usize,
     pub tolerance: String,
     pub max_iterations: u32,
     pub setters: Vec<Setter>,
@@ -75,6 +78,7 @@ impl Context {
         let (problem, program) = (&plan.problem, &kernel.program);
         let custom: BTreeSet<_> = plan.model.blocks.iter().filter_map(|block| block.custom()).collect();
         let generic = program.functions.iter().filter(|function| function.exported && function.effects.calls_external);
+        let measured = problem.controller.observer.as_ref().map_or(&[][..], |observer| &observer.names);
         Self {
             banner: trace::BANNER,
             spec_hash: trace::spec_hash(problem),
@@ -85,14 +89,20 @@ impl Context {
             lower: problem.name.to_lowercase(),
             method: plan.method_in_full(),
             horizon: problem.horizon,
-            nx: problem.nx(),
+            nx: problem.own_states().len(),
             nu: problem.nu(),
             ny: problem.ny(),
-            states: problem.states.join(", "),
+            states: problem.own_states().join(", "),
             inputs: problem.inputs.join(", "),
+            measured: measured.join(", "),
+            n_measured: measured.len(),
             tolerance: print::digits(program, plan.tolerance()),
             max_iterations: plan.max_iterations(),
-            setters: kernel.inputs.iter().map(Setter::new).collect(),
+            setters: kernel
+                .inputs
+                .iter()
+                .map(|input| Setter::new(input, problem.controller.disturbances.is_some()))
+                .collect(),
             functions: custom.into_iter().map(|(name, len)| CustomFunction { name: name.to_owned(), len }).collect(),
             generic_kernels: generic.map(|function| function.name.clone()).collect(),
             forbid_unsafe: problem.options.forbid_unsafe,
@@ -108,7 +118,7 @@ impl Context {
 }
 
 impl Setter {
-    fn new(input: &Input) -> Self {
+    fn new(input: &Input, has_disturbances: bool) -> Self {
         let name = &input.name;
         Self {
             doc: match name.as_str() {
@@ -116,6 +126,7 @@ impl Setter {
                 "u_ref" => "The input to track".into(),
                 "y_ref" => "The output to track".into(),
                 "u_prev" => "The input now applied, for the next solve only; unless set, the last solve's first".into(),
+                "d" if has_disturbances => "The measured disturbances".into(),
                 _ => format!("The parameter `{name}`"),
             },
             extent: match input.shape {

@@ -31,5 +31,6 @@ pub(super) fn sample_time(problem: &Problem) -> String {
         Some(Entry::Const(dt)) => spelling::number(*dt),
         Some(Entry::Stages(dt)) => format!("{} in row 0, and differs by row", spelling::number(dt[0])),
         Some(Entry::Param { param, .. }) => format!("the parameter `{}`", problem.params[*param].name),
+        Some(Entry::Polynomial(_)) => "set at run time".into(),
     }
 }

@@ -29,7 +29,9 @@ pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Vec<Reading>
     // `header = true` is also true of a header of words, which is already set aside.
     let key = format.header.map(|has_header| has_header && (heading.is_none() || evidence == Evidence::Yes));
     let mut results = Vec::new();
-    for header in Question::Header.answers(key, evidence) {
+    let question =
+        if heading.is_some() && evidence != Evidence::Yes { Question::HeaderBelowTitle } else { Question::Header };
+    for header in question.answers(key, evidence) {
         let Some(body) = rows.get(usize::from(header.yes)..).filter(|body| !body.is_empty()) else { continue };
         let titles = if header.yes { Some(&rows[0][..]) } else { heading };
         for index in Question::Index.answers(format.index, margins::index(body, titles)) {

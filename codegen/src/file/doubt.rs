@@ -4,6 +4,8 @@
 pub(super) enum Question {
     /// Is the first row of numbers a header?
     Header,
+    /// Is the 0 that starts a single column a header, and the line above it a title?
+    HeaderBelowTitle,
     /// Is the first column an index?
     Index,
     /// Are two columns one, with decimal commas?
@@ -61,6 +63,15 @@ impl Answer {
         let (subject, verb, meanings, keys) = match self.question {
             Question::Header => {
                 ("first row", "is", ["data", "a header that numbers the columns"], ["header = false", "header = true"])
+            }
+            Question::HeaderBelowTitle => {
+                return (
+                    format!(
+                        "the 0 below the first line of {name} is read as data, but could be a header that numbers the column"
+                    ),
+                    "beside `file`, add header = true if the first line names the column; if it is a title, delete it"
+                        .into(),
+                );
             }
             Question::Index => {
                 ("first column", "is", ["data", "an index of the rows"], ["index = false", "index = true"])

@@ -44,17 +44,19 @@ pub(super) fn header(rows: &[Vec<Cell>], has_heading: bool) -> Evidence {
         let has_index = counts_from(0, below.iter().map(|row| &row[0]));
         return if is_full && (from_zero || has_index) { Evidence::Yes } else { Evidence::No };
     }
-    if has_heading || (!from_zero && numbers.len() < 2) {
+    // Above a single column, what looks like a heading may be a title.
+    if (has_heading && first.len() > 1) || (!from_zero && numbers.len() < 2) {
         return Evidence::No;
     }
+    let remote = if has_heading { Evidence::No } else { Evidence::Remote };
     if !from_zero || below.iter().any(|row| row.len() != first.len()) {
-        return Evidence::Remote;
+        return remote;
     }
     // A data frame writes a whole column as integers, or all of it with a point.
     let column = |j: usize| below.iter().map(move |row| &row[j]);
     let columns = corner..first.len();
     if columns.clone().any(|j| column(j).any(is_integer) && !column(j).all(is_integer)) {
-        return Evidence::Remote;
+        return remote;
     }
     let stands_out = |j: usize| {
         let values: Vec<_> = rows.iter().filter_map(|row| number(&row[j].text)).collect();
@@ -63,7 +65,11 @@ pub(super) fn header(rows: &[Vec<Cell>], has_heading: bool) -> Evidence {
         let is_jump = steps.next().is_some_and(|jump| steps.all(|step| jump > 2.0 * step));
         !column(j).any(is_integer) && (is_jump || values.iter().skip(1).any(|value| value.fract() == 0.0))
     };
-    if numbers.len() > 2 || columns.into_iter().any(stands_out) { Evidence::Likely } else { Evidence::Possible }
+    match (has_heading, numbers.len() > 2 || columns.into_iter().any(stands_out)) {
+        (false, true) => Evidence::Likely,
+        (false, false) | (true, true) => Evidence::Possible,
+        (true, false) => Evidence::No,
+    }
 }
 
 /// That the first column of `rows` labels or counts them. `header` is the row above, if it spans the columns.

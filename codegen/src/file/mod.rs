@@ -5,7 +5,9 @@ mod delimited;
 mod doubt;
 mod encoding;
 mod margins;
+mod mat;
 mod npy;
+mod npz;
 mod readings;
 mod request;
 mod write;
@@ -18,6 +20,7 @@ pub(crate) use write::write_all;
 
 use crate::Error;
 use crate::source::Source;
+use crate::spec::spelling;
 use readings::Reading;
 use request::Format;
 use std::io::Read;
@@ -53,16 +56,43 @@ pub(crate) fn text_from(name: &str, stream: impl Read) -> Result<String, Error> 
     encoding::decode(name, &bytes_from(name, stream)?)
 }
 
-fn parse(name: &str, bytes: &[u8], format: Format) -> Result<Readings, Error> {
-    let all = match bytes.strip_prefix(npy::MAGIC) {
-        Some(_) if format != Format::default() => {
-            let message = format!("{name} is a .npy array, which has no header, index or decimal mark");
-            return Err(Error::input(message, "leave out all keys but `file`"));
-        }
-        Some(rest) => vec![Reading { array: npy::parse(name, rest)?, labels: Default::default(), answers: Vec::new() }],
-        None => delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format)?,
+/// `variable` picks one array from a file that has several.
+fn parse(name: &str, bytes: &[u8], format: Format, variable: Option<&str>) -> Result<Readings, Error> {
+    let (kind, array) = if mat::is_hdf5(bytes) {
+        let message = format!("{name} is a MATLAB v7.3 or HDF5 file, which cannot be read");
+        return Err(Error::input(message, "load it, and save it again with save('model.mat', '-v7')"));
+    } else if mat::is_mat(bytes) {
+        ("MATLAB file", mat::variable(name, bytes, variable)?)
+    } else if bytes.starts_with(npz::MAGIC) {
+        (".npz file", npz::variable(name, bytes, variable)?)
+    } else if variable.is_some() {
+        let mend = "remove `name`, or save the file with MATLAB's or Octave's save(path, '-v7'), or with numpy.savez";
+        return Err(Error::input(format!("{name} has no named variables: it is not a MATLAB or .npz file"), mend));
+    } else if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
+        (".npy array", npy::parse(name, rest)?)
+    } else {
+        let all = delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format)?;
+        return Ok(Readings { name: name.into(), all });
     };
-    Ok(Readings { name: name.into(), all })
+    if format != Format::default() {
+        let message = format!("{name} is a {kind}, which has no header, index or decimal mark");
+        return Err(Error::input(message, "leave out `header`, `index` and `decimal`"));
+    }
+    // MATLAB has no flat lists, so a row may stand for one.
+    let flat = (mat::is_mat(bytes) && matches!(array.dims[..], [1, _]))
+        .then(|| Array { dims: vec![array.data.len()], data: array.data.clone() });
+    let reading = |array| Reading { array, labels: Default::default(), answers: Vec::new() };
+    Ok(Readings { name: name.into(), all: [array].into_iter().chain(flat).map(reading).collect() })
+}
+
+/// `advice` says how to save what is not among the `known` arrays.
+fn unknown_variable(file: &str, wanted: Option<&str>, known: &[&str], advice: &str) -> Error {
+    let message = match wanted {
+        Some(name) => format!("{file} has no array of numbers named `{name}`"),
+        None => format!("{file} has {} of numbers, and `name` must pick one", spelling::count(known.len(), "array")),
+    };
+    let choices = if known.is_empty() { String::new() } else { format!("it has {}; ", spelling::list(known)) };
+    Error::input(message, format!("{choices}{advice}"))
 }
 
 fn bytes(path: &Path) -> Result<Vec<u8>, Error> {
@@ -73,11 +103,15 @@ fn bytes(path: &Path) -> Result<Vec<u8>, Error> {
 fn bytes_from(name: &str, stream: impl Read) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
     stream.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
-    if bytes.len() as u64 > MAX_BYTES {
+    check_size(name, bytes.len()).map(|()| bytes)
+}
+
+fn check_size(name: &str, len: usize) -> Result<(), Error> {
+    if len as u64 > MAX_BYTES {
         let message = format!("{name} is larger than the limit of {} MiB", MAX_BYTES >> 20);
         return Err(Error::input(message, "check the path, or split the file"));
     }
-    Ok(bytes)
+    Ok(())
 }
 
 fn unreadable(name: &str, cause: &std::io::Error) -> Error {

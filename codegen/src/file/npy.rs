@@ -74,7 +74,7 @@ fn element(code: &str) -> Option<(usize, FromBits)> {
 }
 
 /// Where the element with a row-major index is stored in Fortran order.
-fn column_major(mut index: usize, dims: &[usize]) -> usize {
+pub(super) fn column_major(mut index: usize, dims: &[usize]) -> usize {
     dims.iter().rev().fold(0, |stored, dim| {
         let position = index % dim;
         index /= dim;

@@ -20,6 +20,8 @@ pub(crate) const DECIMAL_MARKS: &[(&str, bool)] = &[(".", false), (",", true)];
 pub(crate) struct Request {
     pub path: PathBuf,
     format: Format,
+    /// Of a `.mat` or `.npz` file.
+    variable: Option<String>,
 }
 
 impl Request {
@@ -28,11 +30,18 @@ impl Request {
         // A spec written on Windows works everywhere.
         let path = dir.join(table.require("file", "a path")?.text("file")?.replace('\\', "/"));
         let decimal_comma = table.get("decimal").map(|node| node.choice("decimal", DECIMAL_MARKS)).transpose()?;
-        Ok(Self { path, format: Format { header: table.flag("header")?, index: table.flag("index")?, decimal_comma } })
+        let format = Format { header: table.flag("header")?, index: table.flag("index")?, decimal_comma };
+        let variable = table.get("name").map(|node| node.text("name")).transpose()?;
+        Ok(Self { path, format, variable: variable.map(Into::into) })
     }
 
-    /// A CSV or `.npy` file, told apart by its content.
+    /// The kinds of file are told apart by their content.
     pub fn read(&self) -> Result<Readings, Error> {
-        super::parse(&self.path.display().to_string(), &super::bytes(&self.path)?, self.format)
+        super::parse(
+            &self.path.display().to_string(),
+            &super::bytes(&self.path)?,
+            self.format,
+            self.variable.as_deref(),
+        )
     }
 }

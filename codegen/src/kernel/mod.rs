@@ -24,6 +24,7 @@ use storage::row::At;
 use storage::values::{Data, Rows};
 
 /// The program exports `init`, `reset`, `solve`, `get_u`, `get_x`, `objective`, and `set_NAME` for each input.
+/// With an observer, also `observe_and_solve`, `get_estimate` and `set_estimate`.
 pub(crate) struct Kernel {
     pub program: Program,
     pub inputs: Vec<Input>,

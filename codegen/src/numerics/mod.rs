@@ -6,13 +6,15 @@ mod definite;
 mod exponential;
 mod real;
 mod riccati;
+mod span;
 
 pub(crate) use definite::is_semidefinite;
 pub(crate) use exponential::exponential;
-pub(crate) use riccati::{Mode, NoSolution, solve_riccati};
+pub(crate) use riccati::{Mode, NoSolution, lasting_mode, solve_riccati, spectral_radius};
+pub(crate) use span::{Span, length};
 
 use nalgebra::DMatrix;
-use real::Real;
+use real::{Lu, Real};
 
 pub(crate) type Dense = DMatrix<f64>;
 
@@ -32,6 +34,11 @@ pub(crate) fn product<T: Real>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
         }
     }
     result
+}
+
+/// a^-1 b, unless `a` is singular.
+pub(crate) fn solve(a: Dense, b: Dense) -> Option<Dense> {
+    if a.is_empty() { Some(b) } else { Some(Lu::new(a)?.solve(b)).filter(is_finite) }
 }
 
 /// a' w a, exactly symmetric.

@@ -1,8 +1,9 @@
 //! What run-time parameters have to meet before a solve may use them.
 
 use super::Value;
-use super::block::{symmetric, values};
-use crate::problem::{Entry, Function, Matrix, Problem, Set};
+use super::block::symmetric;
+use crate::problem::{Entry, Function, Matrix, Origin, Problem, Set};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 #[derive(Debug)]
@@ -16,13 +17,21 @@ pub(crate) enum Demand {
 struct Collector<'a> {
     problem: &'a Problem,
     demands: Vec<Demand>,
+    /// The elements of params that a sum or a product has made finite.
+    factors: BTreeSet<(usize, usize)>,
 }
 
 pub(super) fn collect(problem: &Problem) -> Vec<Demand> {
-    let mut all = Collector { problem, demands: Vec::new() };
-    for entries in [&problem.a.entries, &problem.b.entries, &problem.c, &problem.outputs.entries] {
+    let mut all = Collector { problem, demands: Vec::new(), factors: BTreeSet::new() };
+    for entries in
+        [&problem.a.entries, &problem.b.entries, &problem.c, &problem.outputs.entries, &problem.feedthrough.entries]
+    {
         all.finite(entries);
     }
+    for (param, given) in problem.params.iter().enumerate().filter(|(_, param)| param.origin != Origin::Declared) {
+        (0..given.shape.len()).for_each(|index| all.factor(param, index));
+    }
+    problem.cost.targets.iter().flatten().flatten().for_each(|target| all.factors(target));
     let cost = &problem.cost;
     for weight in [&cost.q, &cost.qy, &cost.r].into_iter().chain(&cost.r_rate).chain(&cost.terminal) {
         all.semidefinite(weight);
@@ -42,8 +51,24 @@ pub(super) fn collect(problem: &Problem) -> Vec<Demand> {
 
 impl Collector<'_> {
     fn finite(&mut self, entries: &[Entry]) {
-        let runtime = values(entries, &self.problem.params).into_iter().filter(Value::is_runtime);
-        self.demands.extend(runtime.map(Demand::Finite));
+        for entry in entries {
+            match entry {
+                Entry::Param { param, .. } if self.problem.params[*param].origin == Origin::Declared => {
+                    self.demands.push(Demand::Finite(Value::new(entry, &self.problem.params)));
+                }
+                _ => self.factors(entry),
+            }
+        }
+    }
+
+    fn factors(&mut self, entry: &Entry) {
+        entry.monomials().iter().flat_map(|term| &term.factors).for_each(|&(param, index)| self.factor(param, index));
+    }
+
+    fn factor(&mut self, param: usize, index: usize) {
+        if self.factors.insert((param, index)) {
+            self.demands.push(Demand::Finite(Value::new(&Entry::Param { param, index }, &self.problem.params)));
+        }
     }
 
     fn ordered(&mut self, lower: &Entry, upper: &Entry, rows: &Range<usize>) {

@@ -3,7 +3,7 @@
 use super::block::{self, symmetric, values};
 use super::{Block, Form, Value, Var};
 use crate::numerics::Dense;
-use crate::problem::{Matrix, Problem, Signal};
+use crate::problem::{Entry, Matrix, Problem, Signal};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -18,6 +18,8 @@ pub(crate) struct Model {
     pub terms: Vec<Term>,
     /// What a unit of each variable of z_t costs.
     pub prices: Vec<Value>,
+    /// What no plan can change of the objective: a constant in every row, and the price of x_0 in row 0.
+    pub fixed_cost: (Value, Form),
     /// The hard ones first.
     pub blocks: Vec<Block>,
     /// The inputs whose last value some form reads. With x they are the state of a Riccati sweep.
@@ -32,6 +34,8 @@ pub(crate) struct Term {
     pub forms: Vec<Form>,
     pub weight: Vec<Vec<Value>>,
     pub reference: Option<Reference>,
+    /// In place of a reference, one for each form; or empty.
+    pub targets: Vec<Value>,
     pub rows: Range<usize>,
 }
 
@@ -55,18 +59,28 @@ impl Model {
             Signal::State(i) => Form::variable(nu + i, earlier),
             Signal::Input(j) => inputs[j].clone(),
             Signal::Rate(j) => Form::combination([1.0.into(), (-1.0).into()], [&inputs[j], &Form::variable(j, true)]),
-            Signal::Output(i) => Form::combination(row(&problem.outputs, i), &states(earlier)),
+            Signal::Output(i) => Form::combination(
+                [row(&problem.outputs, i), row(&problem.feedthrough, i)].concat(),
+                &[states(earlier || problem.is_direct[i]), inputs.clone()].concat(),
+            ),
         };
         let start = [states(true), inputs.clone()].concat();
         let dynamics = (0..nx).map(|i| Form::combination([row(&problem.a, i), row(&problem.b, i)].concat(), &start));
 
         let cost = &problem.cost;
         let staged = 0..horizon - usize::from(cost.terminal.is_some());
-        let outputs = (0..problem.ny()).map(|i| signal(Signal::Output(i), false)).collect();
+        // Direct outputs are taken a step before the others, so they have a term of their own.
+        let [(outputs, qy), (direct_outputs, direct_qy)] = [false, true].map(|direct| {
+            let is_in = |i: usize| problem.is_direct[i] == direct;
+            let form = |i| if is_in(i) { signal(Signal::Output(i), false) } else { Form::default() };
+            let weight = |i, j| if is_in(i) { cost.qy.at(i, j).clone() } else { Entry::ZERO };
+            ((0..problem.ny()).map(form).collect(), Matrix::from_fn(problem.ny(), problem.ny(), weight))
+        });
         let rates = (0..nu).map(|j| signal(Signal::Rate(j), false)).collect();
         let terms = [
             ("q", states(false), Some(&cost.q), Some(Reference::State), staged.clone()),
-            ("qy", outputs, Some(&cost.qy), Some(Reference::Output), staged),
+            ("qy", outputs, Some(&qy), Some(Reference::Output), staged),
+            ("direct_qy", direct_outputs, Some(&direct_qy), Some(Reference::Output), 0..horizon),
             ("terminal", states(false), cost.terminal.as_ref(), Some(Reference::State), horizon - 1..horizon),
             ("r", inputs.clone(), Some(&cost.r), Some(Reference::Input), 0..horizon),
             ("r_rate", rates, cost.r_rate.as_ref(), None, 0..horizon),
@@ -74,12 +88,23 @@ impl Model {
         let terms = terms.into_iter().filter_map(|(name, forms, weight, reference, rows)| {
             let weight =
                 weight.filter(|weight| !rows.is_empty() && weight.entries.iter().any(|entry| !entry.is_zero()));
-            Some(Term { name, forms, weight: symmetric(weight?, params), reference, rows })
+            let weight = symmetric(weight?, params);
+            let given = cost.targets.as_ref().zip(reference).map_or(&[][..], |(all, which)| &all[which as usize]);
+            let target = |(entry, weights): (_, &Vec<Value>)| {
+                if weights.iter().all(|weight| weight.is(0.0)) { Value::ZERO } else { Value::new(entry, params) }
+            };
+            let targets = given.iter().zip(&weight).map(target).collect();
+            Some(Term { name, forms, weight, reference: reference.filter(|_| given.is_empty()), targets, rows })
         });
         let mut prices = [values(&cost.u_price, params), values(&cost.x_price, params)].concat();
-        for (i, price) in values(&cost.y_price, params).iter().enumerate() {
-            for (var, coefficient) in signal(Signal::Output(i), false).terms() {
-                prices[var.index] = &prices[var.index] + price * coefficient;
+        let all_outputs: Vec<_> = (0..problem.ny()).map(|i| signal(Signal::Output(i), false)).collect();
+        let (mut start_prices, priced) =
+            (vec![Value::ZERO; nx], Form::combination(values(&cost.y_price, params), &all_outputs));
+        for (var, price) in priced.terms() {
+            // What row t charges for x_t is a price of the row before.
+            prices[var.index] = &prices[var.index] + if var.earlier { price.later(horizon) } else { price.clone() };
+            if var.earlier {
+                start_prices[var.index - nu] = price.clone();
             }
         }
         let blocks = problem.constraints.iter().enumerate().flat_map(|(index, constraint)| {
@@ -94,6 +119,7 @@ impl Model {
             offset: values(&problem.c, params),
             terms: terms.collect(),
             prices,
+            fixed_cost: (Value::new(&cost.constant, params), Form::combination(start_prices, &states(true))),
             blocks: blocks.collect(),
             carried: Vec::new(),
         };
@@ -178,12 +204,12 @@ impl Model {
     /// Of the cost on x_{t+1}, in the last row or in the others.
     pub fn state_hessian(&self, last: bool) -> Hessian {
         let holds = |term: &Term| if last { term.rows.end == self.horizon } else { term.rows.start + 1 < self.horizon };
-        self.hessian(|term| !self.is_on_inputs(&term.forms) && holds(term))
+        self.hessian(|term| self.is_on_next_state(&term.forms) && holds(term))
     }
 
-    /// Of the cost on the inputs and their rates.
+    /// Of the cost on the inputs, their rates and the direct outputs.
     pub fn input_hessian(&self) -> Hessian {
-        self.hessian(|term| self.is_on_inputs(&term.forms))
+        self.hessian(|term| !self.is_on_next_state(&term.forms))
     }
 
     fn hessian(&self, counts: impl Fn(&Term) -> bool) -> Hessian {

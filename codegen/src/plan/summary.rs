@@ -1,7 +1,7 @@
 //! What the generator understood, in words.
 
 use super::{Form, Method, Plan, Value};
-use crate::problem::{Matrix, MethodChoice, Precision};
+use crate::problem::{Matrix, MethodChoice, Origin, Precision};
 
 impl Plan {
     /// As a spec would name it.
@@ -48,10 +48,23 @@ impl Plan {
             |value: f64| format!("{value}{}", if varies { " (with the parameters at their defaults)" } else { "" });
         let list = |names: &[String]| format!("{} ({})", names.len(), names.join(", "));
         let mut lines = vec![("name", problem.name.clone()), ("horizon", model.horizon.to_string())];
-        lines.extend([("states", list(&problem.states)), ("inputs", list(&problem.inputs))]);
+        lines.extend([("states", list(problem.own_states())), ("inputs", list(&problem.inputs))]);
+        let controller = &problem.controller;
+        lines.extend(controller.disturbances.map(|param| ("disturbances", list(&problem.params[param].elements))));
         lines.extend((problem.ny() > 0).then(|| ("outputs", problem.ny().to_string())));
-        let params: Vec<_> = problem.params.iter().map(|param| param.name.clone()).collect();
+        lines.extend(
+            (!controller.past.is_empty())
+                .then(|| ("added states", list(&problem.states[problem.own_states().len()..]))),
+        );
+        let declared = problem.params.iter().filter(|param| param.origin == Origin::Declared);
+        let params: Vec<_> = declared.map(|param| param.name.clone()).collect();
         lines.extend((!params.is_empty()).then(|| ("parameters", list(&params))));
+        if let Some(observer) = &controller.observer {
+            lines.push(("measured", list(&observer.names)));
+            lines.extend(observer.offsets.map(|param| ("estimated offsets", list(&problem.params[param].elements))));
+            let gain: Vec<Vec<_>> = observer.gain.row_iter().map(|row| row.iter().copied().collect()).collect();
+            lines.push(("observer gain", format!("{gain:?}")));
+        }
         lines.extend([
             ("variables", (model.horizon * model.width()).to_string()),
             ("constraint rows", rows.to_string()),

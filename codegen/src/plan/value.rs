@@ -1,6 +1,6 @@
 //! Arithmetic on the problem's numbers. What is known offline is folded; the rest stays a formula in the parameters.
 
-use crate::problem::{Entry, Param};
+use crate::problem::{Entry, Monomial, Param};
 use std::{ops, ops::Range, rc::Rc, sync::Arc};
 
 #[derive(Clone, Debug)]
@@ -62,6 +62,13 @@ impl Value {
             &Entry::Param { param, index } => {
                 let typical = Self::from_rows(params[param].default.iter().map(|default| default[index]));
                 Self::runtime(Formula::Param { param, index }, params[param].per_stage, typical)
+            }
+            Entry::Polynomial(terms) => {
+                let factor = |&(param, index): &(usize, usize)| Self::new(&Entry::Param { param, index }, params);
+                let product = |term: &Monomial| {
+                    term.factors.iter().map(factor).fold(Self::new(&term.coefficient, params), |a, b| a * b)
+                };
+                terms.iter().map(product).sum()
             }
         }
     }

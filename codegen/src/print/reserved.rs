@@ -28,7 +28,7 @@ const MACROS: &str = "complex errno i386 linux mips sparc sun unix \
     NAME_MAX NAN NULL OVERFLOW PATH_MAX PI PLOSS RAND_MAX SING SIZE_MAX TLOSS UINT_MAX UNDERFLOW WORD_BIT";
 
 /// What the templates define for the printed code. A test holds this list against them.
-const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned \
+const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned counted \
     ALIGNED EXPONENT_BITS GNU_C HELPER LANES MOST_BUDGET OUT_OF_LINE PAD SHORT_LOOP ZERO_BLOCK \
     r_abs r_hidden_zero r_is_finite r_max r_min r_nan_unless_finite r_sqrt i_max i_min \
     v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_middle v_min v_nan_unless_finite v_numbers v_select \
@@ -37,9 +37,9 @@ const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned \
     nan_unless_finite padded row_length select shift_down shift_up splat sqrt store sum_of_lanes to_int truth";
 
 /// What the C header puts after the solver's name and an underscore, beside the setters.
-const API: &str = "get_u get_x info init int objective real reset settings solve solver work \
+const API: &str = "get_estimate get_u get_x info init int objective real reset settings solve solver step work \
     ALIGNED ALIGNMENT BUILDING HORIZON INFEASIBLE INVALID_INPUT LANES MAX_ITERATIONS MPCGEN_H NU NUMERICAL_ERROR NX NY PAD ROW \
-    SOLVED SQRT";
+    N_MEASURED SOLVED SQRT";
 
 pub(super) fn is_reserved(name: &str, solver: &str) -> bool {
     static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| {

@@ -14,12 +14,14 @@ pub(crate) struct Constraint {
     /// The rows in which it holds; never empty.
     pub rows: Range<usize>,
     pub soft: Option<Soft>,
+    /// Whether some signal is an input, a rate, or an output that an input reaches directly.
+    pub reads_input: bool,
 }
 
 impl Constraint {
     /// If so, row t constrains (x_t, u_t); otherwise x_{t+1}.
     pub fn names_input(&self) -> bool {
-        self.on.iter().any(|signal| matches!(signal, Signal::Input(_) | Signal::Rate(_)))
+        self.reads_input
     }
 }
 

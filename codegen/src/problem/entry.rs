@@ -1,5 +1,6 @@
 //! The numbers of a problem: each is a constant, a constant per stage, or set at run time.
 
+use super::Monomial;
 use crate::numerics::Dense;
 use std::sync::Arc;
 
@@ -11,6 +12,8 @@ pub(crate) enum Entry {
     Stages(Arc<[f64]>),
     /// Element `index`, row-major, of `Problem::params[param]`.
     Param { param: usize, index: usize },
+    /// Only the rewriting makes these, by arithmetic on the others.
+    Polynomial(Arc<[Monomial]>),
 }
 
 impl Entry {
@@ -27,8 +30,9 @@ impl Entry {
         }
     }
 
+    /// Whether it is only known at run time.
     pub fn is_param(&self) -> bool {
-        matches!(self, Self::Param { .. })
+        matches!(self, Self::Param { .. } | Self::Polynomial(_))
     }
 
     pub fn is_zero(&self) -> bool {
@@ -41,6 +45,7 @@ impl Entry {
             Self::Const(value) => *value,
             Self::Stages(values) => values[row],
             Self::Param { param, index } => params[*param].default_at(row)[*index],
+            Self::Polynomial(_) => self.evaluate(row, &|param, index| params[param].default_at(row)[index]),
         }
     }
 }
@@ -56,6 +61,35 @@ pub(crate) struct Matrix {
 impl Matrix {
     pub fn from_fn(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> Entry) -> Self {
         Self { rows, cols, entries: (0..rows * cols).map(|k| entry(k / cols, k % cols)).collect() }
+    }
+
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        Self::from_fn(rows, cols, |_, _| Entry::ZERO)
+    }
+
+    pub fn from_dense(matrix: &Dense) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)].into())
+    }
+
+    /// With zeros below and to the right.
+    pub fn padded(&self, rows: usize, cols: usize) -> Self {
+        Self::from_fn(
+            rows,
+            cols,
+            |i, j| if i < self.rows && j < self.cols { self.at(i, j).clone() } else { Entry::ZERO },
+        )
+    }
+
+    pub fn row(&self, row: usize) -> &[Entry] {
+        &self.entries[row * self.cols..][..self.cols]
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.entries.iter().all(Entry::is_zero)
+    }
+
+    pub fn at_mut(&mut self, row: usize, col: usize) -> &mut Entry {
+        &mut self.entries[row * self.cols + col]
     }
 
     pub fn at(&self, row: usize, col: usize) -> &Entry {
@@ -96,6 +130,18 @@ pub(crate) struct Param {
     pub default: Vec<Vec<f64>>,
     /// The signal that each element stands for where it is first used; empty if they stand for none.
     pub elements: Vec<String>,
+    pub origin: Origin,
+}
+
+/// Who gives a param its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    /// The caller, under a name from the spec.
+    Declared,
+    /// The caller, as a reference or as `d`.
+    Signal,
+    /// The generated code, before each solve.
+    Internal,
 }
 
 impl Param {

@@ -1,21 +1,27 @@
-//! The checked, stage-wise problem: what a spec means, with nothing left of how it was written.
+//! What a spec means: the checked `Design`, in the engineer's terms, and the stage-wise `Problem` that it is rewritten to.
 
+mod arithmetic;
 mod check;
 mod constraint;
+mod controller;
+mod design;
 mod entry;
 mod options;
 
-pub(crate) use check::{Checked, check};
+pub(crate) use arithmetic::{Monomial, dot};
+pub(crate) use check::{Checked, F32_MEND, check, limits};
 #[cfg(feature = "cli")]
-pub(crate) use check::{choices, limits, names::nearest_identifier};
+pub(crate) use check::{check_plant, choices, names::nearest_identifier};
 pub(crate) use constraint::{Constraint, Function, Set, Signal, Soft};
-pub(crate) use entry::{Entry, Matrix, Param, Shape};
+pub(crate) use controller::{Controller, Limit, Observer, Past, Source, Trim};
+pub(crate) use design::{Design, Equations, Names, ObserverDesign, OperatingPoint, Plant, StateSpace, Transfer};
+pub(crate) use entry::{Entry, Matrix, Origin, Param, Shape};
 pub(crate) use options::{Average, MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll, WarmStart};
 
 /// Checks the text of a spec.
 #[cfg(test)]
 pub(crate) fn parse(text: &str) -> Result<Problem, crate::Error> {
-    Ok(check(&crate::Spec::parse("spec.toml", text, "")?)?.problem)
+    crate::rewrite::problem(&check(&crate::Spec::parse("spec.toml", text, "")?)?.design)
 }
 
 /// Anything per stage has `horizon` rows. Row t belongs to u_t, to the step from x_t to x_{t+1}, and to x_{t+1}.
@@ -23,7 +29,7 @@ pub(crate) fn parse(text: &str) -> Result<Problem, crate::Error> {
 pub(crate) struct Problem {
     pub name: String,
     pub horizon: usize,
-    /// Identifiers; `x0`, `x1`, .. where the spec gives none.
+    /// Identifiers; `x0`, `x1`, .. where the spec gives none. Those of `controller.past` come last.
     pub states: Vec<String>,
     /// Identifiers; `u0`, `u1`, .. where the spec gives none.
     pub inputs: Vec<String>,
@@ -31,10 +37,14 @@ pub(crate) struct Problem {
     pub a: Matrix,
     pub b: Matrix,
     pub c: Vec<Entry>,
+    /// y = outputs x + feedthrough u, with no rows if the spec has no outputs. Offsets are in the cost and the sets.
+    pub outputs: Matrix,
+    pub feedthrough: Matrix,
+    /// For each output, whether row t takes it at (x_t, u_t), rather than at x_{t+1}.
+    pub is_direct: Vec<bool>,
     /// The sample time, if the spec states it.
     pub dt: Option<Entry>,
-    /// y = outputs x, with no rows if the spec has no outputs.
-    pub outputs: Matrix,
+    pub controller: Controller,
     pub cost: Cost,
     pub constraints: Vec<Constraint>,
     pub params: Vec<Param>,
@@ -48,17 +58,26 @@ pub(crate) struct Cost {
     pub qy: Matrix,
     pub r: Matrix,
     pub r_rate: Option<Matrix>,
-    /// Replaces `q` and `qy` in the last row. `"lqr"` is already solved.
+    /// Replaces `q` in the last row, and `qy` but for the direct outputs.
     pub terminal: Option<Matrix>,
     /// Each adds price . signal in every row. Zero where the spec gives none.
     pub x_price: Vec<Entry>,
     pub y_price: Vec<Entry>,
     pub u_price: Vec<Entry>,
+    /// Adds to the objective in every row.
+    pub constant: Entry,
+    /// What x, u and y are weighed against, if not the references as they are set. Those are then params.
+    pub targets: Option<[Vec<Entry>; 3]>,
 }
 
 impl Problem {
     pub fn nx(&self) -> usize {
         self.states.len()
+    }
+
+    /// Those that the caller gives and reads.
+    pub fn own_states(&self) -> &[String] {
+        &self.states[..self.nx() - self.controller.past.len()]
     }
 
     pub fn nu(&self) -> usize {
@@ -72,6 +91,8 @@ impl Problem {
     /// Whether the input before the horizon matters.
     pub fn has_u_prev(&self) -> bool {
         let limits_rate = |c: &Constraint| c.on.iter().any(|signal| matches!(signal, Signal::Rate(_)));
-        self.cost.r_rate.is_some() || self.constraints.iter().any(limits_rate)
+        let Controller { past, observer, .. } = &self.controller;
+        let is_delayed = past.iter().any(|past| matches!(past.source, Source::Input(_)));
+        self.cost.r_rate.is_some() || self.constraints.iter().any(limits_rate) || is_delayed || observer.is_some()
     }
 }

@@ -1,53 +1,74 @@
-//! Runs the controller against its own model, and keeps what happened.
+//! Runs the controller against the scenario's plant, and keeps what happened.
 
-use super::instance::{Instance, set_inputs};
+use super::instance::{Instance, Start, set_inputs};
 use super::scenario::Scenario;
 use crate::host::{Info, Solver, Status};
-use crate::problem::{Entry, Matrix, Problem, Signal};
+use crate::problem::{Design, Entry, Matrix, Observer, Param, Problem, Signal, Source};
 
 /// A state beyond this has diverged, and the run ends.
 pub(super) const DIVERGED: f64 = 1e30;
 
 pub(crate) struct Run<'a> {
+    pub design: &'a Design,
     pub problem: &'a Problem,
     pub scenario: &'a Scenario,
-    /// x_0 and the state after each step.
+    /// The plant's x_0 and its state after each step, with the past values that its delays keep.
     pub states: Vec<Vec<f64>>,
     pub steps: Vec<Step>,
 }
 
 pub(crate) struct Step {
-    /// The state as the controller saw it.
-    pub measured: Vec<f64>,
+    /// What the controller saw.
+    pub measured: Start,
+    pub estimate: Option<Estimate>,
     pub u: Vec<f64>,
     pub status: Status,
     pub info: Info,
     pub objective: f64,
 }
 
+/// The observer's, after a step's measurement.
+pub(crate) struct Estimate {
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub offsets: Vec<f64>,
+}
+
 /// Calls `on_step` after each step.
 pub(crate) fn run<'a>(
+    design: &'a Design,
     problem: &'a Problem,
     scenario: &'a Scenario,
     solver: &mut Solver,
     on_step: impl Fn(),
 ) -> Run<'a> {
-    let mut run = Run { problem, scenario, states: vec![scenario.x0.clone()], steps: Vec::new() };
-    let mut random = fastrand::Rng::with_seed(scenario.noise.seed);
+    let mut run = Run { design, problem, scenario, states: Vec::new(), steps: Vec::new() };
+    run.states.push(run.first_state());
+    let (plant, noise, observer) = (&scenario.plant, &scenario.noise, problem.controller.observer.as_ref());
+    let mut random = fastrand::Rng::with_seed(noise.seed);
     let mut previous = None;
     for k in 0..scenario.steps {
-        let x = &run.states[k];
-        let measured = with_noise(x, &scenario.noise.measurement, &mut random);
+        let (x, own) = (&run.states[k], scenario.x0.len());
+        let measured = match observer {
+            None => Start::State(with_noise(&x[..own], &noise.measurement, &mut random)),
+            Some(observer) => {
+                let y: Vec<_> = observer.measured.iter().map(|&i| run.output(i, k, k.checked_sub(1))).collect();
+                let y = with_noise(&y, &noise.measurement, &mut random).into_iter();
+                Start::Measurement(y.map(|y| if random.f64() < noise.lost { f64::NAN } else { y }).collect())
+            }
+        };
         let instance = run.instance(k, measured.clone());
         set_inputs(solver, problem, &instance, previous.as_ref());
         previous = Some(instance);
-        let (status, u) = (solver.solve(&measured), solver.u(0));
+        let (status, u) = (measured.solve(solver), solver.u(0));
 
-        let data = run.data(k);
-        let (ax, bu) = (data.product(&problem.a, x), data.product(&problem.b, &u));
-        let next: Vec<_> = (0..x.len()).map(|i| ax[i] + bu[i] + data.number(&problem.c[i])).collect();
-        run.states.push(with_noise(&next, &scenario.noise.process, &mut random));
-        run.steps.push(Step { measured, u, status, info: solver.info(), objective: solver.objective() });
+        let data = run.values(&plant.params, k);
+        let (ax, bu) = (data.product(&plant.model.a, x), data.product(&plant.model.b, &run.biased(&u, k)));
+        let mut next: Vec<_> = (0..x.len()).map(|i| ax[i] + bu[i] + data.number(&plant.model.c[i])).collect();
+        next.splice(..own, with_noise(&next[..own], &noise.process, &mut random));
+        run.states.push(next);
+        let estimate = observer.map(|observer| run.estimate_of(observer, solver, k, &u));
+        run.steps.push(Step { measured, estimate, u, status, info: solver.info(), objective: solver.objective() });
         on_step();
         if run.has_diverged() {
             break;
@@ -71,22 +92,73 @@ impl Run<'_> {
         if k == 0 { &self.scenario.u_prev } else { &self.steps[k - 1].u }
     }
 
+    /// Before the run, the inputs and the disturbances have had their first values for ever.
+    fn first_state(&self) -> Vec<f64> {
+        let (scenario, d) = (self.scenario, self.disturbances(0));
+        let past = scenario.plant.model.past.iter().map(|past| match past.source {
+            Source::Input(j) => scenario.u_prev[j],
+            Source::Disturbance(j) => d[j],
+            Source::Unity => 1.0,
+        });
+        scenario.x0.iter().copied().chain(past).collect()
+    }
+
     /// What the solver is given at step k.
-    pub fn instance(&self, k: usize, x0: Vec<f64>) -> Instance {
+    pub fn instance(&self, k: usize, start: Start) -> Instance {
         let mut inputs = self.scenario.inputs(k, self.problem.horizon);
         if self.problem.has_u_prev() {
             inputs.insert("u_prev".into(), vec![self.u_before(k).into()]);
         }
-        Instance { x0, inputs }
+        Instance { start, inputs }
     }
 
+    /// For the entries of the design and of the problem.
     pub fn data(&self, k: usize) -> Data {
-        let values = self
-            .problem
-            .params
-            .iter()
-            .map(|param| self.scenario.value(&param.name, k).unwrap_or_else(|| param.default_at(0).into()));
-        Data(values.collect())
+        self.values(&self.problem.params, k)
+    }
+
+    fn values(&self, params: &[Param], k: usize) -> Data {
+        let value = |param: &Param| {
+            let ours = self.problem.params.iter().find(|ours| ours.name == param.name && ours.origin == param.origin);
+            ours.and_then(|ours| self.scenario.value_of(ours, k))
+                .unwrap_or_else(|| ours.unwrap_or(param).default_at(0).into())
+        };
+        Data(params.iter().map(value).collect())
+    }
+
+    pub fn disturbances(&self, k: usize) -> Vec<f64> {
+        self.problem.controller.disturbances.map_or(Vec::new(), |param| self.data(k).0.swap_remove(param))
+    }
+
+    /// What the plant gets for the input of step k.
+    fn biased(&self, u: &[f64], k: usize) -> Vec<f64> {
+        let bias = self.scenario.input_bias.at(k);
+        u.iter().enumerate().map(|(j, u)| u + bias.as_ref().map_or(0.0, |bias| bias[j])).collect()
+    }
+
+    /// Under the input of a step, or with none under the input before the run.
+    fn output(&self, i: usize, time: usize, step: Option<usize>) -> f64 {
+        let (plant, model) = (&self.scenario.plant, &self.scenario.plant.model);
+        let u = step.map_or(self.scenario.u_prev.clone(), |k| self.biased(&self.steps[k].u, k));
+        let data = self.values(&plant.params, step.unwrap_or(0));
+        let bias = self.scenario.output_bias.at(time).map_or(0.0, |bias| bias[i]);
+        let linear = data.dot(model.outputs.row(i), &self.states[time]) + data.dot(model.feedthrough.row(i), &u);
+        linear + self.values(&plant.params, time).number(&model.offset[i]) + bias
+    }
+
+    fn estimate_of(&self, observer: &Observer, solver: &Solver, k: usize, u: &[f64]) -> Estimate {
+        let ([mut x, offsets], mut data) = (solver.corrected(), self.data(k));
+        let offsets = observer.offsets.map_or(Vec::new(), |param| {
+            data.0[param].clone_from(&offsets);
+            offsets
+        });
+        let output = |(i, offset)| {
+            let gains = observer.outputs.row(i);
+            gains.iter().zip(x.iter().chain(u)).map(|(gain, value)| gain * value).sum::<f64>() + data.number(offset)
+        };
+        let y = observer.output_offset.iter().enumerate().map(output).collect();
+        x.truncate(self.problem.own_states().len());
+        Estimate { x, y, offsets }
     }
 
     pub fn signal(&self, signal: Signal, time: usize) -> f64 {
@@ -94,33 +166,65 @@ impl Run<'_> {
             Signal::State(i) => self.states[time][i],
             Signal::Input(i) => self.steps[time].u[i],
             Signal::Rate(i) => self.steps[time].u[i] - self.u_before(time)[i],
-            Signal::Output(i) => self.data(time.saturating_sub(1)).row(&self.problem.outputs, i, &self.states[time]),
+            Signal::Output(i) if self.is_held(signal) && time < self.steps.len() => self.output(i, time, Some(time)),
+            Signal::Output(i) => self.output(i, time, time.checked_sub(1)),
         }
+    }
+
+    /// Whether step k has it at time k, as it has an input, rather than at its end.
+    pub fn is_held(&self, signal: Signal) -> bool {
+        match signal {
+            Signal::State(_) => false,
+            Signal::Input(_) | Signal::Rate(_) => true,
+            Signal::Output(i) => self.scenario.plant.is_direct[i],
+        }
+    }
+
+    /// The observer's, at the start of step k.
+    pub fn estimate(&self, signal: Signal, k: usize) -> Option<f64> {
+        let estimate = self.steps[k].estimate.as_ref()?;
+        match signal {
+            Signal::State(i) if self.has_model_states() => Some(estimate.x[i]),
+            Signal::Output(i) => Some(estimate.y[i]),
+            _ => None,
+        }
+    }
+
+    /// Whether the plant's states can be taken for the model's.
+    pub fn has_model_states(&self) -> bool {
+        self.scenario.plant.states.len() == self.design.plant.names.states.len()
     }
 
     /// The reference of step k, which is for u_k and for x_{k+1}.
     pub fn reference(&self, signal: Signal, k: usize) -> Option<f64> {
         let (name, i) = match signal {
-            Signal::State(i) => ("x_ref", i),
+            Signal::State(i) if self.has_model_states() => ("x_ref", i),
             Signal::Input(i) => ("u_ref", i),
             Signal::Output(i) => ("y_ref", i),
-            Signal::Rate(_) => return None,
+            _ => return None,
         };
         Some(self.scenario.value(name, k)?[i])
     }
 
-    /// States, outputs and inputs.
+    /// States, outputs and inputs. An output that has a state's name is that state, and stands for it.
     pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
-        let (states, outputs) = ((0..self.problem.nx()).map(Signal::State), (0..self.problem.ny()).map(Signal::Output));
-        states.chain(outputs).chain((0..self.problem.nu()).map(Signal::Input))
+        let states = (0..self.scenario.plant.states.len()).map(Signal::State);
+        let states: Vec<_> = states.filter(|&state| self.shown_as(state) == state).collect();
+        let outputs = (0..self.problem.ny()).map(Signal::Output);
+        states.into_iter().chain(outputs).chain((0..self.problem.nu()).map(Signal::Input))
+    }
+
+    pub fn shown_as(&self, signal: Signal) -> Signal {
+        let is_twin = |output: &Signal| matches!(signal, Signal::State(_)) && self.name(*output) == self.name(signal);
+        (0..self.problem.ny()).map(Signal::Output).find(is_twin).unwrap_or(signal)
     }
 
     pub fn name(&self, signal: Signal) -> String {
         match signal {
-            Signal::State(i) => self.problem.states[i].clone(),
+            Signal::State(i) => self.scenario.plant.states[i].clone(),
             Signal::Input(i) => self.problem.inputs[i].clone(),
             Signal::Rate(i) => format!("change of {}", self.problem.inputs[i]),
-            Signal::Output(i) => format!("y[{i}]"),
+            Signal::Output(i) => self.design.plant.names.output(i),
         }
     }
 }
@@ -130,21 +234,14 @@ pub(crate) struct Data(Vec<Vec<f64>>);
 
 impl Data {
     pub fn number(&self, entry: &Entry) -> f64 {
-        match entry {
-            Entry::Param { param, index } => self.0[*param][*index],
-            constant => constant.typical(0, &[]),
-        }
+        entry.evaluate(0, &|param, index| self.0[param][index])
     }
 
     pub fn dot(&self, entries: &[Entry], v: &[f64]) -> f64 {
         entries.iter().zip(v).map(|(entry, v)| self.number(entry) * v).sum()
     }
 
-    fn row(&self, matrix: &Matrix, i: usize, v: &[f64]) -> f64 {
-        self.dot(&matrix.entries[i * matrix.cols..][..matrix.cols], v)
-    }
-
     pub fn product(&self, matrix: &Matrix, v: &[f64]) -> Vec<f64> {
-        (0..matrix.rows).map(|i| self.row(matrix, i, v)).collect()
+        (0..matrix.rows).map(|i| self.dot(matrix.row(i), v)).collect()
     }
 }

@@ -1,13 +1,29 @@
 //! What a solver is given for one solve.
 
-use crate::host::Solver;
+use crate::host::{Solver, Status};
 use crate::problem::Problem;
 use std::collections::BTreeMap;
 
 pub(crate) struct Instance {
-    pub x0: Vec<f64>,
+    pub start: Start,
     /// By the name of its setter: one value, or one for each row.
     pub inputs: BTreeMap<String, Vec<Vec<f64>>>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Start {
+    State(Vec<f64>),
+    /// For the observer.
+    Measurement(Vec<f64>),
+}
+
+impl Start {
+    pub fn solve(&self, solver: &mut Solver) -> Status {
+        match self {
+            Self::State(x0) => solver.solve(x0),
+            Self::Measurement(y) => solver.step(y),
+        }
+    }
 }
 
 /// A setter's value stays until set again, so what only the previous line gave goes back to its default.

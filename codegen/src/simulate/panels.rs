@@ -12,6 +12,7 @@ pub(super) enum Role {
     HardLimit,
     SoftLimit,
     Reference,
+    Estimate,
     Value,
     PipgIterations,
     NewtonSteps,
@@ -37,7 +38,27 @@ pub(super) struct Panel {
 
 pub(super) fn over_time(run: &Run) -> Vec<Panel> {
     let rates = (0..run.problem.nu()).map(Signal::Rate).filter(|&rate| boxes(run, rate).next().is_some());
-    let mut panels: Vec<_> = run.signals().chain(rates).map(|signal| signal_panel(run, signal)).collect();
+    let mut signals: Vec<_> = run.signals().chain(rates).collect();
+    let names = &run.design.plant.names;
+    // With named outputs, the states are a detail.
+    signals.sort_by_key(|signal| names.has_named_outputs && matches!(signal, Signal::State(_)));
+    let mut panels: Vec<_> = signals.into_iter().map(|signal| signal_panel(run, signal)).collect();
+    let held = |title: String, role, value: &dyn Fn(usize) -> f64| Panel {
+        title,
+        curves: vec![per_step(run, role, true, value)],
+    };
+    panels.extend(
+        names
+            .disturbances
+            .iter()
+            .enumerate()
+            .map(|(j, name)| held(name.clone(), Role::Value, &|k| run.disturbances(k)[j])),
+    );
+    let offsets = run.problem.controller.observer.iter().filter_map(|observer| observer.offsets);
+    for (j, title) in offsets.flat_map(|param| &run.problem.params[param].elements).enumerate() {
+        let offset = |k: usize| run.steps[k].estimate.as_ref().map_or(f64::NAN, |estimate| estimate.offsets[j]);
+        panels.push(held(format!("estimate of {title}"), Role::Estimate, &offset));
+    }
     let others = run.binding().filter(|(_, constraint)| !matches!(constraint.set, Set::Box { .. }));
     panels.extend(others.map(|(_, constraint)| constraint_panel(run, constraint)));
     panels.push(work_panel(run));
@@ -47,7 +68,9 @@ pub(super) fn over_time(run: &Run) -> Vec<Panel> {
 /// The boxes on a signal, each with the signal's place in it.
 fn boxes<'a>(run: &'a Run, signal: Signal) -> impl Iterator<Item = (&'a Constraint, usize)> {
     let boxes = run.binding().filter(|(_, constraint)| matches!(constraint.set, Set::Box { .. }));
-    boxes.filter_map(move |(_, constraint)| Some((constraint, constraint.on.iter().position(|&on| on == signal)?)))
+    boxes.filter_map(move |(_, constraint)| {
+        Some((constraint, constraint.on.iter().position(|&on| run.shown_as(on) == signal)?))
+    })
 }
 
 /// A value for each step: held over the step like an input, or else reached at its end like a state.
@@ -65,7 +88,7 @@ fn limits(run: &Run, constraint: &Constraint, readings: &[Reading]) -> [Curve; 2
 }
 
 fn signal_panel(run: &Run, signal: Signal) -> Panel {
-    let held = matches!(signal, Signal::Input(_) | Signal::Rate(_));
+    let held = run.is_held(signal);
     let mut curves = Vec::new();
     for (constraint, place) in boxes(run, signal) {
         let readings: Vec<_> = (0..run.steps.len()).map(|k| run.readings(constraint, k)[place]).collect();
@@ -77,6 +100,8 @@ fn signal_panel(run: &Run, signal: Signal) -> Panel {
         value.points.insert(0, (0.0, run.signal(signal, 0)));
     }
     curves.push(value);
+    let estimates = (0..run.steps.len()).filter_map(|k| Some((k as f64, run.estimate(signal, k)?)));
+    curves.push(Curve { role: Role::Estimate, points: estimates.collect() });
     Panel { title: run.name(signal), curves }
 }
 

@@ -3,7 +3,7 @@
 use super::closed_loop::Run;
 use super::panels::{Curve, Point, Role};
 use crate::Error;
-use crate::problem::{Constraint, Entry, Problem, Set, Signal};
+use crate::problem::{Constraint, Entry, Set, Signal};
 use crate::spec::spelling;
 use std::f64::consts::TAU;
 
@@ -26,8 +26,8 @@ pub(super) enum Edge {
 }
 
 impl Plane {
-    pub fn select(names: &str, problem: &Problem) -> Result<Self, Error> {
-        let known: Vec<&str> = problem.states.iter().map(String::as_str).collect();
+    pub fn select(names: &str, states: &[String]) -> Result<Self, Error> {
+        let known: Vec<&str> = states.iter().map(String::as_str).collect();
         let find = |name: &str| {
             let index = known.iter().position(|&state| state == name).map(Signal::State);
             index.ok_or_else(|| {

@@ -3,6 +3,7 @@
 use super::closed_loop::{DIVERGED, Run};
 use super::panels::{self, Curve, Panel, Point, Role};
 use super::plane::{Edge, Plane};
+use crate::problem::Entry;
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
@@ -21,8 +22,9 @@ const PANEL: u32 = 180 * PIXEL;
 const PLANE: u32 = 400 * PIXEL;
 /// Of one curve. A longer one keeps the extremes of each stretch.
 const MAX_POINTS: usize = 2000;
-const ROLES: [(Role, &str, RGBColor); 7] = [
+const ROLES: [(Role, &str, RGBColor); 8] = [
     (Role::Value, "run", RGBColor(0, 114, 178)),
+    (Role::Estimate, "estimate", RGBColor(86, 180, 233)),
     (Role::Reference, "reference", RGBColor(0, 158, 115)),
     (Role::HardLimit, "hard limit", RGBColor(213, 94, 0)),
     (Role::SoftLimit, "soft limit", RGBColor(230, 159, 0)),
@@ -44,7 +46,16 @@ fn font(size: u32) -> FontDesc<'static> {
 
 /// Returns the height.
 fn draw(run: &Run, plane: Option<&Plane>, text: &mut String) -> Drawn<u32> {
-    let panels = panels::over_time(run);
+    let mut panels = panels::over_time(run);
+    let (clock, dt) = match run.problem.dt {
+        Some(Entry::Const(dt)) if (dt * run.steps.len() as f64) < DIVERGED => ("time", dt),
+        _ => ("step", 1.0),
+    };
+    panels
+        .iter_mut()
+        .flat_map(|panel| &mut panel.curves)
+        .flat_map(|curve| &mut curve.points)
+        .for_each(|point| point.0 *= dt);
     let columns = if panels.len() <= 4 { 2 } else { 3 };
     let (rows, plane_height) = (panels.len().div_ceil(columns), if plane.is_some() { PLANE } else { 0 });
     let height = HEADER + plane_height + PANEL * rows as u32;
@@ -58,8 +69,8 @@ fn draw(run: &Run, plane: Option<&Plane>, text: &mut String) -> Drawn<u32> {
     }
     let rows = grid.split_evenly((rows, 1)).into_iter().zip(panels.chunks(columns));
     for (area, panel) in rows.flat_map(|(area, row)| area.split_evenly((1, row.len())).into_iter().zip(row)) {
-        let ranges = (0.0..run.steps.len() as f64, value_range(&panel.curves));
-        let mut chart = axes(&area, &panel.title, ["step", ""], ranges)?;
+        let ranges = (0.0..dt * run.steps.len() as f64, value_range(&panel.curves));
+        let mut chart = axes(&area, &panel.title, [clock, ""], ranges)?;
         for curve in &panel.curves {
             draw_curve(&mut chart, curve.role, &extremes(&curve.points), 1.0)?;
         }

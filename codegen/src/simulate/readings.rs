@@ -1,7 +1,7 @@
 //! How a run stands to its constraints: each is read as some numbers with their limits.
 
 use super::closed_loop::{Data, Run};
-use crate::problem::{Constraint, Entry, Function, Matrix, Set};
+use crate::problem::{Constraint, Entry, Function, Matrix, Set, Signal};
 
 #[derive(Clone, Copy)]
 pub(super) struct Reading {
@@ -28,7 +28,13 @@ pub(super) struct Violation {
 impl Run<'_> {
     /// Those that bind the step that is applied, each with its index. One that `at` starts later only shapes the plan.
     pub fn binding(&self) -> impl Iterator<Item = (usize, &Constraint)> {
-        self.problem.constraints.iter().enumerate().filter(|(_, constraint)| constraint.rows.start == 0)
+        let is_readable =
+            |on: &[Signal]| self.has_model_states() || !on.iter().any(|on| matches!(on, Signal::State(_)));
+        self.design
+            .constraints
+            .iter()
+            .enumerate()
+            .filter(move |(_, constraint)| constraint.rows.start == 0 && is_readable(&constraint.on))
     }
 
     /// The time at which step k meets a constraint.

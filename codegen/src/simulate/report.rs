@@ -1,8 +1,9 @@
 //! A run as text: its summary, its CSV file and its instances.
 
 use super::closed_loop::{DIVERGED, Run};
+use super::instance::Start;
 use super::readings::worst;
-use crate::problem::Shape;
+use crate::problem::{Shape, Signal};
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
 
@@ -34,13 +35,27 @@ pub(crate) fn summary(run: &Run) -> Vec<(&'static str, String)> {
 
     for (label, soft) in [("hard violation", false), ("soft violation", true)] {
         let Some(worst) = worst((0..len).filter_map(|k| run.violation(soft, k))) else { continue };
-        let constraint = &run.problem.constraints[worst.constraint];
+        let constraint = &run.design.constraints[worst.constraint];
         let key = if constraint.is_named { String::new() } else { format!("constraints.{}: ", worst.constraint) };
         let found = format!("{:.2e} (step {}, {key}{})", worst.amount, worst.time, run.describe(constraint));
         lines.push((label, if worst.amount > 0.0 { found } else { "none".into() }));
     }
-    let state = run.problem.states.iter().zip(&run.states[len]).map(|(name, &x)| format!("{name} = {}", short(x)));
-    lines.push(("final state", state.collect::<Vec<_>>().join(", ")));
+    let output = |i| (Signal::Output(i), run.signal(Signal::Output(i), len));
+    // An output has an offset if the cost pulls it to its reference.
+    let weighted = (0..run.problem.ny()).filter(|&i| !run.design.cost.qy.at(i, i).is_zero());
+    let offset = |i: usize| {
+        let ((signal, y), at_rest) = (output(i), run.design.plant.operating_point.y[i].typical(0, &run.design.params));
+        (signal, y - run.reference(signal, len - 1).unwrap_or(at_rest))
+    };
+    let finals: [(_, Vec<_>); 3] = [
+        ("final state", (0..run.scenario.plant.states.len()).map(|i| (Signal::State(i), run.states[len][i])).collect()),
+        ("final outputs", (0..run.problem.ny()).map(output).collect()),
+        ("final offsets", weighted.map(offset).collect()),
+    ];
+    for (label, values) in finals.into_iter().filter(|(_, values)| !values.is_empty()) {
+        let values = values.into_iter().map(|(signal, value)| format!("{} = {}", run.name(signal), short(value)));
+        lines.push((label, values.collect::<Vec<_>>().join(", ")));
+    }
     lines
 }
 
@@ -53,11 +68,17 @@ pub(crate) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     for (k, step) in run.steps.iter().enumerate() {
         let number = |value: f64| format!("{value:?}");
-        let counter = if run.signals().any(|signal| run.name(signal) == "step") { "run.step" } else { "step" };
+        let disturbances = &run.design.plant.names.disturbances;
+        let is_taken =
+            run.signals().map(|signal| run.name(signal)).chain(disturbances.clone()).any(|name| name == "step");
+        let counter = if is_taken { "run.step" } else { "step" };
         let mut cells = vec![(counter.to_owned(), k.to_string())];
         cells.extend(run.signals().map(|signal| (run.name(signal), number(run.signal(signal, k)))));
+        cells.extend(disturbances.iter().cloned().zip(run.disturbances(k).into_iter().map(number)));
         let reference = |signal| Some((run.name(signal) + ".ref", number(run.reference(signal, k)?)));
         cells.extend(run.signals().filter_map(reference));
+        let estimate = |signal| Some((run.name(signal) + ".estimate", number(run.estimate(signal, k)?)));
+        cells.extend(run.signals().filter_map(estimate));
         let violation = |soft| number(run.violation(soft, k).map_or(0.0, |violation| violation.amount));
         let others = [
             ("solver.status", step.status.name().to_owned()),
@@ -81,9 +102,12 @@ pub(crate) fn record(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     for (k, step) in run.steps.iter().enumerate() {
         let instance = run.instance(k, step.measured.clone());
         let (mut line, mut params) = (Map::new(), Map::new());
-        line.insert("x0".into(), shaped(&instance.x0, None));
+        match &instance.start {
+            Start::State(x0) => line.insert("x0".into(), shaped(x0, None)),
+            Start::Measurement(y) => line.insert("y".into(), shaped(y, None)),
+        };
         for (name, rows) in instance.inputs {
-            let param = run.problem.params.iter().find(|param| param.name == name);
+            let param = run.design.params.iter().find(|param| param.name == name);
             let mut rows: Vec<_> = rows.iter().map(|row| shaped(row, param.map(|param| param.shape))).collect();
             let value = if rows.len() == 1 { rows.remove(0) } else { rows.into() };
             if param.is_some() { &mut params } else { &mut line }.insert(name, value);

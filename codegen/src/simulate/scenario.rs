@@ -1,14 +1,15 @@
 //! What happens in a run: a scenario file, with the command's arguments laid over it.
 
+use super::plant::Plant;
 use super::track::{self, Files, MAX_STEPS, Track, Wanted};
-use crate::problem::{Param, Problem, Shape};
+use crate::problem::{Design, Origin, Param, Problem, Shape};
 use crate::source::Source;
 use crate::spec::{Node, Value, spelling};
 use crate::{Error, Spec};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-const KEYS: &[&str] = &["steps", "x0", "u_prev", "x_ref", "u_ref", "y_ref", "preview", "params", "noise"];
+const KEYS: &[&str] = &["steps", "x0", "u_prev", "x_ref", "u_ref", "y_ref", "d", "preview", "params", "noise", "plant"];
 /// Of steps x (states + inputs + outputs), since the whole run is kept in memory.
 const MAX_NUMBERS: usize = 20_000_000;
 
@@ -23,6 +24,11 @@ pub(crate) struct Arguments<'a> {
 
 pub(crate) struct Scenario {
     pub steps: usize,
+    pub plant: Plant,
+    /// What the plant adds to its inputs and its outputs, unknown to the controller.
+    pub(super) input_bias: Track,
+    pub(super) output_bias: Track,
+    /// Of the plant.
     pub x0: Vec<f64>,
     pub u_prev: Vec<f64>,
     pub noise: Noise,
@@ -35,15 +41,17 @@ pub(crate) struct Scenario {
     tracks: Vec<(Param, Track)>,
 }
 
-/// Standard deviations, one for each state.
 pub(crate) struct Noise {
     pub seed: u64,
+    /// Standard deviations, for each state and for each element of what the controller is given.
     pub process: Vec<f64>,
     pub measurement: Vec<f64>,
+    /// The chance that a sample is missing.
+    pub lost: f64,
 }
 
 impl Scenario {
-    pub fn read(args: &Arguments, problem: &Problem) -> Result<Self, Error> {
+    pub fn read(args: &Arguments, spec: &Spec, design: &Design, problem: &Problem) -> Result<Self, Error> {
         let file = args.file.map_or_else(|| Spec::parse("", "", ""), Spec::read)?;
         track::table(&file.root, "the scenario", KEYS)?;
         let mut files =
@@ -57,36 +65,64 @@ impl Scenario {
             Some((_, text)) => argument_node(&format!("--{} ", key.replace('_', "-")), text).map(Some),
             None => Ok(file.root.child(key).cloned()),
         };
-        let vector = |key, len| {
-            let wanted = Wanted { key, shape: Shape::Vector(len), may_be_infinite: false };
-            get(key)?.map_or(Ok(vec![0.0; len]), |node| wanted.value(&node))
+        let finite = |key, len| Wanted { key, shape: Shape::Vector(len), may_be_infinite: false };
+        let vector = |key, default: Vec<f64>| {
+            get(key)?.map_or(Ok(default.clone()), |node| finite(key, default.len()).value(&node))
         };
-        let most = MAX_STEPS.min(MAX_NUMBERS / (problem.nx() + problem.nu() + problem.ny()));
+        let plant = Plant::read(file.root.child("plant"), &file.dir, spec, design)?;
+        files.read.extend(plant.files.iter().cloned());
+        let names = &design.plant.names;
+        let outputs: Vec<_> = (0..problem.ny()).map(|index| names.output(index)).collect();
+        let mut bias = |key, elements: &[String]| match file.root.child("plant").and_then(|plant| plant.child(key)) {
+            Some(node) if elements.is_empty() => {
+                Err(node.error(format!("there are no outputs for `{key}`"), "add [outputs] to the spec"))
+            }
+            Some(node) => Track::read(node, finite(key, elements.len()), elements, &mut files),
+            None => Ok(Track::default()),
+        };
+        let at_rest: Vec<_> = plant.model.rest.x.iter().map(|x| x.typical(0, &plant.params)).collect();
+        let measured = problem.controller.observer.as_ref().map(|observer| observer.measured.len());
+        let most = MAX_STEPS.min(MAX_NUMBERS / (plant.model.states.len() + problem.nu() + problem.ny()));
         let mut scenario = Self {
             steps: get("steps")?.map_or(Ok(100), |node| node.whole("steps", 1, most))?,
-            x0: vector("x0", problem.nx())?,
-            u_prev: vector("u_prev", problem.nu())?,
-            noise: Noise::read(file.root.child("noise"), get("seed")?, problem.nx())?,
+            input_bias: bias("input_bias", &names.inputs)?,
+            output_bias: bias("output_bias", &outputs)?,
+            noise: Noise::read(file.root.child("noise"), get("seed")?, at_rest.len(), measured)?,
+            x0: vector("x0", at_rest)?,
+            u_prev: vector("u_prev", problem.controller.first_input.clone())?,
+            plant,
             sources: Vec::new(),
             warnings: Vec::new(),
             preview: file.root.child("preview").map_or(Ok(false), |node| node.bool("preview"))?,
             tracks: Vec::new(),
         };
         for (key, elements) in [
-            ("x_ref", problem.states.clone()),
+            ("x_ref", problem.own_states().into()),
             ("u_ref", problem.inputs.clone()),
-            ("y_ref", (0..problem.ny()).map(|index| format!("y[{index}]")).collect()),
+            ("y_ref", outputs),
+            ("d", names.disturbances.clone()),
         ] {
             let len = elements.len();
             let Some(node) = get(key)? else { continue };
-            if len == 0 {
+            if len == 0 && key == "d" {
+                let mend = "add `disturbances` to the spec; for a param named d, use [params] or --param";
+                return Err(node.error("there are no disturbances for `d`", mend));
+            } else if len == 0 {
                 return Err(node.error("there are no outputs for `y_ref`", "use x_ref, or add [outputs] to the spec"));
             }
             let default = vec![vec![0.0; len]];
-            let reference = Param { name: key.into(), shape: Shape::Vector(len), per_stage: true, default, elements };
-            scenario.add_track(&reference, &node, false, &mut files)?;
+            let reference = Param {
+                name: key.into(),
+                shape: Shape::Vector(len),
+                per_stage: true,
+                default,
+                elements,
+                origin: Origin::Signal,
+            };
+            let as_param = problem.params.iter().find(|param| param.name == key && param.origin == Origin::Signal);
+            scenario.add_track(as_param.unwrap_or(&reference), &node, false, &mut files)?;
         }
-        for (param, node) in params(file.root.child("params"), args.params, &problem.params)? {
+        for (param, node) in params(file.root.child("params"), args.params, &design.params)? {
             scenario.add_track(param, &node, true, &mut files)?;
         }
         Ok(Self { sources: files.read, warnings: files.warnings, ..scenario })
@@ -114,6 +150,11 @@ impl Scenario {
         self.tracks.iter().map(|(input, track)| (input.name.clone(), rows(input, track))).collect()
     }
 
+    /// As `value`. A param of the generated code's own may share its name with one of the user's.
+    pub fn value_of(&self, param: &Param, step: usize) -> Option<Vec<f64>> {
+        self.value(&param.name, step).filter(|_| param.origin != Origin::Internal)
+    }
+
     /// The value that belongs to a step, if the scenario gives this reference or parameter.
     pub fn value(&self, name: &str, step: usize) -> Option<Vec<f64>> {
         let (input, track) = self.tracks.iter().find(|(input, _)| input.name == name)?;
@@ -122,20 +163,33 @@ impl Scenario {
 }
 
 impl Noise {
-    fn read(table: Option<&Node>, seed: Option<Node>, nx: usize) -> Result<Self, Error> {
-        let table = table.map(|node| track::table(node, "[noise]", &["seed", "process", "measurement"])).transpose()?;
+    /// `measured` counts the observer's outputs, if there is one.
+    fn read(table: Option<&Node>, seed: Option<Node>, nx: usize, measured: Option<usize>) -> Result<Self, Error> {
+        let table =
+            table.map(|node| track::table(node, "[noise]", &["seed", "process", "measurement", "lost"])).transpose()?;
         let get = |key| table.as_ref().and_then(|table| table.get(key));
-        let deviations = |key| {
-            let Some(node) = get(key) else { return Ok(vec![0.0; nx]) };
-            let shape = if matches!(node.value, Value::List(_)) { Shape::Vector(nx) } else { Shape::Number };
+        let deviations = |key, len| {
+            let Some(node) = get(key) else { return Ok(vec![0.0; len]) };
+            let shape = if matches!(node.value, Value::List(_)) { Shape::Vector(len) } else { Shape::Number };
             let values = Wanted { key, shape, may_be_infinite: false }.value(node)?;
             if values.iter().any(|&value| value < 0.0) {
                 return Err(node.error(format!("`{key}` is negative"), "give standard deviations, zero or more"));
             }
-            Ok(values.into_iter().cycle().take(nx).collect())
+            Ok(values.into_iter().cycle().take(len).collect())
         };
         let seed = seed.as_ref().or(get("seed")).map_or(Ok(0), |node| node.whole("seed", 0, u32::MAX as usize))?;
-        Ok(Self { seed: seed as u64, process: deviations("process")?, measurement: deviations("measurement")? })
+        let lost = match get("lost") {
+            None => 0.0,
+            Some(node) if measured.is_none() => {
+                return Err(node.error("only an observer can do without a sample", "add [observer] to the spec"));
+            }
+            Some(node) if (0.0..=1.0).contains(&node.number("lost")?) => node.number("lost")?,
+            Some(node) => {
+                return Err(node.error("`lost` is a chance, from 0 to 1", "write lost = 0.1 for one sample in ten"));
+            }
+        };
+        let (process, measurement) = (deviations("process", nx)?, deviations("measurement", measured.unwrap_or(nx))?);
+        Ok(Self { seed: seed as u64, process, measurement, lost })
     }
 }
 

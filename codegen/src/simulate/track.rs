@@ -20,6 +20,7 @@ pub(super) fn table<'a>(node: &'a Node, title: &str, known: &[&str]) -> Result<T
 }
 
 /// Its changes, in rising order of step.
+#[derive(Default)]
 pub(super) struct Track(Vec<Change>);
 
 struct Change {

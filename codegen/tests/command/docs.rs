@@ -1,4 +1,4 @@
-//! Runs the snippets of `docs/spec.md` and `docs/cli.md`. The Rust ones need a crate, and `.ci/package` runs those.
+//! Runs the snippets of `docs/spec.md`, `docs/plants.md` and `docs/cli.md`. The Rust ones need a crate, and `.ci/package` runs those.
 
 use crate::sandbox::{Run, Sandbox};
 use serde_json::Value;
@@ -30,6 +30,14 @@ fn each_spec_solves_with_no_warning() {
 }
 
 #[test]
+fn each_plant_runs_with_no_warning() {
+    for snippet in snippets("plants.md", "toml") {
+        let run = Sandbox::new(&snippet).run("simulate spec.toml --y-ref 20 --steps 10").done();
+        assert!(run.stderr.is_empty() && run.stdout.contains("10 solved"), "{snippet}{}", run.stderr);
+    }
+}
+
+#[test]
 fn the_reference_has_every_key_and_choice_of_the_schema() {
     fn words(value: &Value) -> Vec<String> {
         let keys = value["properties"].as_object().into_iter().flat_map(|fields| fields.keys().cloned());
@@ -37,7 +45,7 @@ fn the_reference_has_every_key_and_choice_of_the_schema() {
         let children = value.as_object().into_iter().flat_map(|fields| fields.values());
         keys.chain(choices).chain(children.chain(value.as_array().into_iter().flatten()).flat_map(words)).collect()
     }
-    let page = page("spec.md");
+    let page = page("spec.md") + &page("plants.md");
     let in_code = page.split('`').skip(1).step_by(2);
     let documented: Vec<_> = in_code.flat_map(|code| code.split([' ', '.', '"'])).collect();
     for word in words(&serde_json::from_str(&Sandbox::empty().run("schema").done().stdout).unwrap()) {

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod archives;
 mod build;
 mod docs;
 mod errors;
@@ -9,6 +10,7 @@ mod files;
 mod init;
 mod mutations;
 mod names;
+mod plants;
 mod sandbox;
 mod solve;
 mod tables;

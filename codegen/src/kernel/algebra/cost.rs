@@ -21,10 +21,12 @@ impl Context<'_> {
         term: &Term,
         window: &Window,
         origin: Option<&Window>,
+        targets: &[Expr],
         at: &At,
     ) -> (Vec<Expr>, Vec<Expr>) {
         let values = self.apply(b, &term.forms, window, at);
-        let reference = |i: usize| term.reference.map_or(0.0.into(), |reference| at.of(self.reference(reference), i));
+        let given = |i: usize| targets.get(i).cloned().unwrap_or(0.0.into());
+        let reference = |i: usize| term.reference.map_or(given(i), |reference| at.of(self.reference(reference), i));
         let origin = origin.map(|origin| self.apply(b, &term.forms, origin, at));
         let target = |i: usize| origin.as_ref().map_or(reference(i), |origin| reference(i) - &origin[i]);
         let errors = values.iter().enumerate().map(|(i, value)| value - target(i));
@@ -45,7 +47,9 @@ impl Context<'_> {
         };
         let width = self.model.width();
         let window = Window((0..2 * width).map(|i| if i < width { last(i) } else { 0.0.into() }).collect());
-        let (_, weighted) = self.weigh(b, term, &window, origin.as_ref(), &self.row(self.model.horizon - 1));
+        let at = self.row(self.model.horizon - 1);
+        let targets = self.data.values(b, &term.targets, &at);
+        let (_, weighted) = self.weigh(b, term, &window, origin.as_ref(), &targets, &at);
         CostGradient { terminal: b.bind_all("terminal", weighted), origin }
     }
 
@@ -55,7 +59,8 @@ impl Context<'_> {
             let weighted = if self.is_terminal(term) {
                 cost.terminal.clone()
             } else {
-                self.weigh(b, term, window, cost.origin.as_ref(), at).1
+                let targets = self.data.values(b, &term.targets, at);
+                self.weigh(b, term, window, cost.origin.as_ref(), &targets, at).1
             };
             let reaches_back = term.forms.iter().flat_map(Form::vars).any(|var| var.earlier);
             let is_limited = reaches_back || term.rows.len() < self.model.horizon;
@@ -81,7 +86,8 @@ impl Context<'_> {
         b.add(total, dot(&prices, &priced));
         for term in &self.model.terms {
             b.when(at.within(&term.rows), |b| {
-                let (errors, weighted) = self.weigh(b, term, window, None, at);
+                let targets: Vec<_> = term.targets.iter().map(|target| self.data.fresh(b, target, at)).collect();
+                let (errors, weighted) = self.weigh(b, term, window, None, &targets, at);
                 b.add(total, 0.5 * dot(&errors, &weighted));
             });
         }

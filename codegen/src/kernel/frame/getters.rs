@@ -58,7 +58,16 @@ impl Trajectory {
     pub fn objective(&self, b: &mut Builder, cx: &Context) -> FunctionId {
         b.export("objective", "The whole cost of the answer, under the references and parameters now set.", |b| {
             let total = b.var("total", 0.0);
-            self.walk(b, cx, cx.model.horizon.into(), |b, t, window| cx.add_row_cost(b, &total, window, &cx.row(t)));
+            self.walk(b, cx, cx.model.horizon.into(), |b, t, window| {
+                let (at, (constant, start_price)) = (cx.row(t), &cx.model.fixed_cost);
+                cx.add_row_cost(b, &total, window, &at);
+                let constant = cx.data.fresh(b, constant, &at);
+                b.add(&total, constant);
+                b.when(t.equals(0).and(!start_price.terms().is_empty()), |b| {
+                    let price = cx.apply(b, std::slice::from_ref(start_price), window, &at).remove(0);
+                    b.add(&total, price);
+                });
+            });
             b.return_value(total);
         })
     }
@@ -77,9 +86,10 @@ impl Trajectory {
             });
         });
         b.export("get_x", "Reads x_{t+1} of the last plan.", |b| {
-            let (result, t) = arguments(b, model.nx);
+            let own = cx.plan.problem.own_states().len();
+            let (result, t) = arguments(b, own);
             let last = matches!(self, Self::Inputs(_)).then(|| self.walk(b, cx, &t + 1, |_, _, _| {}));
-            b.for_each("i", model.nx, |b, i| {
+            b.for_each("i", own, |b, i| {
                 b.set(&result.at(i), last.as_ref().map_or_else(|| self.state(cx, i, &t), |z| z.at(i + model.nu)));
             });
         });

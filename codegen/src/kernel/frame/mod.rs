@@ -1,7 +1,10 @@
-//! What surrounds every method: setters and their checks, the solve, a safe u_0, and getters.
+//! What surrounds every method: setters and their checks, the observer, the solve, a safe u_0, and getters.
 
 pub(super) mod actuator;
 pub(super) mod getters;
+mod memory;
+mod observer;
 pub(super) mod setters;
 pub(super) mod solve;
+mod target;
 pub(super) mod validity;

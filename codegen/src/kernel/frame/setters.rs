@@ -1,9 +1,10 @@
 //! The setters, and the defaults that hold until one is called.
 
+use super::memory::{Memory, set_nonzeros, usable_or};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Storage, Type};
 use crate::kernel::{Context, Rows};
 use crate::plan::Reference;
-use crate::problem::Shape;
+use crate::problem::{Origin, Shape};
 
 /// Something that the caller can set.
 #[derive(Clone, Debug)]
@@ -19,8 +20,12 @@ pub(in crate::kernel) struct Pending {
     pub params: Expr,
     /// Set with `params`, if one of them is in the dynamics or the cost.
     pub matrices: Expr,
-    pub bad_row: Expr,
+    pub bad_call: Expr,
     pub u_prev: Array,
+    /// u_0 of the last solve.
+    pub first_input: Array,
+    pub memory: Memory,
+    has_internal_matrices: bool,
 }
 
 impl Pending {
@@ -30,9 +35,33 @@ impl Pending {
             references: flag("new_references", "Whether a reference was set since the last valid solve."),
             params: flag("new_params", "Whether a parameter was."),
             matrices: flag("new_matrices", "Whether a parameter of the dynamics or the cost was."),
-            bad_row: flag("bad_row", "Whether a setter was given a row outside the horizon."),
+            bad_call: flag("bad_call", "Whether a call since the last solve had a bad row or measurement."),
             u_prev: b.field("u_prev", "The input before the next solve's u_0.", Dims::Vector(Len::exact(cx.model.nu))),
+            first_input: b.field(
+                "first_input",
+                "u_0 of the last solve, made safe.",
+                Dims::Vector(Len::exact(cx.model.nu)),
+            ),
+            memory: Memory::new(b, cx),
+            has_internal_matrices: cx
+                .plan
+                .problem
+                .params
+                .iter()
+                .enumerate()
+                .any(|(index, param)| param.origin == Origin::Internal && is_in_matrices(cx, index)),
         }
+    }
+
+    /// The input that the plant has had since the last solve, as far as is known.
+    pub fn applied(&self, cx: &Context, input: usize) -> Expr {
+        usable_or(cx, self.u_prev.at(input), &self.first_input.at(input))
+    }
+
+    /// After the generated code has set a param of its own.
+    pub fn note_internal_change(&self, b: &mut Builder) {
+        [&self.references, &self.params].into_iter().for_each(|flag| b.set(flag, 1));
+        b.when(self.has_internal_matrices, |b| b.set(&self.matrices, 1));
     }
 
     /// Builds every setter, and lists them.
@@ -52,10 +81,15 @@ impl Pending {
             let rows = Rows { array: self.u_prev.clone(), per_stage: false };
             add("u_prev", Shape::Vector(problem.nu()), &rows, &all(problem.nu()), &[]);
         }
-        for (index, (param, stored)) in problem.params.iter().zip(&cx.data.params).enumerate() {
-            let is_in_matrices = cx.model.matrix_values().any(|value| value.depends_on(index));
-            let flags = [&self.params, &self.matrices];
-            add(&param.name, param.shape, &stored.rows, &stored.elements, &flags[..1 + usize::from(is_in_matrices)]);
+        for origin in [Origin::Signal, Origin::Declared] {
+            for (index, param) in problem.params.iter().enumerate().filter(|(_, param)| param.origin == origin) {
+                let is_in_targets =
+                    cx.model.terms.iter().flat_map(|term| &term.targets).any(|value| value.depends_on(index));
+                let mut flags = vec![&self.params];
+                flags.extend(is_in_matrices(cx, index).then_some(&self.matrices));
+                flags.extend(is_in_targets.then_some(&self.references));
+                add(&param.name, param.shape, &cx.data.params[index].rows, &cx.data.params[index].elements, &flags);
+            }
         }
         inputs
     }
@@ -81,7 +115,7 @@ impl Pending {
             b.export(&format!("set_{name}_at"), &format!("Sets `{name}` in one row."), |b| {
                 let row = b.parameter("stage", Type::Int);
                 b.when(row.lt(0).or(row.ge(cx.model.horizon)), |b| {
-                    b.set(&self.bad_row, 1);
+                    b.set(&self.bad_call, 1);
                     b.return_early();
                 });
                 each_element(b, &|b, place, value| b.set(&rows.get(place, &cx.row(&row)), value));
@@ -94,6 +128,10 @@ impl Pending {
         b.export("init", "Gives the parameters their defaults.", |b| {
             b.mark_constant();
             cx.scales.init(b);
+            self.memory.init(b, cx);
+            for input in [&self.u_prev, &self.first_input] {
+                set_nonzeros(b, input, &cx.plan.problem.controller.first_input);
+            }
             for (param, stored) in cx.plan.problem.params.iter().zip(&cx.data.params) {
                 let (count, varies) = (stored.elements.len(), param.default.len() > 1);
                 let numbers: Vec<_> =
@@ -116,9 +154,14 @@ impl Pending {
     }
 }
 
-/// Those that have a setter, with their lengths.
+fn is_in_matrices(cx: &Context, param: usize) -> bool {
+    cx.model.matrix_values().any(|value| value.depends_on(param))
+}
+
+/// Those that have a setter and are not params, with their lengths.
 pub(in crate::kernel) fn references(cx: &Context) -> impl Iterator<Item = (Reference, usize)> {
     let problem = &cx.plan.problem;
     let all = [(Reference::State, problem.nx()), (Reference::Input, problem.nu()), (Reference::Output, problem.ny())];
-    all.into_iter().filter(|(_, len)| *len > 0)
+    let are_params = problem.cost.targets.is_some();
+    all.into_iter().filter(move |(_, len)| *len > 0 && !are_params)
 }

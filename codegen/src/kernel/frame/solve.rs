@@ -1,9 +1,9 @@
 //! The frame around every method: check the inputs, run, and hand over a safe u_0.
 
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select, sum};
+use crate::ir::{Array, Builder, Expr, FunctionId, Storage, Type, select, sum};
 use crate::kernel::constants::numbers;
 use crate::kernel::frame::setters::Pending;
-use crate::kernel::frame::validity;
+use crate::kernel::frame::{observer, target, validity};
 use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Status, frame::actuator};
 
@@ -17,18 +17,13 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         algorithm.trajectory.objective(b, cx);
     }
     let (nu, nx) = (cx.model.nu, cx.model.nx);
-    let first_input = b.field("first_input", "u_0 of the last solve, made safe.", Dims::Vector(Len::exact(nu)));
-    algorithm.trajectory.getters(b, cx, &first_input);
-    let make_safe = actuator::build(b, cx, &first_input);
+    let first_input = &pending.first_input;
+    algorithm.trajectory.getters(b, cx, first_input);
+    let make_safe = actuator::build(b, cx, first_input);
     let accept = accept_settings(b, cx, pending, algorithm);
     let is_warm = b.scalar("is_warm", "Whether the last solve left something to start from.", Type::Int);
     b.export("reset", "Makes the next solve start cold.", |b| b.set(&is_warm, 0));
-    b.export("solve", "Returns the status.", |b| {
-        let x0 = b.array_parameter("x0", nx, Storage::Input);
-        for (name, field) in [("tolerance", &cx.tolerance), ("max_iterations", &cx.budget)] {
-            let setting = b.parameter(name, field.ty());
-            b.set(field, setting);
-        }
+    let solve_from = |b: &mut Builder, x0: &Array| {
         [&cx.pipg_iterations, &cx.newton_steps, &cx.met_empty_set].into_iter().for_each(|count| b.set(count, 0));
         let faults = b.var("faults", cx.tolerance.nan_if_nan());
         b.for_each("j", nu, |b, j| {
@@ -38,22 +33,71 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         });
         let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
         let objection = b.call_as("objection", accept, &[]);
-        let is_valid = faults.is_finite().and(cx.tolerance.ge(0.0)).and(pending.bad_row.equals(0));
+        let is_valid = faults.is_finite().and(cx.tolerance.ge(0.0)).and(pending.bad_call.equals(0));
         let status = b.var("status", select(is_valid, objection, Status::InvalidInput));
         b.branch(
             status.equals(Status::Solved),
             |b| {
-                take_state(b, cx, judge, &x0, &is_warm);
+                take_state(b, cx, judge, x0, &is_warm);
                 run(b, cx, algorithm, &is_warm, &status);
-                hand_over(b, cx, algorithm, &first_input);
+                hand_over(b, cx, algorithm, first_input);
             },
             |b| {
-                b.set(&pending.bad_row, 0);
+                b.set(&pending.bad_call, 0);
                 b.for_each("j", nu, |b, j| b.set(&first_input.at(j), cx.start.at(j)));
             },
         );
         b.call(make_safe, &[]);
         b.for_each("j", nu, |b, j| b.set(&pending.u_prev.at(j), first_input.at(j)));
+        b.return_value(status);
+    };
+    if cx.plan.problem.controller.has_work() {
+        return with_memory(b, cx, pending, solve_from);
+    }
+    b.export("solve", "Returns the status.", |b| {
+        let x0 = arguments(b, cx, "x0", nx);
+        solve_from(b, &x0);
+    });
+}
+
+/// Takes a vector, which it returns, and then the settings.
+fn arguments(b: &mut Builder, cx: &Context, name: &str, len: usize) -> Array {
+    let vector = b.array_parameter(name, len, Storage::Input);
+    for (name, field) in [("tolerance", &cx.tolerance), ("max_iterations", &cx.budget)] {
+        let setting = b.parameter(name, field.ty());
+        b.set(field, setting);
+    }
+    vector
+}
+
+/// Builds the entry points of a solver whose first state is more than its caller gives.
+fn with_memory(b: &mut Builder, cx: &Context, pending: &Pending, solve_from: impl FnOnce(&mut Builder, &Array)) {
+    let (own, memory) = (cx.plan.problem.own_states().len(), &pending.memory);
+    let remember = memory.remember(b, cx, pending);
+    let solve = b.function("solve_from_present_state", "Returns the status.", |b| {
+        target::follow(b, cx, pending);
+        solve_from(b, &memory.state);
+    });
+    let solve_at = |b: &mut Builder, x0: &Array| {
+        b.for_each("i", own, |b, i| b.set(&memory.state.at(i), x0.at(i)));
+        b.call_as("status", solve, &[])
+    };
+    b.export("solve", "Returns the status.", |b| {
+        let x0 = arguments(b, cx, "x0", own);
+        b.call(remember, &[]);
+        b.set(&memory.is_predicted, 0);
+        let status = solve_at(b, &x0);
+        b.return_value(status);
+    });
+    let Some(filter) = &cx.plan.problem.controller.observer else { return };
+    observer::accessors(b, cx, pending);
+    let predict = observer::predict(b, cx, pending);
+    b.export("observe_and_solve", "Corrects the estimate, solves from it, and predicts. Returns the status.", |b| {
+        let y = arguments(b, cx, "y", filter.measured.len());
+        b.call(remember, &[]);
+        observer::correct(b, cx, pending, filter, &y);
+        let status = solve_at(b, &memory.estimate);
+        b.call(predict, &[]);
         b.return_value(status);
     });
 }

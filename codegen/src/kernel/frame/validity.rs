@@ -8,7 +8,7 @@ use crate::plan::{Demand, Value};
 
 numbers! {
     /// The square of a larger parameter could overflow in a scale, and so switch a constraint off.
-    LARGEST_PARAMETER = 1e100, 1e12;
+    pub(super) LARGEST_PARAMETER = 1e100, 1e12;
     /// The fault of a number that is valid, but too large to compute with. No count of these adds up to 1.
     TOO_LARGE = 1e-12;
     /// Added to a weight's diagonal, it forgives rounding and lets a singular matrix be factored.
@@ -62,7 +62,7 @@ fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
         }
         Demand::Ordered(lower, upper, rows) => {
             let is_runtime = [lower, upper].map(Value::is_runtime);
-            let [lower, upper] = [lower, upper].map(|bound| cx.data.value(b, bound, at));
+            let [lower, upper] = [lower, upper].map(|bound| cx.data.fresh(b, bound, at));
             let set = [&lower, &upper].into_iter().zip(is_runtime).filter(|(_, is_runtime)| *is_runtime);
             // A bound may be infinite, and the comparisons may let a NaN pass.
             let nan = sum(set.map(|(bound, _)| bound.abs())).nan_if_nan();

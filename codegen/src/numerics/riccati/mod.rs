@@ -4,7 +4,7 @@ mod equation;
 mod reach;
 mod units;
 
-pub(crate) use reach::Mode;
+pub(crate) use reach::{Mode, lasting_mode, spectral_radius};
 
 use super::{Dense, is_finite};
 use equation::{Equation, Quality};

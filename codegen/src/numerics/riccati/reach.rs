@@ -18,7 +18,7 @@ const SQUARINGS: usize = 40;
 const LEAST_DECAY: f64 = 1e-9;
 
 /// The fastest one, if there is any.
-pub(super) fn lasting_mode(a: &Dense, b: &Dense) -> Option<Mode> {
+pub(crate) fn lasting_mode(a: &Dense, b: &Dense) -> Option<Mode> {
     let n = a.nrows();
     let reached = reachable(a, b);
     if reached.len() == n {
@@ -26,8 +26,17 @@ pub(super) fn lasting_mode(a: &Dense, b: &Dense) -> Option<Mode> {
     }
     let mut beyond = Dense::identity(n, n);
     reached.iter().for_each(|direction| beyond -= product(direction, &direction.transpose()));
-    // The spectral radius is the limit of |A^k|^(1/k).
-    let (mut power, mut sizes) = (product(&beyond, &product(a, &beyond)), Vec::new());
+    fastest_mode(product(&beyond, &product(a, &beyond))).filter(|mode| mode.growth > 1.0 - LEAST_DECAY)
+}
+
+/// The size of the largest eigenvalue.
+pub(crate) fn spectral_radius(a: &Dense) -> f64 {
+    fastest_mode(a.clone()).map_or(0.0, |mode| mode.growth)
+}
+
+/// The spectral radius is the limit of |A^k|^(1/k). `None` if a power vanishes.
+fn fastest_mode(mut power: Dense) -> Option<Mode> {
+    let mut sizes = Vec::new();
     for _ in 0..SQUARINGS {
         let size = Some(power.amax()).filter(|size| size.is_normal())?;
         sizes.push(size);
@@ -35,8 +44,8 @@ pub(super) fn lasting_mode(a: &Dense, b: &Dense) -> Option<Mode> {
         power = product(&power, &power);
     }
     let growth = sizes.iter().rev().fold(1.0, |later: f64, size| size * later.sqrt());
-    let state = (0..n).max_by(|&i, &j| power.column(i).amax().total_cmp(&power.column(j).amax()))?;
-    (growth > 1.0 - LEAST_DECAY).then_some(Mode { growth, state })
+    let state = (0..power.ncols()).max_by(|&i, &j| power.column(i).amax().total_cmp(&power.column(j).amax()))?;
+    Some(Mode { growth, state })
 }
 
 /// An orthonormal basis of the span of B, AB, A^2 B and so on.

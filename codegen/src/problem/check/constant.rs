@@ -184,6 +184,9 @@ fn list(node: &Node, items: &[Node], key: &str) -> Result<(Shape, Vec<f64>), Err
 fn not_a_number(node: &Node, what: &str, wanted: &str) -> Error {
     let mend = match &node.value {
         Value::Text(text) if text.ends_with(".csv") || text.ends_with(".npy") => format!("write {{ file = {text:?} }}"),
+        Value::Text(text) if text.ends_with(".mat") || text.ends_with(".npz") => {
+            format!("write {{ file = {text:?}, name = \"..\" }}")
+        }
         Value::Text(text) if text.trim().parse::<f64>().is_ok() => "remove the quotes".into(),
         Value::List(_) => "for a value that changes along the horizon, write { stages = [..] }".into(),
         Value::Table(_) => "make the whole value a param, and mark what may change with `pattern`".into(),

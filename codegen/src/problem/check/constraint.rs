@@ -8,7 +8,7 @@ use super::selector::Signals;
 use super::sets::SetReader;
 use super::values::Values;
 use crate::Error;
-use crate::problem::{Constraint, Entry, Set, Signal, Soft};
+use crate::problem::{Constraint, Entry, Set, Soft};
 use crate::spec::{Node, Table, Value, keys};
 use std::ops::Range;
 
@@ -50,7 +50,7 @@ fn read<'a>(
 ) -> Result<Constraint, Error> {
     let (table, kind) = open(node)?;
     let on = signals.select(table.require("on", "on = \"u\", or the names of the signals to constrain")?, warnings)?;
-    let names_input = on.iter().any(|signal| matches!(signal, Signal::Input(_) | Signal::Rate(_)));
+    let names_input = on.iter().any(|&signal| signals.reads_input(signal));
     let rows = match table.get("at") {
         Some(at) => times(at, names_input, values.horizon)?,
         None => 0..values.horizon,
@@ -67,7 +67,7 @@ fn read<'a>(
         Some(node) => names.written(node, is_custom)?,
         None => names.derived(&on, kind, signals),
     };
-    Ok(Constraint { name, is_named: table.get("name").is_some(), on, set, rows, soft })
+    Ok(Constraint { name, is_named: table.get("name").is_some(), on, set, rows, soft, reads_input: names_input })
 }
 
 /// Checks the keys, which depend on the set and its function, and returns the name of the set.

@@ -1,25 +1,22 @@
-//! Reads the weights and prices of `[cost]`, and solves for the LQR terminal weight.
+//! Reads the weights and prices of `[cost]`.
 
-use super::domain::{Domain, F32_MEND};
-use super::dynamics::Model;
-use super::layout::Layout;
+use super::selector::Signals;
 use super::values::Values;
 use super::weight;
 use crate::Error;
-use crate::numerics::{self, Mode, NoSolution};
-use crate::problem::{Cost, Entry, Matrix, Precision};
+use crate::problem::{Cost, Entry, Matrix};
 use crate::spec::{Node, Table, Value, keys};
 
+/// Also returns whether the terminal weight is `"lqr"`.
 pub(super) fn read<'a>(
     root: &Table<'a>,
-    model: &Model,
-    outputs: &Matrix,
+    signals: &Signals,
     values: &mut Values<'a>,
     warnings: &mut Vec<Error>,
-) -> Result<Cost, Error> {
+) -> Result<(Cost, bool), Error> {
     let table = root.get("cost").map(|node| node.table("[cost]", keys::COST)).transpose()?;
     let get = |key| table.as_ref().and_then(|table| table.get(key));
-    let (nx, nu, ny) = (model.b.rows, model.b.cols, outputs.rows);
+    let (nx, nu, ny) = (signals.names.states.len(), signals.names.inputs.len(), signals.names.outputs.len());
     if let Some(node) = get("Qy").filter(|_| ny == 0) {
         return Err(node.error("`Qy` weighs the outputs, but there are none", "add [outputs] with C, or use Q"));
     }
@@ -28,15 +25,15 @@ pub(super) fn read<'a>(
             node.error("`y_price` prices the outputs, but there are none", "add [outputs] with C, or use x_price")
         );
     }
-    let mut price = |key, n, counted| match get(key) {
-        Some(node) => values.entries(node, key, Layout::Vector(n), Domain::Finite, counted),
+    let mut price = |key, n, noun| match get(key) {
+        Some(node) => values.vector(node, key, n, noun),
         None => Ok(vec![Entry::ZERO; n]),
     };
-    let x_price = price("x_price", nx, "one number for each state")?;
-    let y_price = price("y_price", ny, "one number for each output")?;
-    let u_price = price("u_price", nu, "one number for each input")?;
+    let x_price = price("x_price", nx, "state")?;
+    let y_price = price("y_price", ny, "output")?;
+    let u_price = price("u_price", nu, "input")?;
     let mut weight = |key, n, each| get(key).map(|node| weight::read(values, node, key, n, each)).transpose();
-    let zero = |n| Matrix::from_fn(n, n, |_, _| Entry::ZERO);
+    let zero = |n| Matrix::zeros(n, n);
     let mut cost = Cost {
         q: weight("Q", nx, "state")?.unwrap_or_else(|| zero(nx)),
         qy: weight("Qy", ny, "output")?.unwrap_or_else(|| zero(ny)),
@@ -46,7 +43,10 @@ pub(super) fn read<'a>(
         x_price,
         y_price,
         u_price,
+        constant: Entry::ZERO,
+        targets: None,
     };
+    get("Qy").map_or(Ok(()), |node| check_coupling(node, &cost.qy, signals))?;
     cost.terminal = match get("terminal") {
         Some(node @ Node { value: Value::Text(_), .. }) => {
             node.choice("terminal", &[("lqr", ())])?;
@@ -56,48 +56,26 @@ pub(super) fn read<'a>(
                     "use a horizon in which the plant settles, or give `terminal` as a matrix",
                 ));
             }
-            Some(lqr(model, outputs, &cost, values).map_err(|error| error.or_at(&node.at))?)
+            return Ok((cost, true));
         }
         _ => weight("terminal", nx, "state")?,
     };
-    Ok(cost)
+    Ok((cost, false))
 }
 
-/// For the model and the weights of row 0.
-fn lqr(model: &Model, outputs: &Matrix, cost: &Cost, values: &Values) -> Result<Matrix, Error> {
-    let mut used = vec![("A", &model.a), ("B", &model.b), ("Q", &cost.q), ("R", &cost.r)];
-    if !cost.qy.entries.iter().all(Entry::is_zero) {
-        used.extend([("Qy", &cost.qy), ("C", outputs)]);
-    }
-    if let Some((key, _)) = used.iter().find(|(_, matrix)| matrix.entries.iter().any(Entry::is_param)) {
-        return Err(Error::input(
-            format!("terminal = \"lqr\" is solved when the solver is generated, but `{key}` is set at run time"),
-            "give `terminal` as a matrix, or as a param that your program keeps up to date",
-        ));
-    }
-    let first = |matrix: &Matrix| matrix.typical(0, &values.params);
-    let q = first(&cost.q) + numerics::congruence(&first(outputs), &first(&cost.qy));
-    let p = numerics::solve_riccati(&first(&model.a), &first(&model.b), &q, &first(&cost.r))
-        .map_err(|cause| no_solution(&cause, &values.axes.states))?;
-    if values.precision == Precision::F32 && (p.amax() as f32).is_infinite() {
-        return Err(Error::input("the LQR solution has numbers that f32 cannot hold", F32_MEND));
-    }
-    Ok(Matrix::from_fn(p.nrows(), p.ncols(), |i, j| Entry::from_rows([p[(i, j)]])))
-}
-
-fn no_solution(cause: &NoSolution, states: &[String]) -> Error {
-    match *cause {
-        NoSolution::Unstabilisable(Mode { growth, state }) => Error::input(
-            format!(
-                "there is no LQR solution: no input can steer a mode of `{}` that does not decay \
-                 (its eigenvalue has size {growth:.4})",
-                states[state]
-            ),
-            "check A and B, take the weight off that mode, or give `terminal` as a matrix",
+/// Outputs that are taken at different times cannot share a square.
+fn check_coupling(node: &Node, qy: &Matrix, signals: &Signals) -> Result<(), Error> {
+    let is_direct = &signals.is_direct;
+    let mut pairs = (0..qy.rows).flat_map(|i| (0..qy.rows).map(move |j| (i, j)));
+    let is_coupled = |&(i, j): &(usize, usize)| !(qy.at(i, j).is_zero() && qy.at(j, i).is_zero());
+    let Some((i, j)) = pairs.find(|pair| is_direct[pair.0] && !is_direct[pair.1] && is_coupled(pair)) else {
+        return Ok(());
+    };
+    let (direct, other) = (signals.names.output(i), signals.names.output(j));
+    Err(node.error(
+        format!(
+            "`Qy` couples `{direct}`, which an input reaches directly, with `{other}`, which is taken a step later"
         ),
-        NoSolution::IllConditioned => Error::input(
-            "the LQR solution is too large or too ill-conditioned to compute, though the inputs reach every unstable mode",
-            "look for a mode that the inputs barely reach or that grows hugely in a step, or give `terminal` as a matrix",
-        ),
-    }
+        "make the elements between them zero; for a param, mark them with 0 in `pattern`",
+    ))
 }

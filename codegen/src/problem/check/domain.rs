@@ -46,4 +46,4 @@ impl Domain {
     }
 }
 
-pub(super) const F32_MEND: &str = "f32 spans 1.2e-38 to 3.4e38: change the units, or use precision = \"f64\"";
+pub(crate) const F32_MEND: &str = "f32 spans 1.2e-38 to 3.4e38: change the units, or use precision = \"f64\"";

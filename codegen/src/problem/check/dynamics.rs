@@ -1,22 +1,14 @@
-//! Reads `[dynamics]`, and discretises a continuous model.
+//! Reads the matrices of `[dynamics]`, and its sampling.
 
-use super::domain::{Domain, F32_MEND};
+use super::domain::Domain;
 use super::layout::{self, Layout};
 use super::limits;
 use super::values::Values;
 use crate::Error;
-use crate::numerics::{self, Dense};
-use crate::problem::{Entry, Matrix, Precision, Shape};
+use crate::numerics::Dense;
+use crate::problem::{Entry, Equations, Matrix, Names, Shape, StateSpace};
 use crate::spec::spelling::count;
 use crate::spec::{Node, Table, Value};
-
-/// x_{t+1} = a x_t + b u_t + c.
-pub(super) struct Model {
-    pub a: Matrix,
-    pub b: Matrix,
-    pub c: Vec<Entry>,
-    pub dt: Option<Entry>,
-}
 
 fn a_and_b<'a>(dynamics: &Table<'a>) -> Result<(&'a Node, &'a Node), Error> {
     let require = |key| dynamics.require(key, &format!("{key} = [[..], ..], for x' = A x + B u"));
@@ -79,7 +71,7 @@ fn listed(declared: Option<(&Node, usize)>) -> Vec<String> {
     names.iter().map(|name| name.text("").unwrap_or_default().into()).collect()
 }
 
-fn declared<'a>(root: &Table<'a>, key: &str, most: usize) -> Result<Option<(&'a Node, usize)>, Error> {
+pub(super) fn declared<'a>(root: &Table<'a>, key: &str, most: usize) -> Result<Option<(&'a Node, usize)>, Error> {
     let Some(node) = root.get(key) else { return Ok(None) };
     match &node.value {
         Value::List(names) => Ok(Some((node, names.len()))),
@@ -92,37 +84,81 @@ fn declared<'a>(root: &Table<'a>, key: &str, most: usize) -> Result<Option<(&'a 
     }
 }
 
-pub(super) fn read<'a>(
+/// From `disturbances`, or else from the columns of E.
+pub(super) fn count_disturbances<'a>(
+    root: &Table,
     dynamics: &Table<'a>,
     nx: usize,
-    nu: usize,
     values: &mut Values<'a>,
-    warnings: &mut Vec<Error>,
-) -> Result<Model, Error> {
+) -> Result<usize, Error> {
+    let (node, nd) = match (declared(root, "disturbances", limits::DISTURBANCES)?, dynamics.get("E")) {
+        (None | Some((_, 0)), None) => return Ok(0),
+        (Some((node, _)), None) => {
+            let mend = "add E to [dynamics], with a row for each state and a column for each disturbance";
+            return Err(node.error("there are disturbances, but no `E` says what they do", mend));
+        }
+        (Some((node, 0)), Some(_)) => {
+            return Err(node.error("`disturbances` is empty, but there is an `E`", "give a name for each column of E"));
+        }
+        (Some(declared), Some(_)) => declared,
+        (None, Some(e)) => (e, (values.first(e, "E", |shape| shape.len() % nx == 0)?.shape.len() / nx).max(1)),
+    };
+    if nd > limits::DISTURBANCES {
+        let message = format!("there are {nd} disturbances, above the limit of {}", limits::DISTURBANCES);
+        return Err(node.error(message, "reduce the model"));
+    }
+    Ok(nd)
+}
+
+/// With no outputs yet.
+pub(super) fn read<'a>(dynamics: &Table<'a>, names: &Names, values: &mut Values<'a>) -> Result<StateSpace, Error> {
+    let (nx, nu, nd) = (names.states.len(), names.inputs.len(), names.disturbances.len());
     let (a_node, b_node) = a_and_b(dynamics)?;
     let a = values.matrix(a_node, "A", (nx, nx), "a row and a column for each state")?;
     let b = values.matrix(b_node, "B", (nx, nu), "a row for each state and a column for each input")?;
-    let c = match dynamics.get("c") {
-        Some(node) => values.entries(node, "c", Layout::Vector(nx), Domain::Finite, "one number for each state")?,
-        None => vec![Entry::ZERO; nx],
+    let e = match dynamics.get("E") {
+        Some(node) => values.matrix(node, "E", (nx, nd), "a row for each state and a column for each disturbance")?,
+        None => Matrix::zeros(nx, 0),
     };
-    let mut model = Model { a, b, c, dt: None };
+    let c = dynamics.get("c").map_or(Ok(vec![Entry::ZERO; nx]), |node| values.vector(node, "c", nx, "state"))?;
+    Ok(StateSpace { a, b, e, c, outputs: Matrix::zeros(0, nx), feedthrough: Matrix::zeros(0, nu) })
+}
+
+/// Whether the model is continuous, and its sample time.
+pub(super) fn sampling<'a>(
+    dynamics: &Table<'a>,
+    equations: &Equations,
+    values: &mut Values<'a>,
+    warnings: &mut Vec<Error>,
+) -> Result<(bool, Option<Entry>), Error> {
     let continuous = dynamics.flag("continuous")?;
-    if continuous == Some(true) {
-        return discretise(&model, dynamics, values);
-    }
-    let mend = "add continuous = true and dt if the model is dx/dt = A x + B u, or continuous = false if it is not";
-    if let Some(dt) = dynamics.get("dt") {
-        model.dt = Some(values.number(dt, "dt", Domain::Positive)?);
-    }
-    match (continuous, dynamics.get("dt")) {
-        (None, _) if looks_continuous(&model.a.typical(0, &values.params)) => {
-            warnings.push(a_node.error("`A` looks like a continuous-time model, but is used as a discrete one", mend));
+    if let (Equations::StateSpace(model), None | Some(false)) = (equations, continuous) {
+        let mend = "add continuous = true and dt if the model is dx/dt = A x + B u, or continuous = false if it is not";
+        let dt = dynamics.get("dt").map(|dt| values.number(dt, "dt", Domain::Positive)).transpose()?;
+        match (continuous, dynamics.get("dt")) {
+            (None, _) if looks_continuous(&model.a.typical(0, &values.params)) => {
+                let message = "`A` looks like a continuous-time model, but is used as a discrete one";
+                warnings.push(a_and_b(dynamics)?.0.error(message, mend));
+            }
+            (None, Some(dt)) => warnings.push(dt.error("`dt` has no effect on a discrete model", mend)),
+            _ => {}
         }
-        (None, Some(dt)) => warnings.push(dt.error("`dt` has no effect on a discrete model", mend)),
-        _ => {}
+        return Ok((false, dt));
     }
-    Ok(model)
+    let dt = dynamics.require("dt", "dt = .., the sample time of the continuous model")?;
+    let dt = [values.number(dt, "dt", Domain::Positive)?];
+    let mut parts = Vec::new();
+    if let Equations::StateSpace(model) = equations {
+        parts.extend([("A", &model.a.entries[..]), ("B", &model.b.entries), ("E", &model.e.entries), ("c", &model.c)]);
+    }
+    parts.push(("dt", &dt));
+    if let Some((key, _)) = parts.iter().find(|(_, entries)| entries.iter().any(Entry::is_param)) {
+        return Err(dynamics.get(key).unwrap_or(dynamics.node).error(
+            format!("`{key}` is set at run time, but a continuous model is discretised when the solver is generated"),
+            "remove continuous = true, and give the discrete A, B and c, discretising them in your program",
+        ));
+    }
+    Ok((true, dt.into_iter().next()))
 }
 
 /// A sampled plant has a diagonal near one, and a continuous one has none above zero, or one far below.
@@ -130,39 +166,4 @@ fn looks_continuous(a: &Dense) -> bool {
     let diagonal = a.diagonal();
     let is_deadbeat_scalar = a.len() == 1 && a[0] == 0.0;
     !is_deadbeat_scalar && (diagonal.max() <= 0.0 || diagonal.sum() < -(a.nrows() as f64) / 2.0)
-}
-
-/// Zero-order hold: the top rows of exp([A B c; 0] dt).
-fn discretise<'a>(model: &Model, dynamics: &Table<'a>, values: &mut Values<'a>) -> Result<Model, Error> {
-    let dt_node = dynamics.require("dt", "dt = .., the sample time of the continuous model")?;
-    let dt = [values.number(dt_node, "dt", Domain::Positive)?];
-    let parts = [("A", &model.a.entries[..]), ("B", &model.b.entries), ("c", &model.c), ("dt", &dt)];
-    if let Some((key, _)) = parts.iter().find(|(_, entries)| entries.iter().any(Entry::is_param)) {
-        return Err(dynamics.get(key).unwrap_or(dynamics.node).error(
-            format!("`{key}` is set at run time, but a continuous model is discretised when the solver is generated"),
-            "remove continuous = true, and give the discrete A, B and c, discretising them in your program",
-        ));
-    }
-    let (nx, nu) = (model.b.rows, model.b.cols);
-    let mut held = Vec::new();
-    for row in 0..values.distinct_rows(parts.iter().flat_map(|(_, entries)| *entries)) {
-        let mut joined = Dense::zeros(nx + nu + 1, nx + nu + 1);
-        joined.view_mut((0, 0), (nx, nx)).copy_from(&model.a.typical(row, &[]));
-        joined.view_mut((0, nx), (nx, nu)).copy_from(&model.b.typical(row, &[]));
-        (0..nx).for_each(|i| joined[(i, nx + nu)] = model.c[i].typical(row, &[]));
-        let Some(step) = numerics::exponential(&(joined * dt[0].typical(row, &[]))) else {
-            return Err(dt_node.error("the model overflows within one step of `dt`", "check A and the units of dt"));
-        };
-        if values.precision == Precision::F32 && (step.amax() as f32).is_infinite() {
-            return Err(dt_node.error("the discretised model has numbers that f32 cannot hold", F32_MEND));
-        }
-        held.push(step);
-    }
-    let entry = |i, j| Entry::from_rows(held.iter().map(|step| step[(i, j)]));
-    Ok(Model {
-        a: Matrix::from_fn(nx, nx, entry),
-        b: Matrix::from_fn(nx, nu, |i, j| entry(i, nx + j)),
-        c: (0..nx).map(|i| entry(i, nx + nu)).collect(),
-        dt: Some(dt[0].clone()),
-    })
 }

@@ -6,6 +6,7 @@ use crate::spec::Node;
 
 pub(crate) const STATES: usize = 256;
 pub(crate) const INPUTS: usize = 256;
+pub(crate) const DISTURBANCES: usize = 256;
 pub(crate) const OUTPUTS: usize = 256;
 pub(crate) const HORIZON: usize = 5000;
 pub(crate) const CONSTRAINTS: usize = 1024;
@@ -27,7 +28,7 @@ pub(super) fn check_total(horizon_node: &Node, horizon: usize, width: usize) -> 
     total(horizon, width, 0).map_err(|error| error.or_at(&horizon_node.at))
 }
 
-fn total(horizon: usize, width: usize, rows: usize) -> Result<(), Error> {
+pub(crate) fn total(horizon: usize, width: usize, rows: usize) -> Result<(), Error> {
     let stage = width * (width + rows);
     if stage <= TOTAL / horizon {
         return Ok(());
@@ -56,7 +57,7 @@ pub(super) fn rows_of(set: &Set, signals: usize) -> usize {
     if let Set::Polytope { f, .. } = set { f.rows } else { signals }
 }
 
-pub(super) fn check_problem(problem: &Problem) -> Result<(), Error> {
+pub(crate) fn check_problem(problem: &Problem) -> Result<(), Error> {
     let width = problem.nx() + problem.nu();
     let rows = problem.constraints.iter().map(|constraint| rows_of(&constraint.set, constraint.on.len())).sum();
     total(problem.horizon, width, rows)?;

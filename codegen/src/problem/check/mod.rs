@@ -1,4 +1,4 @@
-//! Spec to Problem: reads each table, and refuses what has no meaning with the cause and the mend.
+//! Spec to Design: reads each table, and refuses what has no meaning with the cause and the mend.
 
 mod axes;
 pub(crate) mod choices;
@@ -10,23 +10,30 @@ mod domain;
 mod dynamics;
 mod layout;
 pub(crate) mod limits;
+mod moves;
 pub(crate) mod names;
+mod observer;
 mod options;
+mod outputs;
 mod params;
+mod plant;
 mod reserved;
 mod selector;
 mod sets;
+mod transfer;
 mod values;
 mod weight;
 
-use super::{Matrix, Problem};
+pub(crate) use domain::F32_MEND;
+
+use super::Design;
 use crate::Error;
 use crate::spec::{Spec, keys};
 use std::path::PathBuf;
 use values::Values;
 
 pub(crate) struct Checked {
-    pub problem: Problem,
+    pub design: Design,
     /// What is allowed, but probably not meant.
     pub warnings: Vec<Error>,
     /// The data files that the spec names.
@@ -50,31 +57,34 @@ fn read(spec: &Spec) -> Result<Checked, Error> {
     let mut values = Values::new(spec, horizon, options.precision)?;
     let mut warnings = Vec::new();
 
-    let dynamics = root.require("dynamics", "a [dynamics] table with A and B")?.table("[dynamics]", keys::DYNAMICS)?;
-    let (nx, nu) = dynamics::sizes(&root, &dynamics, &mut values)?;
-    limits::check_total(horizon_node, horizon, nx + nu)?;
-    let (states, inputs) = names::signals(&root, nx, nu)?;
-    (values.axes.states, values.axes.inputs) = (states.clone(), inputs.clone());
-    let model = dynamics::read(&dynamics, nx, nu, &mut values, &mut warnings)?;
-    let outputs = match root.get("outputs") {
-        Some(node) => {
-            let c = node.table("[outputs]", keys::OUTPUTS)?.require("C", "C = [[..]], with y = C x")?;
-            let weighted = values.length(root.get("cost").and_then(|cost| cost.child("Qy")));
-            values.rows(c, "C", (weighted, nx), "a column for each state", limits::OUTPUTS)?
-        }
-        None => Matrix { rows: 0, cols: nx, entries: Vec::new() },
-    };
-    values.axes.outputs = (0..outputs.rows).map(|index| format!("y{index}")).collect();
-    let cost = cost::read(&root, &model, &outputs, &mut values, &mut warnings)?;
+    let moves = moves::read(root.get("moves"), horizon)?;
+    let plant = plant::read(&root, &mut values, &mut warnings)?;
+    let signals = selector::Signals { names: &plant.names, is_direct: plant.direct_outputs() };
+    let observer = observer::read(&root, &plant, &signals, &mut values)?;
+    let (cost, has_lqr_terminal) = cost::read(&root, &signals, &mut values, &mut warnings)?;
     warnings.extend(values.take_warnings());
-    let signals = selector::Signals { states: &states, inputs: &inputs, outputs: outputs.rows };
     let constraints = constraint::read_all(&root, &signals, &mut values, &mut warnings)?;
 
     let (params, files) = values.finish();
-    let dynamics::Model { a, b, c, dt } = model;
-    let problem = Problem { name, horizon, states, inputs, a, b, c, dt, outputs, cost, constraints, params, options };
-    limits::check_problem(&problem).map_err(|error| spec.locate(error))?;
-    Ok(Checked { problem, warnings, files })
+    let design = Design { name, horizon, moves, plant, observer, cost, has_lqr_terminal, constraints, params, options };
+    Ok(Checked { design, warnings, files })
+}
+
+/// Only the plant of `root`, a changed copy of a spec, with the params of both and the files that it has read.
+#[cfg(feature = "cli")]
+pub(crate) fn check_plant(
+    spec: &Spec,
+    root: crate::spec::Node,
+    horizon: usize,
+) -> Result<(super::Plant, Vec<super::Param>, Vec<PathBuf>), Error> {
+    // A changed key may have held the default of a param that another key uses.
+    let mut both = spec.clone();
+    both.root.value = crate::spec::Value::List(vec![spec.root.clone(), root]);
+    let mut values = Values::new(&both, horizon, super::Precision::F64)?;
+    let root = both.root.child("1").unwrap_or(&both.root).table("the spec", keys::ROOT)?;
+    let plant = plant::read(&root, &mut values, &mut Vec::new())?;
+    let (params, files) = values.finish();
+    Ok((plant, params, files))
 }
 
 #[cfg(test)]

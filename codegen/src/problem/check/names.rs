@@ -2,6 +2,7 @@
 
 use super::{limits, reserved};
 use crate::Error;
+use crate::problem::Names;
 use crate::spec::{Node, Table, Value};
 
 /// `role` says what the name is for, as in "a state".
@@ -69,9 +70,14 @@ pub(super) fn constraint(node: &Node) -> Result<String, Error> {
     identifier(node, "name", "a constraint")
 }
 
-/// Of the states and of the inputs.
-pub(super) fn signals(root: &Table, nx: usize, nu: usize) -> Result<(Vec<String>, Vec<String>), Error> {
-    let groups = [("states", "a state", "x", nx), ("inputs", "an input", "u", nu)];
+pub(super) fn output(node: &Node) -> Result<String, Error> {
+    identifier(node, "names", "an output")
+}
+
+/// Of so many states, inputs and disturbances.
+pub(super) fn signals(root: &Table, [nx, nu, nd]: [usize; 3]) -> Result<Names, Error> {
+    let groups =
+        [("states", "a state", "x", nx), ("inputs", "an input", "u", nu), ("disturbances", "a disturbance", "d", nd)];
     let listed = |key| match root.get(key).map(|node| &node.value) {
         Some(Value::List(items)) => Some(items),
         _ => None,
@@ -87,5 +93,6 @@ pub(super) fn signals(root: &Table, nx: usize, nu: usize) -> Result<(Vec<String>
             names[group].push(name);
         }
     }
-    Ok(names.into())
+    let [states, inputs, disturbances] = names;
+    Ok(Names { states, inputs, disturbances, ..Names::default() })
 }

@@ -3,7 +3,7 @@
 use super::constant::{Constant, Constants, Wanted};
 use super::{layout, names};
 use crate::Error;
-use crate::problem::{Param, Shape};
+use crate::problem::{Origin, Param, Shape};
 use crate::spec::{Node, Table, Value, keys};
 
 pub(super) struct Declaration<'a> {
@@ -26,7 +26,14 @@ impl Declaration<'_> {
         let default = self.default.iter().map(|row| row.data.iter().map(|value| value + 0.0).collect()).collect();
         let elements = self.axes.as_ref().map(|axes| Wanted { axes, ..Wanted::ANYTHING }.elements().to_vec());
         let elements = elements.filter(|names| names.len() == self.shape().len()).unwrap_or_default();
-        Param { name: self.name.clone(), shape: self.shape(), per_stage: self.per_stage, default, elements }
+        Param {
+            name: self.name.clone(),
+            shape: self.shape(),
+            per_stage: self.per_stage,
+            default,
+            elements,
+            origin: Origin::Declared,
+        }
     }
 }
 

@@ -2,15 +2,15 @@
 
 use super::limits;
 use crate::Error;
-use crate::problem::Signal;
+use crate::problem::{Names, Signal};
 use crate::spec::spelling::{self, count};
 use crate::spec::{Node, Value};
 
 /// What a selector can name.
 pub(super) struct Signals<'a> {
-    pub states: &'a [String],
-    pub inputs: &'a [String],
-    pub outputs: usize,
+    pub names: &'a Names,
+    /// For each output, whether an input reaches it directly.
+    pub is_direct: Vec<bool>,
 }
 
 impl Signals<'_> {
@@ -37,13 +37,50 @@ impl Signals<'_> {
         Ok(signals)
     }
 
+    /// Names, selectors or indices of outputs.
+    pub fn select_outputs(&self, list: &Node) -> Result<Vec<usize>, Error> {
+        let items = if let Value::List(items) = &list.value { items } else { std::slice::from_ref(list) };
+        let mut outputs = Vec::new();
+        for item in items {
+            if let Value::Number(_) = item.value {
+                outputs.push(item.whole("measured", 0, self.names.outputs.len() - 1)?);
+                continue;
+            }
+            let text = item.text("measured")?.trim();
+            let found =
+                self.named_output(text).map_or_else(|| self.one(text).unwrap_or_default(), |i| vec![Signal::Output(i)]);
+            let known = outputs.len();
+            outputs
+                .extend(found.iter().filter_map(|signal| if let Signal::Output(i) = signal { Some(*i) } else { None }));
+            if outputs.len() == known {
+                let names: Vec<_> = (0..self.names.outputs.len()).map(|index| self.names.output(index)).collect();
+                let mend = spelling::suggest(text, &names.iter().map(String::as_str).collect::<Vec<_>>());
+                return Err(item.error(format!("there is no output `{text}`"), mend));
+            }
+        }
+        Ok(outputs)
+    }
+
+    fn named_output(&self, text: &str) -> Option<usize> {
+        self.names.outputs.iter().position(|name| name == text).filter(|_| self.names.has_named_outputs)
+    }
+
+    /// Whether row t takes the signal at (x_t, u_t).
+    pub fn reads_input(&self, signal: Signal) -> bool {
+        match signal {
+            Signal::State(_) => false,
+            Signal::Input(_) | Signal::Rate(_) => true,
+            Signal::Output(index) => self.is_direct[index],
+        }
+    }
+
     /// An identifier.
     pub fn name(&self, signal: Signal) -> String {
         match signal {
-            Signal::State(index) => self.states[index].clone(),
-            Signal::Input(index) => self.inputs[index].clone(),
-            Signal::Rate(index) => format!("{}_rate", self.inputs[index]),
-            Signal::Output(index) => format!("y{index}"),
+            Signal::State(index) => self.names.states[index].clone(),
+            Signal::Input(index) => self.names.inputs[index].clone(),
+            Signal::Rate(index) => format!("{}_rate", self.names.inputs[index]),
+            Signal::Output(index) => self.names.outputs[index].clone(),
         }
     }
 
@@ -53,19 +90,26 @@ impl Signals<'_> {
     }
 
     fn one(&self, text: &str) -> Result<Vec<Signal>, Error> {
-        if let Some(index) = self.states.iter().position(|name| name == text) {
+        if let Some(index) = self.names.states.iter().position(|name| name == text) {
             return Ok(vec![Signal::State(index)]);
         }
-        if let Some(index) = self.inputs.iter().position(|name| name == text) {
+        if let Some(index) = self.names.inputs.iter().position(|name| name == text) {
             return Ok(vec![Signal::Input(index)]);
+        }
+        if let Some(index) = self.named_output(text) {
+            return Ok(vec![Signal::Output(index)]);
         }
         let (vector, subscript) =
             text.split_once('[').map_or((text, None), |(vector, rest)| (vector.trim(), Some(rest)));
         let (signal, len, noun): (fn(usize) -> Signal, _, _) = match vector {
-            "x" => (Signal::State, self.states.len(), "state"),
-            "u" => (Signal::Input, self.inputs.len(), "input"),
-            "du" => (Signal::Rate, self.inputs.len(), "input"),
-            "y" if self.outputs > 0 => (Signal::Output, self.outputs, "output"),
+            "x" if self.names.states.is_empty() => {
+                let message = "`x` selects the states, but a model of transfer functions has none of its own";
+                return Err(Error::input(message, "constrain the outputs"));
+            }
+            "x" => (Signal::State, self.names.states.len(), "state"),
+            "u" => (Signal::Input, self.names.inputs.len(), "input"),
+            "du" => (Signal::Rate, self.names.inputs.len(), "input"),
+            "y" if !self.is_direct.is_empty() => (Signal::Output, self.is_direct.len(), "output"),
             "y" => return Err(Error::input("`y` selects the outputs, but there are none", "add [outputs] with C")),
             _ => return Err(self.unknown(text)),
         };
@@ -94,14 +138,21 @@ impl Signals<'_> {
     }
 
     fn unknown(&self, text: &str) -> Error {
-        let names = self.states.iter().chain(self.inputs).map(String::as_str);
+        let Names { states, inputs, disturbances, outputs, has_named_outputs } = self.names;
+        if disturbances.iter().any(|name| name == text) {
+            let message = format!("`{text}` is a disturbance, which the controller cannot keep in a set");
+            return Error::input(message, "constrain a state, an input or an output");
+        }
+        let names =
+            states.iter().chain(inputs).chain(outputs.iter().filter(|_| *has_named_outputs)).map(String::as_str);
         let known: Vec<_> = ["x", "u", "du", "y"].into_iter().chain(names).collect();
         let mend = if text.contains(',') {
             "put several selectors in a list: [\"a\", \"b\"]".into()
         } else {
             spelling::suggest(text, &known)
         };
-        Error::input(format!("there is no state or input `{text}`"), mend)
+        let nouns = if *has_named_outputs { "state, input or output" } else { "state or input" };
+        Error::input(format!("there is no {nouns} `{text}`"), mend)
     }
 }
 

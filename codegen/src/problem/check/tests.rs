@@ -143,7 +143,7 @@ fn files_and_overrides_reach_the_problem() {
     for (key, value) in overrides {
         spec.set(&format!("solver.{key}"), value).unwrap();
     }
-    let Problem { c, cost, options, .. } = check(&spec).unwrap().problem;
+    let Problem { c, cost, options, .. } = crate::rewrite::problem(&check(&spec).unwrap().design).unwrap();
     assert_eq!(c, [Stages([1.0, 2.0, 3.0].into()), Const(5.0)]);
     assert_eq!(cost.q.entries, [7.0, 0.0, 0.0, 8.0].map(Const));
     assert_eq!((options.method, options.beta), (MethodChoice::PaperConstant, Some(2.5)));

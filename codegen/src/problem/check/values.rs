@@ -68,6 +68,38 @@ impl<'a> Values<'a> {
         Ok(self.entries(node, key, Layout::Number, domain, "one number, or { stages = [..] }")?.remove(0))
     }
 
+    /// One finite number for each `noun`.
+    pub fn vector(&mut self, node: &'a Node, key: &str, len: usize, noun: &str) -> Result<Vec<Entry>, Error> {
+        self.entries(node, key, Layout::Vector(len), Domain::Finite, &format!("one number for each {noun}"))
+    }
+
+    /// Numbers that the generator has to know, and that hold in every row.
+    pub fn fixed(
+        &mut self,
+        node: &'a Node,
+        key: &str,
+        layout: Layout,
+        domain: Domain,
+        counted: &str,
+    ) -> Result<Vec<f64>, Error> {
+        if node.child("param").or(node.child("stages")).is_some() {
+            let message = format!("`{key}` is built into the solver, so it cannot be a param or change by stage");
+            return Err(node.error(message, "write numbers, or { file = \"..\" }"));
+        }
+        Ok(self.entries(node, key, layout, domain, counted)?.iter().map(|entry| entry.typical(0, &[])).collect())
+    }
+
+    /// Refuses params of these names, whose setters only some specs have. `cause` says what such a setter does.
+    pub fn reserve(&self, names: &[&str], cause: &str) -> Result<(), Error> {
+        match self.declarations.iter().find(|declaration| names.contains(&&*declaration.name)) {
+            Some(Declaration { name, node, .. }) => {
+                let message = format!("`{name}` cannot name a param here: there is a `set_{name}`, and {cause}");
+                Err(node.error(message, "choose another name"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// `counted` completes "give ..", in the mend for a wrong shape.
     pub fn matrix(&mut self, node: &'a Node, key: &str, size: (usize, usize), counted: &str) -> Result<Matrix, Error> {
         let (rows, cols) = size;
@@ -138,7 +170,7 @@ impl<'a> Values<'a> {
     pub fn distinct_rows<'e>(&self, entries: impl IntoIterator<Item = &'e Entry>) -> usize {
         let varies = |entry: &Entry| match entry {
             Entry::Const(_) => false,
-            Entry::Stages(_) => true,
+            Entry::Stages(_) | Entry::Polynomial(_) => true,
             Entry::Param { param, .. } => self.params[*param].default.len() > 1,
         };
         if entries.into_iter().any(varies) { self.horizon } else { 1 }

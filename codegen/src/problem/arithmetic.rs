@@ -1,0 +1,112 @@
+//! Sums and products of entries, with like terms gathered.
+
+use super::Entry;
+use std::collections::BTreeMap;
+use std::ops::{Add, Mul, Sub};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Monomial {
+    /// Known offline.
+    pub coefficient: Entry,
+    /// Each a param and the index of one of its elements, in rising order.
+    pub factors: Vec<(usize, usize)>,
+}
+
+impl Entry {
+    pub fn monomials(&self) -> Vec<Monomial> {
+        match *self {
+            Self::Polynomial(ref terms) => terms.to_vec(),
+            Self::Param { param, index } => vec![Monomial { coefficient: 1.0.into(), factors: vec![(param, index)] }],
+            _ if self.is_zero() => Vec::new(),
+            _ => vec![Monomial { coefficient: self.clone(), factors: Vec::new() }],
+        }
+    }
+
+    /// The value in a row, given the value of each element of each param.
+    pub fn evaluate(&self, row: usize, element: &dyn Fn(usize, usize) -> f64) -> f64 {
+        let product = |term: &Monomial| {
+            let factors = term.factors.iter().map(|&(param, index)| element(param, index));
+            term.coefficient.typical(row, &[]) * factors.product::<f64>()
+        };
+        match self {
+            Self::Polynomial(terms) => terms.iter().map(product).sum(),
+            Self::Param { param, index } => element(*param, *index),
+            _ => self.typical(row, &[]),
+        }
+    }
+
+    /// Of two entries that are known offline.
+    fn by_row(&self, other: &Self, operation: fn(f64, f64) -> f64) -> Self {
+        let rows = |entry: &Self| if let Self::Stages(values) = entry { values.len() } else { 1 };
+        let value = |row| operation(self.typical(row, &[]), other.typical(row, &[]));
+        Self::from_rows((0..rows(self).max(rows(other))).map(value))
+    }
+
+    fn gathered(terms: impl IntoIterator<Item = Monomial>) -> Self {
+        let mut sums = BTreeMap::new();
+        for Monomial { coefficient, factors } in terms {
+            let sum = sums.entry(factors).or_insert(Self::ZERO);
+            *sum = sum.by_row(&coefficient, f64::add);
+        }
+        sums.retain(|_, coefficient| !coefficient.is_zero());
+        let terms: Vec<_> = sums.into_iter().map(|(factors, coefficient)| Monomial { coefficient, factors }).collect();
+        match &terms[..] {
+            [] => Self::ZERO,
+            [Monomial { coefficient, factors }] if factors.is_empty() => coefficient.clone(),
+            [Monomial { coefficient: Self::Const(1.0), factors }] if factors.len() == 1 => {
+                Self::Param { param: factors[0].0, index: factors[0].1 }
+            }
+            _ => Self::Polynomial(terms.into()),
+        }
+    }
+}
+
+impl From<f64> for Entry {
+    fn from(value: f64) -> Self {
+        Self::from_rows([value])
+    }
+}
+
+impl std::iter::Sum for Entry {
+    fn sum<I: Iterator<Item = Self>>(entries: I) -> Self {
+        Self::gathered(entries.flat_map(|entry| entry.monomials()))
+    }
+}
+
+impl Add for &Entry {
+    type Output = Entry;
+
+    fn add(self, other: Self) -> Entry {
+        // A missing bound stays missing, whatever is added at run time.
+        let is_infinite = matches!(self, Entry::Const(value) if value.is_infinite());
+        if is_infinite { self.clone() } else { Entry::gathered([self.monomials(), other.monomials()].concat()) }
+    }
+}
+
+impl Sub for &Entry {
+    type Output = Entry;
+
+    fn sub(self, other: Self) -> Entry {
+        self + &(other * &Entry::Const(-1.0))
+    }
+}
+
+impl Mul for &Entry {
+    type Output = Entry;
+
+    fn mul(self, other: Self) -> Entry {
+        let mut terms = Vec::new();
+        for left in self.monomials() {
+            for right in other.monomials() {
+                let mut factors = [&left.factors[..], &right.factors].concat();
+                factors.sort_unstable();
+                terms.push(Monomial { coefficient: left.coefficient.by_row(&right.coefficient, f64::mul), factors });
+            }
+        }
+        Entry::gathered(terms)
+    }
+}
+
+pub(crate) fn dot(left: &[Entry], right: &[Entry]) -> Entry {
+    left.iter().zip(right).map(|(left, right)| left * right).sum()
+}

@@ -1,0 +1,138 @@
+//! Design to Problem: says delays, transfer functions, disturbances, moves and the observer in the few terms that
+//! every method knows, which are states, params and constraints.
+
+mod lqr;
+mod moves;
+mod observer;
+mod offsets;
+mod realisation;
+mod sampling;
+mod scales;
+mod settled;
+mod target;
+
+pub(crate) use sampling::{Sampled, sample};
+
+use crate::Error;
+use crate::problem::{Controller, Cost, Design, Entry, Monomial, Origin, Param, Problem, Shape, limits};
+use scales::Scales;
+use settled::Settled;
+
+/// An error is at a dotted key.
+pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
+    sampling::check_delays(&design.plant, design.horizon)?;
+    let mut params = design.params.clone();
+    let plant = sample(&design.plant, &mut params, design.options.precision)?;
+    limits::total(design.horizon, plant.states.len() + plant.b.cols, 0)?;
+    let mut problem = joined(design, &plant, params);
+    let mut offset = plant.offset.clone();
+    if design.has_lqr_terminal {
+        problem.cost.terminal = Some(lqr::weight(&problem)?);
+    }
+    let mut targets = needs_targets(design, &plant).then(|| references(design, &plant, &mut problem.params));
+    if let (Some(asked), Some(targets)) = (&design.observer, &mut targets) {
+        observer::check(design)?;
+        let scales = Scales::new(&problem, &Settled::new(&problem, &offset));
+        problem.controller.observer =
+            Some(observer::design(design, asked, &plant, &scales, &mut problem, &mut offset)?);
+        if asked.is_offset_free {
+            target::steady(design, &scales, &offset, &mut problem, targets)?;
+        }
+    }
+    if let Some([mut x, u, y]) = targets {
+        // A delayed signal comes to rest where its source does.
+        x.extend(plant.past.iter().map(|past| settled::at_rest(&problem, past.source, &u)));
+        problem.cost.targets = Some([x, u, y]);
+    }
+    offsets::absorb(&mut problem, &offset);
+    moves::hold(&mut problem, &design.moves);
+    limits::check_problem(&problem)?;
+    Ok(problem)
+}
+
+/// The design's cost and constraints on the sampled plant, whose added states cost nothing.
+fn joined(design: &Design, plant: &Sampled, params: Vec<Param>) -> Problem {
+    let (nx, cost) = (plant.states.len(), &design.cost);
+    let mut x_price = cost.x_price.clone();
+    x_price.resize(nx, Entry::ZERO);
+    let terminal = cost.terminal.as_ref().map(|weight| weight.padded(nx, nx));
+    let first_input = plant.rest.u.iter().map(|u| u.typical(0, &params)).collect();
+    Problem {
+        name: design.name.clone(),
+        horizon: design.horizon,
+        states: plant.states.clone(),
+        inputs: design.plant.names.inputs.clone(),
+        a: plant.a.clone(),
+        b: plant.b.clone(),
+        c: plant.c.clone(),
+        outputs: plant.outputs.clone(),
+        feedthrough: plant.feedthrough.clone(),
+        is_direct: design.plant.direct_outputs(),
+        dt: design.plant.dt.clone(),
+        controller: Controller {
+            past: plant.past.clone(),
+            first_input,
+            disturbances: plant.disturbances,
+            ..Controller::default()
+        },
+        cost: Cost { q: cost.q.padded(nx, nx), terminal, x_price, ..cost.clone() },
+        constraints: design.constraints.clone(),
+        params,
+        options: design.options.clone(),
+    }
+}
+
+/// Whether the references are not just what the cost compares x, u and y with, from a default of zero.
+fn needs_targets(design: &Design, plant: &Sampled) -> bool {
+    let is_shifted = [&plant.rest.x, &plant.rest.u, &plant.rest.y, &plant.offset]
+        .into_iter()
+        .flatten()
+        .any(|entry| !entry.is_zero());
+    is_shifted || design.observer.is_some() || !plant.past.is_empty()
+}
+
+/// Makes a param of each reference, and returns their elements.
+fn references(design: &Design, plant: &Sampled, params: &mut Vec<Param>) -> [Vec<Entry>; 3] {
+    let (names, rest) = (&design.plant.names, &plant.rest);
+    let outputs: Vec<_> = (0..names.outputs.len()).map(|index| names.output(index)).collect();
+    [("x_ref", &plant.states[..rest.x.len()], &rest.x), ("u_ref", &names.inputs, &rest.u), ("y_ref", &outputs, &rest.y)]
+        .map(|(name, elements, default)| signal(params, name, elements, default))
+}
+
+/// Adds a param that is set like a reference, unless it would be empty, and returns its elements.
+fn signal(params: &mut Vec<Param>, name: &str, elements: &[String], default: &[Entry]) -> Vec<Entry> {
+    let rows_of = |term: &Monomial| {
+        let own = if let Entry::Stages(values) = &term.coefficient { values.len() } else { 1 };
+        term.factors.iter().map(|&(param, _)| params[param].default.len()).fold(own, usize::max)
+    };
+    let rows = default.iter().flat_map(Entry::monomials).map(|term| rows_of(&term)).max().unwrap_or(1);
+    let default = (0..rows).map(|row| default.iter().map(|entry| entry.typical(row, params)).collect()).collect();
+    add_param(
+        params,
+        Param {
+            name: name.into(),
+            shape: Shape::Vector(elements.len()),
+            per_stage: true,
+            default,
+            elements: elements.into(),
+            origin: Origin::Signal,
+        },
+    )
+}
+
+/// Adds a param that the generated code sets itself, unless it would be empty, and returns its elements.
+fn internal(params: &mut Vec<Param>, name: &str, elements: Vec<String>) -> Vec<Entry> {
+    let (shape, default) = (Shape::Vector(elements.len()), vec![vec![0.0; elements.len()]]);
+    add_param(params, Param { name: name.into(), shape, per_stage: false, default, elements, origin: Origin::Internal })
+}
+
+fn add_param(params: &mut Vec<Param>, param: Param) -> Vec<Entry> {
+    let entries: Vec<_> = (0..param.shape.len()).map(|index| Entry::Param { param: params.len(), index }).collect();
+    params.extend((!entries.is_empty()).then_some(param));
+    entries
+}
+
+/// The param whose elements these are.
+fn param_of(elements: &[Entry]) -> Option<usize> {
+    if let Some(Entry::Param { param, .. }) = elements.first() { Some(*param) } else { None }
+}

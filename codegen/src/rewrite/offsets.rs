@@ -1,0 +1,54 @@
+//! Moves the outputs' offsets into the cost and the sets, so that the outputs themselves are linear.
+
+use crate::problem::{Constraint, Entry, Past, Problem, Set, Signal, Source, dot};
+
+pub(super) fn absorb(problem: &mut Problem, offset: &[Entry]) {
+    let shifts = |constraint: &Constraint| -> Vec<Entry> {
+        let shift = |signal: &Signal| if let Signal::Output(i) = signal { offset[*i].clone() } else { Entry::ZERO };
+        constraint.on.iter().map(shift).collect()
+    };
+    let has_no_origin =
+        |constraint: &&Constraint| matches!(constraint.set, Set::Sublevel { .. } | Set::Epigraph { .. });
+    if problem.constraints.iter().filter(has_no_origin).flat_map(shifts).any(|shift| !shift.is_zero()) {
+        return add_unity(problem, offset);
+    }
+    let subtract = |from: &mut [Entry], shifts: &[Entry]| {
+        for (entry, shift) in from.iter_mut().zip(shifts).filter(|(_, shift)| !shift.is_zero()) {
+            *entry = &*entry - shift;
+        }
+    };
+    problem.cost.constant = dot(&problem.cost.y_price, offset);
+    problem.cost.targets.iter_mut().for_each(|[_, _, y]| subtract(y, offset));
+    for constraint in &mut problem.constraints {
+        let shifts = shifts(constraint);
+        match &mut constraint.set {
+            Set::Box { lower, upper } => [lower, upper].into_iter().for_each(|bound| subtract(bound, &shifts)),
+            Set::Polytope { f, lower, upper } => {
+                let shifts: Vec<_> = (0..f.rows).map(|row| dot(f.row(row), &shifts)).collect();
+                [lower, upper].into_iter().for_each(|bound| subtract(bound, &shifts));
+            }
+            Set::Ball { center, .. } | Set::Ellipsoid { center, .. } | Set::Cone { apex: center, .. } => {
+                subtract(center, &shifts)
+            }
+            Set::Sublevel { .. } | Set::Epigraph { .. } => {}
+        }
+    }
+}
+
+/// The set of a function cannot be moved, so the offsets become the outputs' gains on a state that is always one.
+fn add_unity(problem: &mut Problem, offset: &[Entry]) {
+    let (nx, nu, ny) = (problem.nx() + 1, problem.nu(), problem.ny());
+    problem.states.push("one".into());
+    problem.controller.past.push(Past { source: Source::Unity, age: 1 });
+    (problem.a, problem.b, problem.outputs) =
+        (problem.a.padded(nx, nx), problem.b.padded(nx, nu), problem.outputs.padded(ny, nx));
+    problem.c.push(1.0.into());
+    offset.iter().enumerate().for_each(|(i, offset)| *problem.outputs.at_mut(i, nx - 1) = offset.clone());
+    let cost = &mut problem.cost;
+    [&mut cost.q].into_iter().chain(&mut cost.terminal).for_each(|weight| *weight = weight.padded(nx, nx));
+    cost.x_price.push(Entry::ZERO);
+    cost.targets.iter_mut().for_each(|[x, ..]| x.push(1.0.into()));
+    if let Some(observer) = &mut problem.controller.observer {
+        observer.outputs = observer.outputs.clone().insert_column(nx - 1, 0.0);
+    }
+}
