@@ -23,12 +23,12 @@ struct Options {
     #[arg(long, default_value = "f64")]
     precision: String,
     /// Plants in each family
-    #[arg(long, default_value_t = 40)]
+    #[arg(long, default_value_t = 30)]
     plants: u64,
     #[arg(long, default_value_t = 0)]
     first_seed: u64,
     /// Samples in each loop
-    #[arg(long, default_value_t = 300)]
+    #[arg(long, default_value_t = 400)]
     length: usize,
     /// Only this family; may be repeated
     #[arg(long, value_parser = Family::ALL.map(|(_, name)| name))]

@@ -39,7 +39,7 @@ pub fn error(u0: &[f64], optimal: &[f64], range: &[f64]) -> f64 {
 pub fn faults(case: &Case, answers: &[Answer]) -> Vec<(usize, Fault)> {
     assert_eq!(answers.len(), case.instances.len(), "one answer for each instance of {}", case.spec.name);
     let objective =
-        |expected: &Expected| if let Expected::Solved { objective, .. } = expected { *objective } else { 0.0 };
+        |expected: &Expected| if let Expected::Solved { objective, .. } = expected { objective.abs() } else { 0.0 };
     let largest_objective = case.expected.iter().map(objective).fold(0.0, f64::max);
     let fault = |k: usize| {
         let answer = &answers[k];

@@ -1,4 +1,4 @@
-//! The ten problems of the race.
+//! The problems of the race.
 
 use mpcgen_tests::accuracy::{all_right, none_wrong};
 use mpcgen_tests::case::{Case, Expected};
@@ -41,22 +41,20 @@ fn a_quadrotor_thrown_against_its_limits_is_called_infeasible() {
     });
 }
 
-fn solves_nine_and_gets_none_wrong(mpcgen: &Mpcgen) {
+#[test]
+fn single_precision_solves_all() {
+    check_each(Case::benchmarks(), |case| {
+        all_right(&case, &Mpcgen::built().precision("f32").answers(Some(Target::NativeC), &case.spec, &case.instances)?)
+    });
+}
+
+#[test]
+fn pipg_alone_solves_most_and_gets_none_wrong() {
     let passed = AtomicUsize::new(0);
     check_each(Case::benchmarks(), |case| {
-        let answers = mpcgen.answers(Some(Target::NativeC), &case.spec, &case.instances)?;
+        let answers = Mpcgen::built().method("pipg").answers(Some(Target::NativeC), &case.spec, &case.instances)?;
         passed.fetch_add(all_right(&case, &answers).is_ok().into(), Relaxed);
         none_wrong(&case, &answers)
     });
-    assert!(passed.load(Relaxed) >= 9, "only {passed:?} pass");
-}
-
-#[test]
-fn pipg_alone() {
-    solves_nine_and_gets_none_wrong(&Mpcgen::built().method("pipg"));
-}
-
-#[test]
-fn single_precision() {
-    solves_nine_and_gets_none_wrong(&Mpcgen::built().precision("f32"));
+    assert!(passed.load(Relaxed) >= 18, "only {passed:?} pass");
 }

@@ -155,7 +155,7 @@ fn property(key: &str) -> Value {
         "form" => (words(choices::FORMS), "The linear algebra of a Newton step; auto by default."),
         "tolerance" => (json!({ "type": "number", "minimum": 0 }), "On the residuals; 0 runs exactly max_iterations."),
         "max_iterations" => (whole(limits::ITERATIONS), "The budget of one solve."),
-        "warm_start" => (words(choices::WARM_STARTS), "How a solve starts from the last; shift by default."),
+        "warm_start" => (words(choices::WARM_STARTS), "How a solve starts from the last; auto by default."),
         "beta" => (json!({ "type": "number", "exclusiveMinimum": 0 }), "The dual step of paper-constant."),
         "average" => (either(words(choices::AVERAGES), flag), "Which average the paper's methods return."),
         "precision" => (words(choices::PRECISIONS), "The number type; f64 by default."),

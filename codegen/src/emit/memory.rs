@@ -24,7 +24,12 @@ impl Memory {
         let padding = architecture.filter(|_| has_lanes(plan)).map_or(real, Architecture::alignment);
         let alignment = padding.max(int);
         let size = |array: &Array| array.stored(padding / real) * if array.element == Type::Int { int } else { real };
-        let (fields, settings) = (program.fields().map(size).sum::<usize>(), 2 * real);
+        let overlays = program.overlays().into_iter().map(|(_, fields)| fields.into_iter().map(size).sum::<usize>());
+        let overlays = overlays.map(|bytes| bytes.next_multiple_of(real.max(int)));
+        let is_apart = language == Language::Rust && plan.problem.options.forbid_unsafe;
+        let shared = if is_apart { overlays.sum() } else { overlays.max().unwrap_or(0) };
+        let lasting: usize = program.fields().filter(|field| field.overlay.is_none()).map(size).sum();
+        let (fields, settings) = (lasting + shared, 2 * real);
         let members = match language {
             Language::Rust => fields.next_multiple_of(alignment) + settings,
             // With the counts of `info`, and where rows are padded a filler, which C does not allow to be empty.

@@ -78,6 +78,8 @@ pub(crate) struct Declaration {
     pub element: Type,
     pub dims: Dims,
     pub storage: Storage,
+    /// Of a field that shares its memory.
+    pub overlay: Option<super::Overlay>,
 }
 
 #[derive(Clone, Debug)]

@@ -12,6 +12,7 @@ pub(crate) struct Builder {
     program: Program,
     kept: Vec<Array>,
     open: Function,
+    pub(super) overlay: Option<super::Overlay>,
     /// While set, a loop with constant bounds is written out.
     pub unroll: bool,
 }
@@ -41,12 +42,24 @@ impl Builder {
         let global = matches!(storage, Storage::Field | Storage::Table(_));
         let id = self.program.array_count;
         self.program.array_count += 1;
-        let array =
-            Array(Rc::new(Declaration { id, name: name.to_owned(), doc: doc.to_owned(), element, dims, storage }));
+        let overlay = self.overlay.filter(|_| matches!(storage, Storage::Field) && !matches!(dims, Dims::Scalar));
+        let array = Array(Rc::new(Declaration {
+            id,
+            name: name.to_owned(),
+            doc: doc.to_owned(),
+            element,
+            dims,
+            storage,
+            overlay,
+        }));
         if global {
             self.program.arrays.push(array.clone());
         }
         array
+    }
+
+    pub(super) fn fields(&self) -> impl Iterator<Item = &Array> {
+        self.program.fields()
     }
 
     pub fn field(&mut self, name: &str, doc: &str, dims: Dims) -> Array {
@@ -182,9 +195,11 @@ impl Builder {
         variable
     }
 
-    /// Binds each value, as `name0`, `name1`, ..
+    /// Binds the elements of a vector, with their indices after the name if there are several.
     pub fn bind_all(&mut self, name: &str, values: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
-        values.into_iter().enumerate().map(|(i, value)| self.bind(&format!("{name}{i}"), value)).collect()
+        let values: Vec<_> = values.into_iter().collect();
+        let name = |i: usize| if values.len() == 1 { name.to_owned() } else { format!("{name}{i}") };
+        values.iter().enumerate().map(|(i, value)| self.bind(&name(i), value)).collect()
     }
 
     pub fn var(&mut self, name: &str, initial: impl Into<Expr>) -> Expr {

@@ -4,7 +4,7 @@ use super::constants::{EPSILON, Number, TINY, VAST};
 use super::storage::scales::Scales;
 use super::{At, Data};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
-use crate::plan::{Model, Plan, Reference};
+use crate::plan::{Model, Plan, Reference, Var};
 use crate::problem::Precision;
 
 pub(super) struct Context<'a> {
@@ -100,8 +100,22 @@ impl<'a> Context<'a> {
 
     /// `prefix_name` for each variable of z_t, with the user's names.
     pub fn names(&self, prefix: &str) -> Vec<String> {
-        let problem = &self.plan.problem;
-        problem.inputs.iter().chain(&problem.states).map(|name| super::local_name(prefix, name)).collect()
+        self.model.names.iter().map(|name| super::local_name(prefix, name)).collect()
+    }
+
+    /// The same for each place of a sweep's w: the states, the inputs of the row before, and the inputs.
+    pub fn place_names(&self, prefix: &str) -> Vec<String> {
+        let vars = (0..self.model.sweep_states() + self.model.nu).map(|place| self.model.var_at(place));
+        let name = |var: Var| {
+            let last = if var.earlier && var.index < self.model.nu { "last_" } else { "" };
+            super::local_name(prefix, &format!("{last}{}", self.model.names[var.index]))
+        };
+        vars.map(name).collect()
+    }
+
+    /// Binds a value for each of the first places of w.
+    pub fn bind_placed(&self, b: &mut Builder, prefix: &str, values: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
+        self.place_names(prefix).iter().zip(values).map(|(name, value)| b.bind(name, value)).collect()
     }
 
     /// Binds a value for each variable of z_t.

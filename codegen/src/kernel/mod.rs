@@ -82,8 +82,9 @@ impl Kernel {
             Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, &judge, splitting, steps, bounds),
             Method::Riccati => riccati::build(b, &cx, &judge, &pending),
             Method::ActiveSet(condensed) => {
-                let first = active_set::build(b, &cx, &judge, &pending, condensed);
-                let second = riccati::build(b, &cx, &judge, &pending);
+                let first =
+                    b.in_overlay(Some(fallback::FIRST), |b| active_set::build(b, &cx, &judge, &pending, condensed));
+                let second = b.in_overlay(Some(fallback::SECOND), |b| riccati::build(b, &cx, &judge, &pending));
                 fallback::build(b, &cx, first, &second)
             }
         };
@@ -92,8 +93,8 @@ impl Kernel {
     }
 }
 
-/// A name with the user's in it, which is tidy in both languages and cannot be a keyword.
+/// A name with the user's in it, which is tidy in both languages.
 fn local_name(prefix: &str, name: &str) -> String {
-    let words = name.split('_').filter(|word| !word.is_empty());
-    [prefix].into_iter().chain(words).collect::<Vec<_>>().join("_").to_lowercase()
+    let words = [prefix].into_iter().chain(name.split('_'));
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
 }

@@ -1,38 +1,27 @@
-//! The tables of the active-rows form: the problem with its dynamics eliminated.
-//!
-//! A *line* is one form in every row of the horizon, and the rows are numbered line by line.
+//! The tables of the active-set method: the problem with its dynamics and its held inputs eliminated.
 
+use super::lines::{Line, Lines};
+use super::scaling::block_variances;
 use super::{Block, Form, Model, Scaling, Unconstrained, Value};
 use crate::numerics::{Dense, product};
 
-/// Up to this many rows, a table of them all is faster than a convolution, and still small.
-const MOST_TABLED: usize = 64;
-
-pub(crate) struct Line {
-    pub form: Form,
-    /// `None` for an input that has no bounds.
-    pub block: Option<usize>,
-    /// Takes it to scaled units.
-    pub scale: Value,
-}
-
 pub(crate) struct Condensed {
-    /// The inputs, then the other forms on inputs alone, then the rest.
     pub lines: Vec<Line>,
-    /// How many lines `response` covers.
+    /// For each line, what takes it to scaled units.
+    pub scales: Vec<Value>,
+    /// As in `Lines`.
     pub tabled: usize,
-    /// How many follow each step at once: those, and the forms on inputs alone.
     pub eager: usize,
-    /// The most rows that can be active, and one more.
     pub slots: usize,
-    /// M, row-major.
+    /// M, row-major. With a `rank`, that many rows whose outer products add up to M.
     pub response: Vec<f64>,
+    pub rank: Option<usize>,
     /// For each element of the first state, the free values of `rows_by_start` rows.
     pub by_start: Vec<f64>,
     /// For each delay, each untabled line's response to each input.
     pub impulse: Vec<Vec<f64>>,
-    /// How much further the cost sees an input go if nothing reacts to it than if the later inputs do.
-    pub open_loop_gain: f64,
+    /// The length of a far line's impulse response, in scaled units, at most.
+    pub far_gain: f64,
     pub unconstrained: Unconstrained,
     horizon: usize,
 }
@@ -43,27 +32,16 @@ pub(super) fn obstacle(model: &Model, scaling: &Scaling) -> Option<&'static str>
         Some("it has a set that is not a box, a halfspace or a polytope")
     } else if model.matrix_values().chain(model.block_forms().flat_map(Form::coefficients)).any(Value::is_runtime) {
         Some("a parameter feeds one of its matrices")
-    } else if scaling.damping.iter().any(|damping| *damping > 0.0) {
+    } else if scaling.is_damped() {
         Some("its weights do not fix every input")
     } else {
         None
     }
 }
 
-/// The numbers in the table of M and in its inverse.
-pub(super) fn size(model: &Model, scaling: &Scaling) -> usize {
-    let lines = lines(model, scaling);
-    (tabled_lines(model, &lines) * model.horizon).pow(2) + slots(model).pow(2)
-}
-
 /// How much more an input costs if nothing reacts to it than if the later inputs do. M is at least this ill-conditioned.
 pub(super) fn inflation(model: &Model, scaling: &Scaling) -> f64 {
-    unanswered_costs(model, scaling, 0).into_iter().fold(0.0, f64::max)
-}
-
-/// Twice the cost of one standard deviation of each input in the row `first`, if no other input reacts.
-fn unanswered_costs(model: &Model, scaling: &Scaling, first: usize) -> Vec<f64> {
-    let (path, nu) = (open_loop(model, first), model.nu);
+    let (path, nu) = (open_loop(model), model.nu);
     let mut costs = vec![0.0; nu];
     for term in &model.terms {
         for row in term.rows.clone() {
@@ -75,7 +53,7 @@ fn unanswered_costs(model: &Model, scaling: &Scaling, first: usize) -> Vec<f64> 
             }
         }
     }
-    costs.iter().zip(&scaling.spread).map(|(cost, spread)| cost * spread * spread).collect()
+    costs.iter().zip(&scaling.spread).map(|(cost, spread)| cost * spread * spread).fold(0.0, f64::max)
 }
 
 /// Of a line's limits in the first row; infinite if it has no hard ones on both sides.
@@ -86,9 +64,9 @@ fn hard_width(model: &Model, line: &Line) -> f64 {
 
 /// Whether every input is limited, and each hard limit on a state is far against those, in scaled units. Then
 /// such rows are seldom active, and seldom many at once, which is what makes the inverse ill-conditioned.
-pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
-    let lines = lines(model, scaling);
-    let width = |line: &Line| hard_width(model, line) / line.scale.reciprocal().largest();
+pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling, lines: &[Line]) -> bool {
+    let unit = |line: &Line| line.block.map_or(1.0, |block| scaling.variance[block].largest().sqrt());
+    let width = |line: &Line| hard_width(model, line) / unit(line);
     let inputs = lines[..model.nu].iter().map(width).fold(0.0, f64::max);
     let is_hard = |line: &&Line| line.block.is_some_and(|block| model.blocks[block].soft.is_none());
     let mut on_states =
@@ -96,43 +74,11 @@ pub(super) fn has_loose_state_limits(model: &Model, scaling: &Scaling) -> bool {
     on_states.all(|line| width(line).is_finite() && width(line) > 3.0 * inputs)
 }
 
-fn lines(model: &Model, scaling: &Scaling) -> Vec<Line> {
-    let free = |j| Line { form: Form::variable(j, false), block: None, scale: (1.0 / scaling.spread[j]).into() };
-    let mut lines: Vec<_> = (0..model.nu).map(free).collect();
-    for (index, block) in model.blocks.iter().enumerate() {
-        let scale = Value::from_rows((0..model.horizon).map(|row| scaling.variance[index].at(row).sqrt().recip()));
-        let line = Line { form: block.forms[0].clone(), block: Some(index), scale };
-        match line.form.plain().filter(|j| *j < model.nu && lines[*j].block.is_none()) {
-            Some(input) => lines[input] = line,
-            None => lines.push(line),
-        }
-    }
-    lines.sort_by_key(|line| !model.is_on_inputs(std::slice::from_ref(&line.form)));
-    lines
-}
-
-/// A convolution needs the same dynamics and forms in every row.
-fn tabled_lines(model: &Model, lines: &[Line]) -> usize {
-    let forms = model.dynamics.iter().chain(model.block_forms());
-    let varies = forms.flat_map(Form::coefficients).any(Value::is_per_stage);
-    if varies || lines.len() * model.horizon <= MOST_TABLED { lines.len() } else { model.nu }
-}
-
-fn slots(model: &Model) -> usize {
-    let rows = |yielding: bool| {
-        let can_yield = |soft: &super::block::Soft| !soft.quadratic.is(0.0) || soft.linear.constant().is_none();
-        let blocks = model.blocks.iter().filter(|block| block.soft.as_ref().is_some_and(can_yield) == yielding);
-        blocks.map(|block| block.rows.len()).sum::<usize>()
-    };
-    rows(false).min(model.nu * model.horizon) + rows(true) + 1
-}
-
-/// The trajectories after each input is 1 in the row `first`, as `Unconstrained::respond` gives them.
-fn open_loop(model: &Model, first: usize) -> Vec<Dense> {
+/// The trajectories after each input is 1 in the first row, as `Unconstrained::respond` gives them.
+fn open_loop(model: &Model) -> Vec<Dense> {
     let (ns, nu) = (model.sweep_states(), model.nu);
-    let mut path = vec![Dense::zeros(ns + nu, nu); first];
-    path.push(Dense::from_fn(ns + nu, nu, |i, j| u8::from(i == ns + j).into()));
-    for row in first..model.horizon {
+    let mut path = vec![Dense::from_fn(ns + nu, nu, |i, j| u8::from(i == ns + j).into())];
+    for row in 0..model.horizon {
         path.push(product(&model.typical_transition(row), &path[row]).resize_vertically(ns + nu, 0.0));
     }
     path
@@ -147,43 +93,68 @@ fn values(model: &Model, form: &Form, path: &[Dense], row: usize) -> Vec<f64> {
     (0..stage.ncols()).map(value).collect()
 }
 
-impl Condensed {
-    pub(super) fn new(model: &Model, scaling: &Scaling, unconstrained: Unconstrained) -> Self {
-        let (lines, horizon, ns) = (lines(model, scaling), model.horizon, model.sweep_states());
-        let tabled = tabled_lines(model, &lines);
-        let on_inputs = lines.partition_point(|line| model.is_on_inputs(std::slice::from_ref(&line.form)));
-        let by_row = |lines: &[Line], path: &[Dense]| -> Vec<Vec<f64>> {
-            lines.iter().flat_map(|line| (0..horizon).map(|row| values(model, &line.form, path, row))).collect()
-        };
-        let free = by_row(&lines, &unconstrained.respond(Dense::identity(ns, ns), |_, _, _| {}));
-        let pulled = unconstrained.respond(Dense::zeros(ns, tabled * horizon), |row, next_state, stage| {
-            for (index, Line { form, .. }) in lines[..tabled].iter().enumerate() {
-                let gradient =
-                    if model.is_on_next_state(std::slice::from_ref(form)) { &mut *next_state } else { &mut *stage };
-                form.terms()
-                    .iter()
-                    .for_each(|(var, value)| gradient[(model.place(*var), index * horizon + row)] -= value.at(row));
+/// For each row of these lines, its value in each case of a path.
+fn by_row(model: &Model, lines: &[Line], path: &[Dense]) -> Vec<Vec<f64>> {
+    lines.iter().flat_map(|line| (0..model.horizon).map(|row| values(model, &line.form, path, row))).collect()
+}
+
+fn by_column(rows: &[Vec<f64>]) -> Vec<f64> {
+    (0..rows[0].len()).flat_map(|column| rows.iter().map(move |row| row[column])).collect()
+}
+
+/// M on these lines.
+fn response(model: &Model, lines: &[Line], unconstrained: &Unconstrained) -> Vec<f64> {
+    let (horizon, count) = (model.horizon, lines.len() * model.horizon);
+    let path = unconstrained.respond(Dense::zeros(model.sweep_states(), count), |row, next_state, stage| {
+        for (index, Line { form, .. }) in lines.iter().enumerate() {
+            let gradient =
+                if model.is_on_next_state(std::slice::from_ref(form)) { &mut *next_state } else { &mut *stage };
+            for (var, value) in form.terms() {
+                gradient[(model.place(*var), index * horizon + row)] -= value.at(row);
             }
-        });
-        let (pulled, count) = (by_row(&lines[..tabled], &pulled), tabled * horizon);
-        let (path, eager) = (open_loop(model, 0), tabled.max(on_inputs));
-        let by_start = if eager < lines.len() { free.len() } else { count };
+        }
+    });
+    let pulled = by_row(model, lines, &path);
+    (0..count * count).map(|k| pulled[k / count][k % count].midpoint(pulled[k % count][k / count])).collect()
+}
+
+impl Condensed {
+    /// `None` on overflow.
+    pub(super) fn new(model: &Model, scaling: &Scaling, lines: Lines) -> Option<Self> {
+        let (Lines { all: lines, tabled, eager, slots, is_factored, holds }, horizon) = (lines, model.horizon);
+        let (ns, unconstrained) =
+            (model.sweep_states(), Unconstrained::factor(model, horizon, &scaling.damping, &holds)?);
+        let variances = unconstrained.variances(model, &model.block_forms().collect::<Vec<_>>());
+        let variances = block_variances(model, variances, &scaling.spread);
+        let scale = |line: &Line| match line.block {
+            Some(block) => Value::from_rows((0..horizon).map(|row| variances[block].at(row).sqrt().recip())),
+            None => Value::ONE,
+        };
+        let free = by_row(model, &lines, &unconstrained.respond(Dense::identity(ns, ns), |_, _, _| {}));
+        let by_start = if eager < lines.len() { free.len() } else { tabled * horizon };
+        let root = is_factored.then(|| by_row(model, &lines, &unconstrained.square_root()));
+        let path = open_loop(model);
         let delays = if eager < lines.len() { horizon } else { horizon.min(2) };
         let impulse = |delay| lines[tabled..].iter().flat_map(|line| values(model, &line.form, &path, delay)).collect();
-        Self {
-            response: (0..count * count)
-                .map(|k| pulled[k / count][k % count].midpoint(pulled[k % count][k / count]))
-                .collect(),
-            by_start: (0..ns).flat_map(|place| free[..by_start].iter().map(move |row| row[place])).collect(),
+        let gain = |line: &Line| {
+            let effects =
+                (0..horizon).flat_map(|delay| values(model, &line.form, &path, delay).into_iter().zip(&scaling.spread));
+            effects.map(|(effect, spread)| (effect * spread).powi(2)).sum::<f64>().sqrt() * scale(line).at(horizon - 1)
+        };
+        Some(Self {
+            response: root.as_deref().map_or_else(|| response(model, &lines[..tabled], &unconstrained), by_column),
+            rank: root.map(|root| root[0].len()),
+            by_start: by_column(&free[..by_start]),
             impulse: (0..delays).map(impulse).collect(),
-            open_loop_gain: inflation(model, scaling).sqrt().max(1.0),
-            slots: slots(model),
+            far_gain: lines[eager..].iter().map(gain).fold(0.0, f64::max),
+            scales: lines.iter().map(scale).collect(),
+            slots,
             lines,
             tabled,
             eager,
             unconstrained,
             horizon,
-        }
+        })
     }
 
     pub fn rows(&self) -> usize {

@@ -16,11 +16,15 @@ pub(crate) struct Var {
 
 /// Holds no zero coefficient, and no variable twice.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Form(Vec<(Var, Value)>);
+pub(crate) struct Form {
+    pub terms: Vec<(Var, Value)>,
+    /// What the generated code calls it.
+    pub label: String,
+}
 
 impl Form {
     pub fn variable(index: usize, earlier: bool) -> Self {
-        Self(vec![(Var { index, earlier }, Value::ONE)])
+        Self { terms: vec![(Var { index, earlier }, Value::ONE)], label: String::new() }
     }
 
     /// The sum of each form times its factor.
@@ -35,19 +39,26 @@ impl Form {
                 *entry = &*entry + coefficient * &factor;
             }
         }
-        Self(total.into_iter().filter(|(_, coefficient)| !coefficient.is(0.0)).collect())
+        Self {
+            terms: total.into_iter().filter(|(_, coefficient)| !coefficient.is(0.0)).collect(),
+            label: String::new(),
+        }
+    }
+
+    pub fn labelled(self, label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..self }
     }
 
     pub fn terms(&self) -> &[(Var, Value)] {
-        &self.0
+        &self.terms
     }
 
     pub fn vars(&self) -> impl Iterator<Item = Var> {
-        self.0.iter().map(|(var, _)| *var)
+        self.terms.iter().map(|(var, _)| *var)
     }
 
     pub fn coefficients(&self) -> impl Iterator<Item = &Value> {
-        self.0.iter().map(|(_, coefficient)| coefficient)
+        self.terms.iter().map(|(_, coefficient)| coefficient)
     }
 
     pub fn is_runtime(&self) -> bool {

@@ -6,6 +6,8 @@ mod damping;
 mod demands;
 mod extent;
 mod form;
+mod holds;
+mod lines;
 mod method;
 mod model;
 mod paper;
@@ -59,7 +61,7 @@ impl Plan {
         let (scaling, factor) = Scaling::new(&model, &extents)?;
         Ok(Self {
             feedback: precision::feedback(&factor, model.nx, model.nu),
-            method: Method::choose(&problem.options, &model, &scaling, factor)?,
+            method: Method::choose(&problem.options, &model, &scaling, &factor)?,
             has_placeholders: filled.params.iter().zip(&problem.params).any(|(a, b)| a.default != b.default),
             demands: demands::collect(problem),
             problem: problem.clone(),
@@ -110,9 +112,7 @@ impl Plan {
         if !matches!(self.method, Method::Riccati) {
             return SweepLayout { keeps_cost_to_go: false, ..self.offline_sweep() };
         }
-        let (ns, nu) = (self.model.sweep_states(), self.model.nu);
-        let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
-        let is_tiled = self.tiles(nonzeros * (3 * ns + nu) / 2 + nu * (ns + nu).pow(2) / 2);
+        let is_tiled = self.tiles(self.model.factor_cost());
         SweepLayout { is_tiled, keeps_cost_to_go: !(is_tiled && self.problem.options.optimize == Optimize::Size) }
     }
 

@@ -12,6 +12,8 @@ pub(crate) struct Model {
     pub horizon: usize,
     pub nu: usize,
     pub nx: usize,
+    /// Of the variables of z_t.
+    pub names: Vec<String>,
     /// x_{t+1} = dynamics + offset
     pub dynamics: Vec<Form>,
     pub offset: Vec<Value>,
@@ -115,6 +117,7 @@ impl Model {
             horizon,
             nu,
             nx,
+            names: problem.inputs.iter().chain(&problem.states).cloned().collect(),
             dynamics: dynamics.collect(),
             offset: values(&problem.c, params),
             terms: terms.collect(),
@@ -123,11 +126,27 @@ impl Model {
             blocks: blocks.collect(),
             carried: Vec::new(),
         };
+        model.label_forms();
         model.blocks.sort_by_key(|block| block.soft.is_some());
         let forms = || model.terms.iter().flat_map(|term| &term.forms).chain(model.block_forms());
         let is_carried = |&index: &usize| forms().flat_map(Form::vars).any(|var| var == Var { index, earlier: true });
         model.carried = (0..nu).filter(is_carried).collect();
         model
+    }
+
+    fn label_forms(&mut self) {
+        let names = &self.names;
+        self.dynamics.iter_mut().zip(&names[self.nu..]).for_each(|(form, name)| form.label = format!("next_{name}"));
+        for (i, form) in self.terms.iter_mut().flat_map(|term| term.forms.iter_mut().enumerate()) {
+            form.label = form.plain().or(form.rate()).map_or_else(|| format!("y{i}"), |index| names[index].clone());
+        }
+        for Block { name, forms, .. } in &mut self.blocks {
+            let is_alone = forms.len() == 1;
+            for (i, form) in forms.iter_mut().enumerate() {
+                let part = form.plain().map_or_else(|| format!("row{i}"), |index| names[index].clone());
+                form.label = if is_alone { name.clone() } else { format!("{name}_{part}") };
+            }
+        }
     }
 
     /// The length of z_t.
@@ -141,15 +160,19 @@ impl Model {
 
     /// x_{t+1} - A x_t - B u_t, which has to equal the offset.
     pub fn defects(&self) -> Vec<Form> {
-        let defect =
-            |(i, form)| Form::combination([1.0.into(), (-1.0).into()], [&Form::variable(self.nu + i, false), form]);
+        let defect = |(i, form)| {
+            Form::combination([1.0.into(), (-1.0).into()], [&Form::variable(self.nu + i, false), form])
+                .labelled(format!("step_{}", self.names[self.nu + i]))
+        };
         self.dynamics.iter().enumerate().map(defect).collect()
     }
 
     /// x_{t+1} - x_t, less the offset. With fast sampling, this keeps the digits of A that single precision would lose.
     pub fn increments(&self) -> Vec<Form> {
-        let increment =
-            |(i, form)| Form::combination([1.0.into(), (-1.0).into()], [form, &Form::variable(self.nu + i, true)]);
+        let increment = |(i, form)| {
+            Form::combination([1.0.into(), (-1.0).into()], [form, &Form::variable(self.nu + i, true)])
+                .labelled(format!("rise_{}", self.names[self.nu + i]))
+        };
         self.dynamics.iter().enumerate().map(increment).collect()
     }
 
@@ -190,6 +213,12 @@ impl Model {
         let placed = |form: &Form| form.terms().iter().map(|(var, value)| (self.place(*var), value.clone())).collect();
         let carried = self.carried.iter().map(|input| placed(&Form::variable(*input, false)));
         self.dynamics.iter().map(placed).chain(carried).collect()
+    }
+
+    /// The products that one stage of a factor takes.
+    pub fn factor_cost(&self) -> usize {
+        let (ns, nonzeros) = (self.sweep_states(), self.transition().iter().map(Vec::len).sum::<usize>());
+        nonzeros * (3 * ns + self.nu) / 2 + self.nu * (ns + self.nu).pow(2) / 2
     }
 
     /// F in a row, with the parameters at their defaults.

@@ -10,8 +10,8 @@ const EPSILON: f64 = f32::EPSILON as f64;
 const PROMISE: f64 = 1e-3;
 /// Beyond this growth over the horizon, the multipliers of saturated inputs, which grow with its square, leave f32 behind.
 const MOST_GROWTH: f64 = 1e4;
-/// A soft price does harm from about this share of the force that drowns the cost.
-const PRICE_MARGIN: f64 = 0.1;
+/// A soft price does harm from about this multiple of the force that drowns the cost: pinned inputs take up most of it.
+const PRICE_MARGIN: f64 = 2.0;
 const OR_DOUBLE: &str = "or use precision = \"f64\"";
 
 /// How much each input's u_0 changes with each state, without constraints.
@@ -28,7 +28,7 @@ impl Plan {
         let blocks = || self.model.blocks.iter().enumerate();
         let coarse = blocks().find_map(|(_, block)| self.coarse_signal(block)).or_else(|| self.coarse_offset());
         let dear = blocks().find_map(|(index, block)| self.dear_limit(index, block));
-        [coarse, dear, self.dear_price(), self.runaway()].into_iter().flatten().collect()
+        [coarse, dear, self.runaway()].into_iter().flatten().collect()
     }
 
     /// The share of its range by which a change in a variable of z_t moves the input that feels it most, and that input.
@@ -105,19 +105,6 @@ impl Plan {
                 price.largest()
             ),
             format!("keep the price below {most:.0e}, make the limit hard, {OR_DOUBLE}"),
-        ))
-    }
-
-    fn dear_price(&self) -> Option<Error> {
-        let forces =
-            self.model.prices.iter().zip(&self.scaling.spread).map(|(price, spread)| price.abs().largest() * spread);
-        let (index, _) = forces.enumerate().find(|(_, force)| *force > PROMISE * self.drowning_force())?;
-        let cause =
-            format!("in f32, the rounding of the price on `{}` drowns the rest of the cost", self.signal_name(index));
-        Some(Error::at_key(
-            "cost",
-            cause,
-            format!("bring the prices and the weights nearer to each other, {OR_DOUBLE}"),
         ))
     }
 

@@ -1,5 +1,6 @@
 //! The natural size of each variable and each constraint, which makes the methods blind to the user's units.
 
+use super::holds::Holds;
 use super::{Block, Extent, Form, Model, Unconstrained, Value, damping};
 use crate::Error;
 use crate::numerics::{Dense, product};
@@ -12,7 +13,7 @@ const UNREACHED: f64 = 1e-13;
 const STIFFEST: f64 = 1e-6;
 
 pub(crate) struct Scaling {
-    /// The standard deviation of each variable of z_t, in the row where it is largest.
+    /// The scaled unit of each variable of z_t: the root of its variance, in the row where that is largest.
     pub spread: Vec<f64>,
     /// For each block, its forms' variance in each row.
     pub variance: Vec<Value>,
@@ -30,26 +31,29 @@ pub(crate) struct Scaling {
 }
 
 impl Scaling {
+    pub fn is_damped(&self) -> bool {
+        self.damping.iter().any(|weight| *weight > 0.0)
+    }
+
     pub fn new(model: &Model, extents: &[Extent]) -> Result<(Self, Unconstrained), Error> {
         let rows = model.horizon.min((MOST_WORK / model.width().pow(3)).max(8));
         let plain: Vec<_> = (0..model.width()).map(|index| Form::variable(index, false)).collect();
-        let mut free = Unconstrained::factor(model, rows, &vec![0.0; model.nu]).ok_or_else(overflow)?;
+        let mut free =
+            Unconstrained::factor(model, rows, &vec![0.0; model.nu], &Holds::none(model)).ok_or_else(overflow)?;
         let of_inputs = free.variances(model, &plain[..model.nu].iter().collect::<Vec<_>>());
         let of_inputs: Vec<_> = of_inputs.iter().map(|rows| largest(rows)).collect();
         let (damping, is_flat) = (damping::weights(model, extents, &free, &of_inputs), free.is_flat.contains(&true));
         if damping.iter().any(|weight| *weight > 0.0) {
-            free = Unconstrained::factor(model, rows, &damping).ok_or_else(overflow)?;
+            free = Unconstrained::factor(model, rows, &damping, &Holds::none(model)).ok_or_else(overflow)?;
         }
         let mut variances = free.variances(model, &plain.iter().chain(model.block_forms()).collect::<Vec<_>>());
         if !variances.iter().flatten().all(|variance| variance.is_finite()) {
             return Err(overflow());
         }
-        let mut of_forms = variances.split_off(model.width()).into_iter();
+        let of_forms = variances.split_off(model.width());
         let diagonal = cost_diagonal(model);
         let spread = spreads(model, &variances, &diagonal);
-        let variance = (model.blocks.iter())
-            .map(|block| block_variance(model, block, of_forms.by_ref().take(block.forms.len()).collect(), &spread))
-            .collect();
+        let variance = block_variances(model, of_forms, &spread);
         let (cost_ratio, least_cost_ratio) = cost_ratios(model, &diagonal, &spread);
         let (authority, growth) = (authority(model, &spread), growth(model, rows, &spread));
         Ok((Self { spread, variance, damping, cost_ratio, least_cost_ratio, authority, growth, is_flat }, free))
@@ -110,6 +114,14 @@ pub(super) fn reach(form: &Form, spread: &[f64]) -> Value {
     // A row of zeros needs some scale too.
     let typical = if total.largest() > 0.0 { total.largest() } else { 1.0 };
     total.max(1e-12 * typical)
+}
+
+/// From the variances of the blocks' forms in each row.
+pub(super) fn block_variances(model: &Model, of_forms: Vec<Vec<f64>>, spread: &[f64]) -> Vec<Value> {
+    let mut of_forms = of_forms.into_iter();
+    let variance =
+        |block: &Block| block_variance(model, block, of_forms.by_ref().take(block.forms.len()).collect(), spread);
+    model.blocks.iter().map(variance).collect()
 }
 
 /// The geometric mean over the block's forms, since a round set stays round only under one scale.

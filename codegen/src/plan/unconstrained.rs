@@ -3,8 +3,9 @@
 //! Call S the inverse of the cost's Hessian on the trajectories that obey the dynamics. The *variance* of a form c is
 //! c'Sc: how far it gives under a unit force. That is the natural scale of each variable and each constraint.
 
+use super::holds::{Hold, Holds};
 use super::model::Hessian;
-use super::{Form, Model};
+use super::{Form, Model, Var};
 use crate::numerics::{Dense, congruence, is_finite, product};
 
 /// A pivot this small against its diagonal element is rounding noise.
@@ -37,7 +38,7 @@ fn add(target: &mut Dense, hessian: &Hessian, row: usize) {
 
 impl Unconstrained {
     /// Over the first `rows` of the horizon, with `damping` added to each input's weight. `None` on overflow.
-    pub fn factor(model: &Model, rows: usize, damping: &[f64]) -> Option<Self> {
+    pub fn factor(model: &Model, rows: usize, damping: &[f64], holds: &Holds) -> Option<Self> {
         let (ns, nu) = (model.sweep_states(), model.nu);
         let (on_states, on_inputs) = (model.state_hessian(false), model.input_hessian());
         let mut result = Self { stages: Vec::new(), curvature: vec![0.0; nu], is_flat: vec![false; nu] };
@@ -51,7 +52,7 @@ impl Unconstrained {
                 add(&mut h, &on_states, row - 1);
             }
             (0..nu).for_each(|j| h[(ns + j, ns + j)] += damping[j]);
-            let (gains, inverse_pivots) = result.eliminate(&mut h, ns);
+            let (gains, inverse_pivots) = result.eliminate(model, &mut h, |input| holds.at(row, input));
             let next = h.view((0, 0), (ns, ns)).into_owned();
             result.stages.push(Stage { transition: f, cost_to_go, gains, inverse_pivots });
             cost_to_go = next;
@@ -60,12 +61,21 @@ impl Unconstrained {
         result.stages.iter().all(|stage| is_finite(&stage.gains) && is_finite(&stage.cost_to_go)).then_some(result)
     }
 
-    /// Minimises over the inputs, last first.
-    fn eliminate(&mut self, h: &mut Dense, ns: usize) -> (Dense, Vec<f64>) {
-        let (nu, diagonal) = (h.nrows() - ns, h.diagonal());
+    /// Minimises over the inputs, last first. A held input follows its rule instead.
+    fn eliminate(&mut self, model: &Model, h: &mut Dense, hold: impl Fn(usize) -> Option<Hold>) -> (Dense, Vec<f64>) {
+        let (ns, nu, diagonal) = (model.sweep_states(), model.nu, h.diagonal());
         let (mut gains, mut inverse_pivots) = (Dense::zeros(nu, ns + nu), vec![0.0; nu]);
         for j in (0..nu).rev() {
             let place = ns + j;
+            if hold(j) == Some(Hold::Last) {
+                let last = model.place(Var { index: j, earlier: true });
+                gains[(j, last)] = -1.0;
+                (0..h.nrows()).for_each(|i| h[(last, i)] += h[(place, i)]);
+                (0..h.nrows()).for_each(|i| h[(i, last)] += h[(i, place)]);
+            }
+            if hold(j).is_some() {
+                continue;
+            }
             self.curvature[j] = self.curvature[j].max(diagonal[place]);
             if h[(place, place)] <= SINGULAR * diagonal[place].abs() {
                 self.is_flat[j] = true;
@@ -131,8 +141,27 @@ impl Unconstrained {
             slope = gradient.rows(0, ns).into_owned();
             feedforward.push(gradient);
         }
-        let (mut state, mut path) = (start, Vec::new());
-        for (stage, mut w) in self.stages.iter().zip(feedforward.into_iter().rev()) {
+        self.roll_out(start, feedforward.into_iter().rev())
+    }
+
+    /// G with S = G G': a path for each free input of each row, in which that input alone has a feedforward.
+    pub fn square_root(&self) -> Vec<Dense> {
+        let (ns, size) = self.stages[0].transition.shape();
+        let pivots = self.stages.iter().enumerate().flat_map(|(row, stage)| {
+            stage.inverse_pivots.iter().enumerate().map(move |(input, inverse)| (row, input, *inverse))
+        });
+        let free: Vec<_> = pivots.filter(|pivot| pivot.2 > 0.0).collect();
+        let mut forces = vec![Dense::zeros(size, free.len().max(1)); self.stages.len()];
+        for (case, (row, input, inverse)) in free.iter().enumerate() {
+            forces[*row][(ns + input, case)] = inverse.sqrt().recip();
+        }
+        self.roll_out(Dense::zeros(ns, free.len().max(1)), forces.into_iter())
+    }
+
+    /// Under the gains, and for each row the force that is left on each input.
+    fn roll_out(&self, start: Dense, forces: impl Iterator<Item = Dense>) -> Vec<Dense> {
+        let (ns, mut state, mut path) = (start.nrows(), start, Vec::new());
+        for (stage, mut w) in self.stages.iter().zip(forces) {
             w.rows_mut(0, ns).copy_from(&state);
             for mut column in w.column_iter_mut() {
                 for (j, inverse_pivot) in stage.inverse_pivots.iter().enumerate() {

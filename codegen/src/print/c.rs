@@ -2,7 +2,7 @@
 
 use super::names::Names;
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, digits, fields_in_order, stays_out_of_line, uses};
+use super::{Printed, SHARED_DOC, digits, in_order, lasting_fields, stays_out_of_line, uses};
 use crate::ir::{Argument, Array, Callee, Dims, Expr, Function, Len, Node, Program, Statement, Storage, Type, Unary};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
@@ -14,11 +14,10 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     let names = &Names::new(program, name);
     let printer = Printer { program, names, name, upper: name.to_uppercase(), in_scope: RefCell::default() };
     let (mut fields, mut tables, mut functions) = (Lines::indented(1), Lines::default(), Lines::default());
-    for field in fields_in_order(program) {
-        let ty = if field.element == Type::Int { "int" } else { "real" };
-        fields.comment(&field.doc, COMMENT);
-        fields.line(&format!("{name}_{ty} {}{};", names.array(field), printer.extents(field.dims)));
-    }
+    let (padded, plain) = lasting_fields(program);
+    printer.fields(&mut fields, &padded);
+    printer.overlays(&mut fields);
+    printer.fields(&mut fields, &plain);
     for (constant, ty, name) in names.constants() {
         tables.comment(constant.doc, COMMENT);
         tables.line(&format!("#define {name} {}", printer.literal(constant.value, *ty).within(Binding::Atom)));
@@ -26,7 +25,13 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     tables.line("");
     program.tables().for_each(|(table, values)| printer.table(&mut tables, table, values));
     program.live_functions().for_each(|function| printer.function(&mut functions, function));
-    Printed { fields: fields.text, zeros: String::new(), tables: tables.text, functions: functions.text }
+    Printed {
+        fields: fields.text,
+        zeros: String::new(),
+        overlays: Vec::new(),
+        tables: tables.text,
+        functions: functions.text,
+    }
 }
 
 struct Printer<'a> {
@@ -58,6 +63,30 @@ fn helper_prefix(ty: Type) -> &'static str {
 
 /// Declarations.
 impl<'a> Printer<'a> {
+    fn fields(&self, out: &mut Lines, fields: &[&Array]) {
+        for field in fields {
+            let ty = if field.element == Type::Int { "int" } else { "real" };
+            out.comment(&field.doc, COMMENT);
+            out.line(&format!("{}_{ty} {}{};", self.name, self.names.array(field), self.extents(field.dims)));
+        }
+    }
+
+    fn overlays(&self, out: &mut Lines) {
+        let overlays = self.program.overlays();
+        if overlays.is_empty() {
+            return;
+        }
+        out.comment(SHARED_DOC, COMMENT);
+        out.open("union {");
+        for (overlay, fields) in overlays {
+            out.comment(overlay.doc, COMMENT);
+            out.open("struct {");
+            self.fields(out, &in_order(fields));
+            out.close(&format!("}} {};", overlay.name));
+        }
+        out.close("} shared;");
+    }
+
     fn extents(&self, dims: Dims) -> String {
         let row = |len: Len| match (len.padded, len.lead + len.trail) {
             (false, _) => len.count.to_string(),
@@ -204,7 +233,11 @@ impl Printer<'_> {
 /// Expressions.
 impl Printer<'_> {
     fn element(&self, array: &Array, indices: &[Expr]) -> String {
-        let owner = if matches!(array.storage, Storage::Field) { "s->" } else { "" };
+        let owner = match (&array.storage, array.overlay) {
+            (_, Some(overlay)) => format!("s->shared.{}.", overlay.name),
+            (Storage::Field, None) => "s->".into(),
+            _ => String::new(),
+        };
         let name = format!("{owner}{}", self.names.array(array));
         indices.iter().fold(name, |text, index| format!("{text}[{}]", self.expr(index).0))
     }

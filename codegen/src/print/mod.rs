@@ -14,16 +14,36 @@ pub(crate) struct Printed {
     pub fields: String,
     /// Each field at zero, where the language needs that written out.
     pub zeros: String,
+    /// The parts of the shared memory, where the language declares them apart from the fields.
+    pub overlays: Vec<PrintedOverlay>,
     pub tables: String,
     pub functions: String,
 }
 
+#[derive(serde::Serialize)]
+pub(crate) struct PrintedOverlay {
+    name: &'static str,
+    type_name: String,
+    doc: &'static str,
+    fields: String,
+    zeros: String,
+}
+
 /// Padded rows come first, where they all stay aligned.
-fn fields_in_order(program: &Program) -> Vec<&Array> {
-    let mut fields: Vec<_> = program.fields().collect();
+fn in_order<'a>(fields: impl IntoIterator<Item = &'a Array>) -> Vec<&'a Array> {
+    let mut fields: Vec<_> = fields.into_iter().collect();
     fields.sort_by_key(|field| (!field.dims.row().padded, std::cmp::Reverse(field.element)));
     fields
 }
+
+/// The fields that share no memory: those to stand before the overlays, and those to stand after.
+fn lasting_fields(program: &Program) -> (Vec<&Array>, Vec<&Array>) {
+    in_order(program.fields().filter(|field| field.overlay.is_none()))
+        .into_iter()
+        .partition(|field| field.dims.row().padded)
+}
+
+const SHARED_DOC: &str = "Memory that is used in turn. Each part clears its own fields before its turn.";
 
 /// The shortest digits that read back as the same number.
 pub(crate) fn digits(program: &Program, value: f64) -> String {

@@ -2,9 +2,10 @@
 
 use super::names::Names;
 use super::text::{Binding, Code, Lines, helper};
-use super::{Printed, digits, fields_in_order, stays_out_of_line, uses};
+use super::{Printed, PrintedOverlay, SHARED_DOC, digits, in_order, lasting_fields, stays_out_of_line, uses};
 use crate::ir::{
-    Argument, Array, Binary, Callee, Dims, Expr, Function, Len, Loop, Node, Program, Statement, Storage, Type, Unary,
+    Argument, Array, Binary, Callee, Dims, Expr, Function, Len, Loop, Node, Overlay, Program, Statement, Storage, Type,
+    Unary,
 };
 use std::collections::HashSet;
 
@@ -15,11 +16,15 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     let names = &Names::new(program, name);
     let (mut fields, mut zeros) = (Lines::indented(1), Lines::indented(3));
     let (mut tables, mut functions) = (Lines::default(), Lines::default());
-    for field in fields_in_order(program) {
-        fields.comment(&field.doc, COMMENT);
-        fields.line(&format!("pub {}: {},", names.array(field), array_type(field)));
-        zeros.line(&format!("{}: {},", names.array(field), zero(field)));
+    let overlays: Vec<_> = program.overlays().into_iter().map(|members| overlay(names, members)).collect();
+    let (padded, plain) = lasting_fields(program);
+    declare(names, &padded, &mut fields, &mut zeros);
+    if !overlays.is_empty() {
+        fields.comment(SHARED_DOC, COMMENT);
+        fields.line("pub shared: Shared,");
+        zeros.line("shared: Shared::zero(),");
     }
+    declare(names, &plain, &mut fields, &mut zeros);
     for (constant, ty, name) in names.constants() {
         tables.comment(constant.doc, COMMENT);
         tables.line(&format!("const {name}: {} = {};", type_name(*ty), literal(program, constant.value, *ty).0));
@@ -29,7 +34,22 @@ pub(crate) fn print(program: &Program, name: &str) -> Printed {
     for function in program.live_functions() {
         Printer::new(program, names, function).function(&mut functions);
     }
-    Printed { fields: fields.text, zeros: zeros.text, tables: tables.text, functions: functions.text }
+    Printed { fields: fields.text, zeros: zeros.text, overlays, tables: tables.text, functions: functions.text }
+}
+
+fn declare(names: &Names, arrays: &[&Array], fields: &mut Lines, zeros: &mut Lines) {
+    for field in arrays {
+        fields.comment(&field.doc, COMMENT);
+        fields.line(&format!("pub {}: {},", names.array(field), array_type(field)));
+        zeros.line(&format!("{}: {},", names.array(field), zero(field)));
+    }
+}
+
+fn overlay(names: &Names, (Overlay { name, doc }, members): (Overlay, Vec<&Array>)) -> PrintedOverlay {
+    let (mut fields, mut zeros) = (Lines::indented(1), Lines::indented(4));
+    declare(names, &in_order(members), &mut fields, &mut zeros);
+    let type_name = name.split('_').map(|word| word[..1].to_uppercase() + &word[1..]).collect();
+    PrintedOverlay { name, type_name, doc, fields: fields.text, zeros: zeros.text }
 }
 
 fn type_name(ty: Type) -> &'static str {
@@ -176,9 +196,10 @@ impl<'a> Printer<'a> {
                 let value = self.typed(value, place.is_wide()).0;
                 out.line(&match place.node() {
                     Node::Element(array, at) if place.is_wide() => {
-                        let (row, column) = self.row_and_column(array, at);
+                        let (row, column) = self.row_and_column(array, at, true);
                         format!("store({value}, &mut {row}, {column});")
                     }
+                    Node::Element(array, at) => format!("{} = {value};", self.element(array, at, true)),
                     _ => format!("{} = {value};", self.expr(place).0),
                 });
             }
@@ -238,10 +259,13 @@ impl<'a> Printer<'a> {
 
 /// Expressions.
 impl Printer<'_> {
-    fn element(&self, array: &Array, indices: &[Expr]) -> String {
+    fn element(&self, array: &Array, indices: &[Expr], is_written: bool) -> String {
         let name = self.names.array(array);
         let name = match array.storage {
-            Storage::Field => format!("s.{name}"),
+            Storage::Field => match array.overlay {
+                Some(overlay) => format!("s.shared.{}{}().{name}", overlay.name, if is_written { "_mut" } else { "" }),
+                None => format!("s.{name}"),
+            },
             Storage::Table(_) => format!("{name}.0"),
             _ => name.to_owned(),
         };
@@ -253,9 +277,9 @@ impl Printer<'_> {
         })
     }
 
-    fn row_and_column(&self, array: &Array, indices: &[Expr]) -> (String, String) {
+    fn row_and_column(&self, array: &Array, indices: &[Expr], is_written: bool) -> (String, String) {
         let (column, row) = indices.split_last().expect("lanes come from a row");
-        (self.element(array, row), self.expr(column).0)
+        (self.element(array, row, is_written), self.expr(column).0)
     }
 
     /// Spreads a scalar over the lanes if `wide`.
@@ -300,10 +324,10 @@ impl Printer<'_> {
             Node::LaneNumbers => Code::atom("lane_numbers()"),
             Node::Variable(_) => Code::atom(self.names.variable(expr)),
             Node::Element(array, indices) if wide => {
-                let (row, column) = self.row_and_column(array, indices);
+                let (row, column) = self.row_and_column(array, indices, false);
                 Code::atom(format!("load(&{row}, {column})"))
             }
-            Node::Element(array, indices) => Code::atom(self.element(array, indices)),
+            Node::Element(array, indices) => Code::atom(self.element(array, indices, false)),
             Node::Unary(op, a) => {
                 let cast = |ty: &str| Code(format!("{} as {ty}", self.expr(a).within(Binding::Prefix)), Binding::Loose);
                 match op {

@@ -41,7 +41,9 @@ pub(crate) enum NewtonForm {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum WarmStart {
+    /// Whichever of the others has lately been best.
     #[default]
+    Auto,
     Shift,
     Keep,
     Off,

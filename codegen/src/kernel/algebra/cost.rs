@@ -1,7 +1,7 @@
 //! The cost and its gradient.
 
 use crate::ir::{Builder, Expr, dot, select, sum};
-use crate::kernel::algebra::forms::{Forces, Window};
+use crate::kernel::algebra::forms::{Forces, Window, bind_for};
 use crate::kernel::{At, Context};
 use crate::plan::{Form, Term};
 
@@ -30,7 +30,7 @@ impl Context<'_> {
         let origin = origin.map(|origin| self.apply(b, &term.forms, origin, at));
         let target = |i: usize| origin.as_ref().map_or(reference(i), |origin| reference(i) - &origin[i]);
         let errors = values.iter().enumerate().map(|(i, value)| value - target(i));
-        let errors = b.bind_all(&format!("{}_error", term.name), errors);
+        let errors = bind_for(b, &format!("{}_error", term.name), &term.forms, errors);
         let weight: Vec<_> = term.weight.iter().map(|row| row.iter().cloned().enumerate().collect()).collect();
         let weighted = self.multiply(b, &weight, &errors, at);
         (errors, weighted)
@@ -50,7 +50,7 @@ impl Context<'_> {
         let at = self.row(self.model.horizon - 1);
         let targets = self.data.values(b, &term.targets, &at);
         let (_, weighted) = self.weigh(b, term, &window, origin.as_ref(), &targets, &at);
-        CostGradient { terminal: b.bind_all("terminal", weighted), origin }
+        CostGradient { terminal: bind_for(b, "terminal", &term.forms, weighted), origin }
     }
 
     pub fn cost_forces(&self, b: &mut Builder, window: &Window, cost: &CostGradient, at: &At) -> Forces {
@@ -76,7 +76,11 @@ impl Context<'_> {
     /// The variables of z_t that have a price, and those prices.
     fn prices(&self, b: &mut Builder, at: &At) -> (Vec<Form>, Vec<Expr>) {
         let priced = self.model.prices.iter().enumerate().filter(|(_, price)| !price.is(0.0));
-        priced.map(|(index, price)| (Form::variable(index, false), self.data.value(b, price, at))).unzip()
+        priced
+            .map(|(index, price)| {
+                (Form::variable(index, false).labelled(&self.model.names[index]), self.data.value(b, price, at))
+            })
+            .unzip()
     }
 
     /// Adds the cost of one row to `total`, soft penalties included.

@@ -2,7 +2,7 @@
 
 use crate::ir::{Array, Builder, Expr};
 use crate::kernel::algebra::sparse::{SparseRow, transposed};
-use crate::kernel::{At, Context};
+use crate::kernel::{At, Context, local_name};
 use crate::plan::{Form, Var};
 
 /// z_t, then z_{t-1}.
@@ -21,10 +21,20 @@ pub(in crate::kernel) struct Forces {
     sizes: Vec<Expr>,
 }
 
+/// Binds a value for each form, under its label.
+pub(in crate::kernel) fn bind_for(
+    b: &mut Builder,
+    prefix: &str,
+    forms: &[Form],
+    values: impl IntoIterator<Item = Expr>,
+) -> Vec<Expr> {
+    forms.iter().zip(values).map(|(form, value)| b.bind(&local_name(prefix, &form.label), value)).collect()
+}
+
 impl Forces {
     pub fn add(&mut self, b: &mut Builder, name: &str, forms: &[Form], sizes: impl IntoIterator<Item = Expr>) {
         self.forms.extend_from_slice(forms);
-        self.sizes.extend(b.bind_all(name, sizes.into_iter().take(forms.len())));
+        self.sizes.extend(bind_for(b, name, forms, sizes));
     }
 }
 
@@ -46,6 +56,9 @@ impl Context<'_> {
     }
 
     pub fn apply(&self, b: &mut Builder, forms: &[Form], window: &Window, at: &At) -> Vec<Expr> {
+        for (form, (var, value)) in forms.iter().flat_map(|form| form.terms().iter().map(move |term| (form, term))) {
+            self.data.label(|| format!("{}_by_{}", form.label, self.model.names[var.index]), value);
+        }
         self.multiply(b, &self.matrix_of(forms), &window.0, at)
     }
 

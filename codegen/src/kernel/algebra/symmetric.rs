@@ -28,6 +28,10 @@ pub(in crate::kernel) fn packed(i: usize, j: usize) -> usize {
     i.max(j) * (i.max(j) + 1) / 2 + i.min(j)
 }
 
+fn numbered(prefix: &str, len: usize) -> Vec<String> {
+    (0..len).map(|i| format!("{prefix}{i}")).collect()
+}
+
 /// Variables eliminated from a quadratic form, last first: the factor L D L'.
 pub(in crate::kernel) struct Elimination {
     /// For each eliminated variable, first first, its multiples of the variables before it.
@@ -42,11 +46,28 @@ pub(in crate::kernel) struct Elimination {
 impl Elimination {
     /// Keeps the first `kept` variables. `floor(i)` is the least pivot of variable i.
     pub fn new(b: &mut Builder, matrix: &Square, kept: usize, floor: impl Fn(usize) -> Expr) -> Self {
+        Self::named(b, &numbered("", matrix.len()), matrix, kept, floor)
+    }
+
+    pub fn named(
+        b: &mut Builder,
+        names: &[String],
+        matrix: &Square,
+        kept: usize,
+        floor: impl Fn(usize) -> Expr,
+    ) -> Self {
+        let bind_row = |b: &mut Builder, prefix: &str, row: usize, values: Vec<Expr>| -> Vec<Expr> {
+            names
+                .iter()
+                .zip(values)
+                .map(|(column, value)| b.bind(&format!("{prefix}_{}_{column}", names[row]), value))
+                .collect()
+        };
         let (mut rest, mut gains, mut pivots, mut inverse_pivots) = (matrix.clone(), vec![], vec![], vec![]);
         for last in (kept..matrix.len()).rev() {
-            let row = b.bind_all(&format!("row{last}_"), rest[last].clone());
-            let inverse = b.bind(&format!("inverse{last}"), 1.0 / row[last].max(floor(last)));
-            let gain = b.bind_all(&format!("gain{last}_"), row[..last].iter().map(|entry| entry * &inverse));
+            let row = bind_row(b, "h", last, rest[last].clone());
+            let inverse = b.bind(&format!("inverse_{}", names[last]), 1.0 / row[last].max(floor(last)));
+            let gain = bind_row(b, "gain", last, row[..last].iter().map(|entry| entry * &inverse).collect());
             rest = symmetric(last, |i, j| &rest[i][j] - &gain[i] * &row[j]);
             gains.insert(0, gain);
             pivots.insert(0, row[last].clone());
@@ -57,18 +78,18 @@ impl Elimination {
 
     /// Needs every variable eliminated.
     pub fn solve(&self, b: &mut Builder, name: &str, right: &[Expr]) -> Vec<Expr> {
-        let reduced = reduce(b, &self.gains, right.to_vec());
+        let reduced = reduce(b, &numbered("reduced", right.len()), &self.gains, right.to_vec());
         let mut solution = Vec::new();
         let scaled = reduced.iter().zip(&self.inverse_pivots).map(|(entry, inverse)| entry * inverse).collect();
-        substitute(b, name, &self.gains, scaled, &mut solution);
+        substitute(b, &numbered(name, right.len()), &self.gains, scaled, &mut solution);
         solution
     }
 }
 
 /// Carries a right-hand side through an elimination.
-pub(in crate::kernel) fn reduce(b: &mut Builder, gains: &Square, mut right: Vec<Expr>) -> Vec<Expr> {
-    for gain in gains.iter().rev() {
-        let force = b.bind("reduced", &right[gain.len()]);
+pub(in crate::kernel) fn reduce(b: &mut Builder, names: &[String], gains: &Square, mut right: Vec<Expr>) -> Vec<Expr> {
+    for (gain, name) in gains.iter().zip(names).rev() {
+        let force = b.bind(name, &right[gain.len()]);
         gain.iter().enumerate().for_each(|(i, gain)| right[i] = &right[i] - gain * &force);
         right[gain.len()] = force;
     }
@@ -78,13 +99,13 @@ pub(in crate::kernel) fn reduce(b: &mut Builder, gains: &Square, mut right: Vec<
 /// Appends the eliminated variables to the `known` ones.
 pub(in crate::kernel) fn substitute(
     b: &mut Builder,
-    name: &str,
+    names: &[String],
     gains: &Square,
     right: Vec<Expr>,
     known: &mut Vec<Expr>,
 ) {
-    for (i, (gain, right)) in gains.iter().zip(right).enumerate() {
+    for ((gain, right), name) in gains.iter().zip(right).zip(names) {
         let feedback = gain.iter().zip(&*known).map(|(gain, known)| -(gain * known));
-        known.push(b.bind(&format!("{name}{i}"), sum([right].into_iter().chain(feedback))));
+        known.push(b.bind(name, sum([right].into_iter().chain(feedback))));
     }
 }

@@ -46,7 +46,8 @@ impl Trajectory {
             if let Self::Stored { .. } = self {
                 b.for_each("i", model.nx, |b, i| b.set(&now.at(i + model.nu), self.state(cx, i, t)));
             } else {
-                let offset = cx.data.values(b, &model.offset.iter().map(Value::held).collect::<Vec<_>>(), &cx.row(t));
+                let held = cx.place_names("solved_offset").into_iter().zip(model.offset.iter().map(Value::held));
+                let offset: Vec<_> = held.map(|(name, value)| cx.data.value_as(b, &name, &value, &cx.row(t))).collect();
                 let states = cx.apply(b, &model.dynamics, &window, &cx.row(t));
                 states.iter().zip(offset).enumerate().for_each(|(i, (x, c))| b.set(&now.at(model.nu + i), x + c));
             }

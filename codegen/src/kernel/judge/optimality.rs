@@ -3,7 +3,7 @@
 use super::Judge;
 use super::tolerances::{
     EXCUSABLE, HIDDEN_GAIN, IDLE_SHARE, LATER_INPUTS, LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR,
-    MOST_JITTER, MOST_ROUNDING, PRIMAL_SHARE, ROUNDING_FLOOR, SLIGHT,
+    MOST_JITTER, MOST_ROUNDING, PLAIN_GAIN, PRIMAL_SHARE, ROUNDING_FLOOR, SLIGHT,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
@@ -35,6 +35,11 @@ impl<'a> Judge<'a> {
     pub fn bar(&'a self, b: &mut Builder, sizes: Vec<Expr>, magnitude: Expr) -> Bar<'a> {
         let size = self.input_size(b, sizes);
         Bar { judge: self, size: b.bind("input_size", size), magnitude: b.bind("magnitude", magnitude) }
+    }
+
+    /// Whether a row that depends on the active ones may ever count as met though it is violated.
+    pub fn may_excuse(&self) -> bool {
+        self.cx.value_of(EXCUSABLE) > 0.0
     }
 
     /// With the sizes of a bar that another function has made.
@@ -117,10 +122,11 @@ impl Bar<'_> {
 
 /// Verdicts.
 impl Bar<'_> {
-    /// Whether rounding numbers of this size is too fine to matter, even in a sensitive problem.
-    pub fn is_negligible(&self, rounded: &Expr) -> Expr {
+    /// Whether rounding numbers of this size is too fine to matter, whatever the problem makes of it.
+    pub fn is_negligible(&self, rounded: &Expr, holds_states: Expr) -> Expr {
         let cx = self.judge.cx;
-        (cx.number(HIDDEN_GAIN) * cx.epsilon() * rounded).le(self.least_error())
+        (select(holds_states, cx.number(HIDDEN_GAIN), cx.number(PLAIN_GAIN)) * cx.epsilon() * rounded)
+            .le(self.least_error())
     }
 
     /// Whether rounding numbers of this size is by itself more than u_0 may be off by.

@@ -21,8 +21,10 @@ numbers! {
     /// The share of that for a row which only seems to depend on the active ones. In single precision, weak but real
     /// couplings look the same, and meeting the row through them can take a long move.
     pub(super) EXCUSABLE = 1.0, 0.0;
-    /// How much a problem may magnify rounding without showing it by slow convergence.
+    /// How much active limits on the states may magnify rounding without showing it by slow convergence.
     pub(super) HIDDEN_GAIN = 1e6, 100.0;
+    /// How much the roundings along the horizon may add up to without such limits.
+    pub(super) PLAIN_GAIN = 1e3, 10.0;
     /// The later inputs of a solved plan may be off by this many times as much as u_0.
     pub(super) LATER_INPUTS = 20.0;
     /// A certificate of infeasibility has to hold with this factor to spare.

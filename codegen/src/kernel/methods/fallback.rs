@@ -1,22 +1,53 @@
 //! One method with another behind it, which takes over whenever the first cannot stand for an answer.
 
-use crate::ir::{Builder, Type, select};
+use crate::ir::{Builder, Overlay, Type, select};
+use crate::kernel::constants::counts;
 use crate::kernel::judge::undecided;
 use crate::kernel::{Algorithm, Context, Status};
 
-/// The answer is always in the first method's trajectory.
+pub(in crate::kernel) const FIRST: Overlay =
+    Overlay { name: "active_set", doc: "What the active-set method works in." };
+pub(in crate::kernel) const SECOND: Overlay =
+    Overlay { name: "riccati", doc: "What the Riccati method works in, as the fallback." };
+
+counts! {
+    /// While the active-set method keeps failing, it is tried again after ever more solves, up to this many.
+    LONGEST_REST = 16;
+}
+
+/// The answer is always in the first method's trajectory. The two take turns in the same memory.
 pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, first: Algorithm, second: &Algorithm) -> Algorithm {
-    let has_fallen_back = b.scalar("has_fallen_back", "Whether the fallback has a solve to finish.", Type::Int);
+    let rest = b.scalar("rest", "The solves that go straight to the Riccati method.", Type::Int);
+    let next_rest = b.scalar("next_rest", "What `rest` becomes if the active-set method fails again.", Type::Int);
+    let has_fallen_back = b.scalar("has_fallen_back", "Whether the Riccati method holds the warm start.", Type::Int);
     let clear = b.function("clear", "Forgets the warm start.", |b| {
-        b.call(first.clear, &[]);
-        b.set(&has_fallen_back, 0);
+        b.when(has_fallen_back.equals(0), |b| b.call(first.clear, &[]));
+        [&rest, &next_rest].into_iter().for_each(|count| b.set(count, 0));
     });
+    let [hand_back, hand_on] = [("use_active_set", FIRST, first.clear), ("use_riccati", SECOND, second.clear)].map(
+        |(name, overlay, clear)| {
+            b.function(name, "Gives the shared memory to this method, which starts cold.", |b| {
+                b.clear_overlay(overlay);
+                b.call(clear, &[]);
+            })
+        },
+    );
     let doc = "Tries the active-set method, and if that cannot confirm an answer, the Riccati method.";
     let run = b.function("solve_or_fall_back", doc, |b| {
-        b.when(has_fallen_back.equals(0), |b| {
+        b.when(rest.equals(0), |b| {
+            b.when(has_fallen_back.gt(0), |b| {
+                b.call(hand_back, &[]);
+            });
+            b.set(&has_fallen_back, 0);
             let status = b.call_as("status", first.run, &[]);
-            b.when(status.lt(undecided()), |b| b.return_value(&status));
-            b.call(second.clear, &[]);
+            b.when(status.lt(undecided()), |b| {
+                b.set(&next_rest, 0);
+                b.return_value(&status);
+            });
+            b.call(hand_on, &[]);
+            b.set(&has_fallen_back, 1);
+            b.set(&rest, &next_rest + 1);
+            b.set(&next_rest, (&next_rest * 2 + 1).min(LONGEST_REST));
         });
         let spent = b.bind("spent", &cx.newton_steps);
         let status = b.call_as("status", second.run, &[]);
@@ -27,8 +58,8 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, first: Algorithm, 
                 });
             });
         });
-        b.set(&has_fallen_back, select(status.equals(Status::MaxIterations), 1, 0));
-        b.when(has_fallen_back.equals(0), |b| b.call(first.clear, &[]));
+        // A cut solve has to go on where it stopped.
+        b.add(&rest, select(status.equals(Status::MaxIterations).and(cx.may_stop()), 0, -1));
         b.return_value(status);
     });
     Algorithm { clear, run, ..first }

@@ -6,7 +6,7 @@ use crate::kernel::algebra::symmetric::identity;
 
 pub(super) fn excess(b: &mut Builder, v: &[Expr], slope: &Expr, tiny: &Expr) -> Excess {
     let (axis, across) = (v.len() - 1, &v[..v.len() - 1]);
-    let length = b.bind("length", dot(across, across).sqrt());
+    let length = b.bind("norm", dot(across, across).sqrt());
     let inverse = b.bind("inverse_length", 1.0 / length.max(tiny));
     let scale = b.bind("scale", 1.0 / (1.0 + slope.squared()));
     let depth = b.bind("depth", (&length - slope * &v[axis]).max(0.0) * &scale);

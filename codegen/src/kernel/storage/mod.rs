@@ -1,5 +1,6 @@
 //! Where numbers live at run time, and how a row of the horizon reaches them.
 
+mod labels;
 pub(super) mod row;
 pub(super) mod scales;
 pub(super) mod series;

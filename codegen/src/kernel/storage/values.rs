@@ -2,11 +2,15 @@
 
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, select};
 use crate::kernel::At;
+use crate::kernel::local_name;
 use crate::plan::{Demand, Formula, Operation, Plan, Runtime, Value};
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 use std::rc::Rc;
+
+/// In nodes of an expression.
+const LONGEST_UNNAMED: usize = 40;
 
 pub(in crate::kernel) struct Data {
     horizon: usize,
@@ -14,6 +18,8 @@ pub(in crate::kernel) struct Data {
     tables: RefCell<HashMap<TableKey, Array>>,
     derived: RefCell<HashMap<*const Runtime, Rows>>,
     jobs: RefCell<Vec<(Value, Target)>>,
+    /// By the address of a value, which is kept alive beside its name.
+    labels: RefCell<HashMap<usize, (String, Value)>>,
 }
 
 /// The rows of a grid, whether they are padded, and the bits of the numbers.
@@ -50,7 +56,10 @@ impl Rows {
     }
 
     pub fn field(b: &mut Builder, name: &str, doc: &str, count: usize, per_stage: bool, horizon: usize) -> Self {
-        Self { array: b.field(name, doc, Self::dims(count.max(1), per_stage, horizon)), per_stage }
+        Self {
+            array: b.in_overlay(None, |b| b.field(name, doc, Self::dims(count.max(1), per_stage, horizon))),
+            per_stage,
+        }
     }
 
     pub fn get(&self, row: impl Into<Expr>, at: &At) -> Expr {
@@ -74,6 +83,14 @@ fn walk<'a>(values: impl IntoIterator<Item = &'a Value>, mut visitor: impl FnMut
     }
 }
 
+fn address(value: &Value) -> usize {
+    match value {
+        Value::Const(_) => 0,
+        Value::Stages(values) => values.as_ptr().addr(),
+        Value::Runtime(runtime) => Rc::as_ptr(runtime).addr(),
+    }
+}
+
 impl Data {
     pub fn new(b: &mut Builder, plan: &Plan) -> Self {
         let (horizon, params) = (plan.model.horizon, &plan.problem.params);
@@ -90,13 +107,20 @@ impl Data {
             }
         });
         let stored = params.iter().zip(used).map(|(param, used)| {
-            let (name, doc) =
-                (crate::kernel::local_name("param", &param.name), format!("What may change of `{}`.", param.name));
+            let (name, doc) = (local_name("param", &param.name), format!("What may change of `{}`.", param.name));
             let rows = Rows::field(b, &name, &doc, used.len(), param.per_stage, horizon);
             StoredParam { elements: used.into_iter().collect(), rows }
         });
         let (tables, derived, jobs) = Default::default();
-        Self { horizon, params: stored.collect(), tables, derived, jobs }
+        let labels = super::labels::of(plan).into_iter().rev().map(|label| (address(&label.1), label)).collect();
+        Self { horizon, params: stored.collect(), tables, derived, jobs, labels: RefCell::new(labels) }
+    }
+
+    /// Gives a value a name for its table or field, unless it has one.
+    pub fn label(&self, name: impl FnOnce() -> String, value: &Value) {
+        if value.constant().is_none() {
+            self.labels.borrow_mut().entry(address(value)).or_insert_with(|| (name(), value.clone()));
+        }
     }
 
     /// A table, unless an equal one exists.
@@ -107,11 +131,26 @@ impl Data {
     }
 
     pub fn value(&self, b: &mut Builder, value: &Value, at: &At) -> Expr {
+        self.value_as(b, "coefficient", value, at)
+    }
+
+    /// `name` is for its table or field, unless the spec gives a better one.
+    pub fn value_as(&self, b: &mut Builder, name: &str, value: &Value, at: &At) -> Expr {
+        let name = || local_name("", self.labels.borrow().get(&address(value)).map_or(name, |label| &label.0));
         match value {
             Value::Const(value) => (*value).into(),
             Value::Stages(values) => {
                 let dims = Dims::Vector(Len::padded(self.horizon));
-                at.of(&self.table(b, "by_row", "A constant for each row of the horizon.", dims, values.to_vec()), 0)
+                at.of(
+                    &self.table(
+                        b,
+                        &name(),
+                        "For each row of the horizon. Equal tables share the name of the first.",
+                        dims,
+                        values.to_vec(),
+                    ),
+                    0,
+                )
             }
             Value::Runtime(runtime) => match runtime.formula {
                 Formula::Param { param, index } => {
@@ -119,7 +158,14 @@ impl Data {
                     stored.rows.get(stored.elements.partition_point(|element| *element < index), at)
                 }
                 _ => {
-                    let make = || self.rows(b, "derived", "Follows from the parameters.", std::slice::from_ref(value));
+                    let make = || {
+                        self.rows(
+                            b,
+                            &name(),
+                            "Follows from the parameters; `derive` keeps it up to date.",
+                            std::slice::from_ref(value),
+                        )
+                    };
                     self.derived.borrow_mut().entry(Rc::as_ptr(runtime)).or_insert_with(make).get(0, at)
                 }
             },
@@ -156,7 +202,7 @@ impl Data {
     pub fn flat(&self, b: &mut Builder, name: &str, doc: &str, lines: &[(Value, Range<usize>)], outside: f64) -> Array {
         let dims = Dims::Vector(Len::padded(lines.len() * self.horizon));
         if lines.iter().any(|(value, _)| value.is_runtime()) {
-            let array = b.field(name, doc, dims);
+            let array = b.in_overlay(None, |b| b.field(name, doc, dims));
             self.jobs.borrow_mut().extend(lines.iter().enumerate().map(|(line, (value, rows))| {
                 let offset = line * self.horizon;
                 (value.clone(), Target::Flat { array: array.clone(), offset, rows: rows.clone(), outside })
@@ -247,7 +293,12 @@ impl Data {
                 }
             }
         };
-        let expr = b.bind("term", expr);
+        // A formula that is used once needs no name, as long as its expression stays short.
+        let mut parts = 0;
+        expr.visit(&mut |_| parts += 1);
+        let is_named = Rc::strong_count(runtime) > 1 || parts > LONGEST_UNNAMED;
+        let name = self.labels.borrow().get(&address(value)).map_or("partial".into(), |label| local_name("", &label.0));
+        let expr = if is_named { b.bind(&name, expr) } else { expr };
         known.insert(Rc::as_ptr(runtime), expr.clone());
         expr
     }

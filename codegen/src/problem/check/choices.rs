@@ -14,7 +14,7 @@ pub(crate) const METHODS: &[(&str, MethodChoice)] = &[
 pub(crate) const FORMS: &[(&str, NewtonForm)] =
     &[("auto", NewtonForm::Auto), ("riccati", NewtonForm::Riccati), ("active-rows", NewtonForm::ActiveRows)];
 pub(crate) const WARM_STARTS: &[(&str, WarmStart)] =
-    &[("shift", WarmStart::Shift), ("keep", WarmStart::Keep), ("off", WarmStart::Off)];
+    &[("auto", WarmStart::Auto), ("shift", WarmStart::Shift), ("keep", WarmStart::Keep), ("off", WarmStart::Off)];
 pub(crate) const AVERAGES: &[(&str, Average)] =
     &[("off", Average::Off), ("violation", Average::Violation), ("distance", Average::Distance)];
 pub(crate) const PRECISIONS: &[(&str, Precision)] = &[("f64", Precision::F64), ("f32", Precision::F32)];

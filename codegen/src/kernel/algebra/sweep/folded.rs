@@ -3,14 +3,17 @@
 use super::{Entries, Stiffness, Sweep};
 use crate::ir::{Builder, Expr, dot, sum};
 use crate::kernel::algebra::sparse::transposed;
-use crate::kernel::algebra::symmetric::{Elimination, Square, bind_symmetric, packed, reduce, substitute, symmetric};
+use crate::kernel::algebra::symmetric::{Elimination, Square, packed, reduce, substitute, symmetric};
 
 fn entry(entries: &Entries, i: usize, j: usize) -> Expr {
     entries.get(&(i, j)).cloned().unwrap_or(0.0.into())
 }
 
 fn cost_to_go(b: &mut Builder, sweep: &Sweep, t: &Expr) -> Square {
-    bind_symmetric(b, "p", sweep.cx.model.sweep_states(), |i, j| sweep.cost_to_go.cell(t, packed(i, j)))
+    let names = sweep.cx.place_names("");
+    symmetric(sweep.cx.model.sweep_states(), |i, j| {
+        b.bind(&format!("p_{}_{}", names[i], names[j]), sweep.cost_to_go.cell(t, packed(i, j)))
+    })
 }
 
 fn store_cost_to_go(b: &mut Builder, sweep: &Sweep, row: &Expr, value: impl Fn(usize, usize) -> Expr) {
@@ -38,16 +41,17 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damp
         .collect();
     let times_column = |vector: &[Expr], j: usize| columns[j].iter().map(|(i, f)| f * &vector[*i]).collect::<Vec<_>>();
     let p = cost_to_go(b, sweep, t);
+    let names = cx.place_names("pf");
     let pf: Square =
-        (0..ns + nu).map(|j| b.bind_all(&format!("pf{j}_"), p.iter().map(|row| sum(times_column(row, j))))).collect();
+        (0..ns + nu).map(|j| cx.bind_placed(b, &names[j], p.iter().map(|row| sum(times_column(row, j))))).collect();
     let own = sweep.input_entries(b, stiffness, damping, t);
     let h = symmetric(ns + nu, |i, j| {
         let (short, long) = if columns[i].len() < columns[j].len() { (i, j) } else { (j, i) };
         let total = sum([entry(&own, i, j)].into_iter().chain(times_column(&pf[long], short)));
-        if i == j && i >= ns { b.bind("diagonal", total) } else { total }
+        if i == j && i >= ns { b.bind(&cx.names("diagonal")[i - ns], total) } else { total }
     });
     // The last input is eliminated first, so no cancellation has touched its pivot.
-    let factor = Elimination::new(b, &h, ns, |i| {
+    let factor = Elimination::named(b, &cx.place_names(""), &h, ns, |i| {
         sweep.least_pivot(i - ns, &if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() })
     });
     for (j, (places, values)) in gains(sweep, t).iter().zip(&factor.gains).enumerate() {
@@ -63,21 +67,23 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damp
 pub(super) fn backward(b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
     let (cx, model) = (sweep.cx, sweep.cx.model);
     let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
-    let slope: Vec<_> = (0..ns).map(|i| b.var(&format!("slope{i}"), 0.0)).collect();
+    let slope: Vec<_> = cx.place_names("slope")[..ns].iter().map(|name| b.var(name, 0.0)).collect();
     b.for_down("t", model.horizon - 1, model.horizon, |b, t| {
         let gradient = |i: usize| if i < nx { sweep.step.cell(nu + i, t) } else { 0.0.into() };
         // The running slope comes last, since all else is known a stage ahead.
-        let own: Vec<_> = (0..ns).map(|i| b.var(&format!("own{i}"), gradient(i))).collect();
+        let own: Vec<_> =
+            cx.place_names("own")[..ns].iter().enumerate().map(|(i, name)| b.var(name, gradient(i))).collect();
         b.when(sweep.has_defects.and(sweep.layout.keeps_cost_to_go), |b| {
-            let (p, defect) = (cost_to_go(b, sweep, t), b.bind_all("defect", (0..nx).map(|i| sweep.defect(i, t))));
+            let (p, defect) =
+                (cost_to_go(b, sweep, t), cx.bind_placed(b, "defect", (0..nx).map(|i| sweep.defect(i, t))));
             own.iter().zip(&p).for_each(|(own, p)| b.add(own, dot(p, &defect)));
         });
-        let next = b.bind_all("next", own.iter().zip(&slope).map(|(own, slope)| own + slope));
+        let next = cx.bind_placed(b, "next", own.iter().zip(&slope).map(|(own, slope)| own + slope));
         let mut by_w = cx.multiply(b, &transposed(&model.transition(), ns + nu), &next, &cx.row(t));
         (0..nu).for_each(|j| by_w[ns + j] = sweep.step.cell(j, t) + &by_w[ns + j]);
-        let reduced = reduce(b, &gains(sweep, t), by_w);
+        let reduced = reduce(b, &cx.names("force"), &gains(sweep, t), by_w);
         let feedforward =
-            b.bind_all("feedforward", (0..nu).map(|j| -(&reduced[ns + j] * sweep.inverse_pivots.cell(t, j))));
+            cx.bind_named(b, "feedforward", (0..nu).map(|j| -(&reduced[ns + j] * sweep.inverse_pivots.cell(t, j))));
         feedforward.iter().enumerate().for_each(|(j, value)| b.set(&sweep.step.cell(j, t), value));
         b.add(decrement, -dot(&feedforward, &reduced[ns..]));
         slope.iter().zip(&reduced).for_each(|(slope, value)| b.set(slope, value));
@@ -87,10 +93,10 @@ pub(super) fn backward(b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
 pub(super) fn forward(b: &mut Builder, sweep: &Sweep) {
     let (cx, model) = (sweep.cx, sweep.cx.model);
     let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
-    let state: Vec<_> = (0..ns).map(|i| b.var(&format!("state{i}"), 0.0)).collect();
+    let state: Vec<_> = cx.place_names("state")[..ns].iter().map(|name| b.var(name, 0.0)).collect();
     b.for_each("t", model.horizon, |b, t| {
-        let mut w = b.bind_all("w", state.clone());
-        substitute(b, "input", &gains(sweep, t), (0..nu).map(|j| sweep.step.cell(j, t)).collect(), &mut w);
+        let mut w = cx.bind_placed(b, "now", state.clone());
+        substitute(b, &cx.names("input"), &gains(sweep, t), (0..nu).map(|j| sweep.step.cell(j, t)).collect(), &mut w);
         (0..nu).for_each(|j| b.set(&sweep.step.cell(j, t), &w[ns + j]));
         let mut transition = model.transition();
         for (i, row) in transition.iter_mut().enumerate().take(nx) {

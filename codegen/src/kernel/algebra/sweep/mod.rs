@@ -10,7 +10,7 @@ mod tiled;
 
 pub(in crate::kernel) use orthogonal::StiffRow;
 
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type};
 use crate::kernel::algebra::symmetric::packed;
 use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
 use crate::kernel::{Context, Rows};
@@ -78,7 +78,9 @@ impl<'a> Sweep<'a> {
         arrays: [Array; 3],
     ) -> Self {
         let [cost_to_go, gains, inverse_pivots] = arrays;
-        let tiles = layout.is_tiled.then(|| tiled::Tiles::new(b, cx));
+        let tiles = layout.is_tiled.then(|| {
+            tiled::Tiles::new(b, cx, if matches!(gains.storage, Storage::Field) { "sweep" } else { "free_sweep" })
+        });
         Self { cx, step: step.clone(), defect, has_defects, layout, cost_to_go, gains, inverse_pivots, tiles }
     }
 
@@ -115,6 +117,11 @@ impl<'a> Sweep<'a> {
         Self::with(b, cx, step, (defect, true.into()), layout, arrays)
     }
 
+    /// Tells the sweeps of an offline factor from those of the Riccati method, which one solver may both have.
+    fn name(&self, name: &str) -> String {
+        if matches!(self.gains.storage, Storage::Field) { name.to_owned() } else { format!("free_{name}") }
+    }
+
     fn defect(&self, i: impl Into<Expr>, t: &Expr) -> Expr {
         self.defect.as_ref().map_or(0.0.into(), |defect| defect.get(i, &self.cx.row(t)))
     }
@@ -128,18 +135,18 @@ impl<'a> Sweep<'a> {
         on_next_state: bool,
         row: &Expr,
     ) -> Entries {
-        let at = self.cx.row(row);
-        let mut entries: Entries =
-            cost.iter().map(|(place, value)| (*place, self.cx.data.value(b, value, &at))).collect();
+        let (at, names) = (self.cx.row(row), self.cx.place_names(""));
+        let mut entries: Entries = cost
+            .iter()
+            .map(|(&(i, j), value)| {
+                ((i, j), self.cx.data.value_as(b, &format!("hessian_{}_{}", names[i], names[j]), value, &at))
+            })
+            .collect();
         for (index, (_, place)) in stiffness.entries.iter().filter(|(_, entry)| entry.0 == on_next_state) {
             let entry = entries.entry(*place).or_insert(0.0.into());
             *entry = &*entry + stiffness.series.cell(*index, row);
         }
         entries
-    }
-
-    pub fn is_damped(&self) -> bool {
-        self.cx.plan.scaling.damping.iter().any(|damping| *damping > 0.0)
     }
 
     /// Adds a share of the damping to the inputs' weights.
@@ -182,7 +189,7 @@ impl<'a> Sweep<'a> {
 
     pub fn backward(&self, b: &mut Builder) -> FunctionId {
         let doc = "Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic.";
-        b.function("sweep_backward", doc, |b| {
+        b.function(&self.name("sweep_backward"), doc, |b| {
             let decrement = b.var("decrement", 0.0);
             match &self.tiles {
                 Some(tiles) => tiles.backward(b, self, &decrement),
@@ -193,7 +200,7 @@ impl<'a> Sweep<'a> {
     }
 
     pub fn forward(&self, b: &mut Builder) -> FunctionId {
-        b.function("sweep_forward", "Rolls the dynamics out under the feedforward and the gains.", |b| {
+        b.function(&self.name("sweep_forward"), "Rolls the dynamics out under the feedforward and the gains.", |b| {
             match &self.tiles {
                 Some(tiles) => tiles.forward(b, self),
                 None => folded::forward(b, self),

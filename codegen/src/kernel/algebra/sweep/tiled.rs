@@ -86,21 +86,29 @@ pub(super) fn start_factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness
 }
 
 impl Tiles {
-    pub fn new(b: &mut Builder, cx: &Context) -> Self {
+    pub fn new(b: &mut Builder, cx: &Context, name: &str) -> Self {
         let (ns, rows) = (cx.model.sweep_states(), cx.model.transition());
         let nw = ns + cx.model.nu;
         Self {
             transposed: Block::new(b, cx, "transition_by_column", transposed(&rows, nw), ns),
             transition: Block::new(b, cx, "transition", rows, nw),
-            times_transition: b.field("times_transition", "P F", Dims::Grid(ns, Len::padded(nw))),
+            times_transition: b.field(
+                "times_transition",
+                "The cost to go times the dynamics: P F.",
+                Dims::Grid(ns, Len::padded(nw)),
+            ),
             hessian: b.field(
                 "hessian",
                 "The lower triangle of F'PF plus the stage's weights.",
                 Dims::Grid(nw, Len::padded(nw)),
             ),
-            state: b.field("sweep_state", "The state, or the gradient by it.", Dims::Vector(Len::padded(ns))),
+            state: b.field(
+                &format!("{name}_state"),
+                "The state, or the gradient by it.",
+                Dims::Vector(Len::padded(ns)),
+            ),
             w: b.field(
-                "sweep_stage",
+                &format!("{name}_stage"),
                 "The state and the input, or the gradient by them.",
                 Dims::Vector(Len::padded(nw)),
             ),

@@ -15,11 +15,9 @@ pub(super) struct Free {
 impl Free {
     pub fn new(b: &mut Builder, rows: &Rows) -> Self {
         let (cx, model, plan) = (rows.cx, rows.cx.model, rows.plan);
-        let base = b.field(
-            "base",
-            "The free values from a start of zero.",
-            Dims::Vector(Len::padded(plan.rows_by_start()).with_trail()),
-        );
+        let dims = Dims::Vector(Len::padded(plan.rows_by_start()).with_trail());
+        let base = b
+            .in_overlay(None, |b| b.field("base", "The rows' values without constraints, from a start of zero.", dims));
         let path = cx.series_with_start(b, "path", "The free trajectory from a start of zero.", model.width());
         let sweep = Sweep::unconstrained(b, cx, &path, &plan.unconstrained);
         let (backward, forward) = (sweep.backward(b), sweep.forward(b));
@@ -44,7 +42,7 @@ impl Free {
         let evaluate = b.function("start_free", "s = base + by_start (x0, u_prev)", |b| {
             let start: Vec<Expr> =
                 (0..model.sweep_states()).map(|place| cx.start.at(model.var_at(place).index)).collect();
-            let start = b.bind_all("start", start);
+            let start = cx.bind_placed(b, "start", start);
             b.for_lanes("i", plan.rows_by_start(), |b, i| {
                 let terms = start.iter().enumerate().map(|(place, start)| start * by_start.row_lanes(place, i));
                 b.set(&rows.values.lanes(i), sum([base.lanes(i)].into_iter().chain(terms)));

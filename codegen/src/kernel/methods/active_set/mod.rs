@@ -5,6 +5,7 @@
 //! and no multiplier past zero, raises the dual function at every step.
 
 mod free;
+mod guess;
 mod pricing;
 mod response;
 mod slots;
@@ -42,9 +43,9 @@ struct Rows<'a> {
 impl<'a> Rows<'a> {
     fn new(b: &mut Builder, cx: &'a Context<'a>, judge: &'a Judge<'a>, plan: &'a Condensed) -> Self {
         let (model, huge) = (cx.model, cx.value_of(VAST));
-        let blocks = || plan.lines.iter().map(|line| line.block.map(|block| &model.blocks[block]));
+
         let mut table = |name, doc, outside: f64, value: &dyn Fn(&Block) -> Option<Value>| {
-            let lines = blocks().map(|block| block.and_then(|block| Some((value(block)?, block.rows.clone()))));
+            let lines = plan.lines.iter().map(|line| Some((value(&model.blocks[line.block?])?, line.rows.clone())));
             let lines: Vec<_> = lines.collect();
             let filled: Vec<_> = lines.iter().map(|line| line.clone().unwrap_or((Value::ZERO, 0..0))).collect();
             (cx.data.flat(b, name, doc, &filled, outside), lines.iter().any(Option::is_some))
@@ -59,13 +60,15 @@ impl<'a> Rows<'a> {
                 (!quadratic.is(0.0) || block.soft.as_ref()?.linear.constant().is_none())
                     .then(|| quadratic.max(cx.value_of(TINY)).reciprocal())
             });
-        let scales: Vec<_> = plan.lines.iter().map(|line| (line.scale.clone(), 0..model.horizon)).collect();
+        let scales: Vec<_> = plan.scales.iter().map(|scale| (scale.clone(), 0..model.horizon)).collect();
         let dims = Dims::Vector(Len::padded(plan.rows()).with_trail());
         Self {
             cx,
             judge,
             plan,
-            values: b.field("values", "s: the inputs along the horizon, then each other constraint.", dims),
+            values: b.in_overlay(None, |b| {
+                b.field("values", "s: the inputs along the horizon, then each other constraint.", dims)
+            }),
             states: state::States::new(b, dims),
             lower,
             upper,
@@ -74,6 +77,11 @@ impl<'a> Rows<'a> {
             compliance: compliance.1.then_some(compliance.0),
             travel: b.scalar("travel", "The sum of the multipliers' squared changes, scaled.", Type::Real),
         }
+    }
+
+    /// Whether some active rows stay beyond their bounds, so that the search for a violation has to skip them.
+    fn skips_active(&self) -> bool {
+        self.linear.is_some() || self.judge.may_excuse()
     }
 
     /// The bound on the side that has this sign.
@@ -107,21 +115,24 @@ pub(in crate::kernel) fn build(
     let response = response::Response::new(b, &rows);
     let slots = slots::Slots::new(b, &rows, &response);
     let free = free::Free::new(b, &rows);
+    let is_base_outdated = b.scalar("is_base_outdated", "Whether `base` has yet to follow the references.", Type::Int);
+    let is_outdated = b.scalar("is_outdated", "Whether new prices have outdated the inverse.", Type::Int);
     let clear = slots.clearer(b);
-    let refresh = b.function("follow_changes", "Follows new references and parameters.", |b| {
+    let refresh = b.function("follow_changes", "Notes what new references and parameters have outdated.", |b| {
         let has_offset = cx.model.offset.iter().chain(&cx.model.prices).any(Value::is_runtime);
-        b.when(if has_offset { true.into() } else { pending.references.gt(0) }, |b| {
-            b.call(free.follow_references, &[])
-        });
+        b.when(if has_offset { true.into() } else { pending.references.gt(0) }, |b| b.set(&is_base_outdated, 1));
         // The inverse holds the compliances.
         let is_runtime = |block: &Block| block.soft.as_ref().is_some_and(|soft| soft.quadratic.is_runtime());
-        b.when(pending.params.gt(0).and(cx.model.blocks.iter().any(is_runtime)), |b| b.call(clear, &[]));
+        b.when(pending.params.gt(0).and(cx.model.blocks.iter().any(is_runtime)), |b| b.set(&is_outdated, 1));
     });
-    Algorithm {
-        refresh: Some(refresh),
-        clear,
-        run: strategy::build(b, &slots, &free, clear),
-        trajectory,
-        objective: None,
-    }
+    let solve = strategy::build(b, &slots, &free, clear);
+    let run = b.function("solve_by_active_set", "Catches up with what has been set, and solves.", |b| {
+        for (is_due, renew) in [(&is_base_outdated, free.follow_references), (&is_outdated, clear)] {
+            b.when(is_due.gt(0), |b| b.call(renew, &[]));
+            b.set(is_due, 0);
+        }
+        let status = b.call_as("status", solve, &[]);
+        b.return_value(status);
+    });
+    Algorithm { refresh: Some(refresh), clear, run, trajectory, objective: None }
 }

@@ -35,7 +35,7 @@ impl Largest {
 impl Rows<'_> {
     /// The function returns the violation in scaled units, and puts the row in `worst` if there is any.
     pub fn pricing(&self, b: &mut Builder, name: &str, range: Range<usize>, worst: &Expr) -> FunctionId {
-        b.function(name, "The largest violation of a row that is not active, in scaled units.", |b| {
+        b.function(name, "The largest violation of any row, in scaled units.", |b| {
             let largest = Largest::new(b, 0.0);
             b.for_range(
                 "i",
@@ -63,7 +63,8 @@ impl Rows<'_> {
                         true.into()
                     };
                     let scaled = (miss - self.cx.number(FEW_ROUNDINGS) * value.abs()) * self.scale.lanes(i);
-                    largest.offer(b, i, select(self.states.skipped.lanes(i).le(0.0).and(is_up_to_date), scaled, 0.0));
+                    let counts = if self.skips_active() { self.states.skipped.lanes(i).le(0.0) } else { true.into() };
+                    largest.offer(b, i, select(counts.and(is_up_to_date), scaled, 0.0));
                 },
             );
             let top = largest.value(b);

@@ -6,13 +6,14 @@
 use super::Rows;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::algebra::lane_loops::{BUNDLE, add_rows, fill};
+use crate::kernel::local_name;
 use std::ops::Range;
 
 /// The lines whose sums a convolution keeps in registers.
 const LINES_AT_ONCE: usize = 12;
 
 pub(super) struct Response {
-    pub table: Array,
+    table: Array,
     /// M times what was pushed.
     pub change: Array,
     /// (row, amount): notes a change of a multiplier.
@@ -27,6 +28,16 @@ pub(super) struct Response {
     pub catch_up: FunctionId,
     /// What must be zero for a cold start.
     pub memory: [Array; 2],
+}
+
+impl Response {
+    /// M on two tabled rows.
+    pub fn entry(&self, b: &mut Builder, rank: Option<usize>, row: &Expr, other: Expr) -> Expr {
+        let Some(rank) = rank else { return self.table.cell(row, other) };
+        let (other, total) = (b.bind("other", other), b.var("entry", 0.0));
+        b.for_each("i", rank, |b, i| b.add(&total, self.table.cell(i, row) * self.table.cell(i, &other)));
+        total
+    }
 }
 
 struct Parts<'a> {
@@ -55,21 +66,33 @@ impl Response {
             change: b.field("change", "M times the last pushes.", rows.values.dims),
             impulse: b.table(
                 "impulse",
-                "By delay, then by untabled line and input.",
+                "How each untabled line follows each input, by delay.",
                 impulse_dims,
                 plan.impulse.concat(),
             ),
             moves: rows.cx.series_with_start(b, "moves", "A change of the inputs, after zeros.", model.nu),
-            pushed_rows: b.int_field("pushed_rows", "The rows whose multiplier has changed,", capacity),
-            pushed_amounts: b.field("pushed_amounts", "and by how much.", Dims::Vector(Len::exact(capacity))),
-            pushes: b.scalar("pushes", "How many there are.", Type::Int),
-            forces: b.field("forces", "What the untabled rows push on the inputs.", Dims::Vector(Len::padded(inputs))),
-            has_forces: b.scalar("has_forces", "Whether they push at all.", Type::Int),
+            pushed_rows: b.int_field("pushed_rows", "The rows whose multiplier has changed.", capacity),
+            pushed_amounts: b.field(
+                "pushed_amounts",
+                "By how much each of `pushed_rows` has changed.",
+                Dims::Vector(Len::exact(capacity)),
+            ),
+            pushes: b.scalar("pushes", "How many rows `pushed_rows` holds.", Type::Int),
+            forces: b.field(
+                "input_forces",
+                "What the untabled rows push on the inputs.",
+                Dims::Vector(Len::padded(inputs)),
+            ),
+            has_forces: b.scalar("has_forces", "Whether any untabled row pushes on the inputs.", Type::Int),
         };
         let table = b.table(
             "response",
-            "M = C S C' on the tabled rows.",
-            Dims::Grid(tabled, Len::padded(tabled)),
+            if plan.rank.is_some() {
+                "G', where M = G G' is how the rows follow their multipliers."
+            } else {
+                "M: how the tabled rows follow their multipliers."
+            },
+            Dims::Grid(plan.rank.unwrap_or(tabled), Len::padded(tabled)),
             plan.response.clone(),
         );
         let lag = b.field(
@@ -77,7 +100,7 @@ impl Response {
             "The inputs' change that the far lines have yet to follow.",
             Dims::Vector(Len::padded(inputs).with_trail()),
         );
-        let is_lagging = b.scalar("is_lagging", "Whether there is any.", Type::Int);
+        let is_lagging = b.scalar("is_lagging", "Whether the far lines have a change to follow.", Type::Int);
         let (change, values, has_far) = (&parts.change, &rows.values, eager < plan.rows());
         let respond = parts.respond(b, &table);
         let convolve = b.function("convolve", "The far lines' response to the moves.", |b| {
@@ -141,7 +164,7 @@ impl Parts<'_> {
         let tabled = plan.tabled_rows();
         let untabled = |b: &mut Builder, row: &Expr, amount: &Expr| {
             let line = b.bind("line", (row - tabled) / horizon);
-            let t = b.bind("t", row - tabled - &line * horizon);
+            let t = b.bind("stage", row - tabled - &line * horizon);
             let most =
                 if plan.eager < plan.lines.len() { select(row.lt(plan.eager_rows()), t.min(1), &t) } else { t.min(1) };
             let delays = b.bind("delays", most + 1);
@@ -172,11 +195,22 @@ impl Parts<'_> {
                 fill(b, &self.forces, tabled, |_| 0.0.into());
                 b.set(&self.has_forces, 0);
             });
-            (0..BUNDLE - 1).for_each(|k| b.set(&self.pushed_amounts.at(&count + k), 0.0));
             fill(b, &self.change, tabled, |_| 0.0.into());
-            add_rows(b, (&self.change, &tabled.into()), table, &count, |k| {
-                (self.pushed_amounts.at(k), self.pushed_rows.at(k))
-            });
+            if let Some(rank) = plan.rank {
+                let moves = b.local("free_moves", Dims::Vector(Len::exact(rank)));
+                b.for_each("i", rank, |b, i| b.set(&moves.at(i), 0.0));
+                b.for_each("k", &count, |b, k| {
+                    let (row, amount) =
+                        (b.bind("index", self.pushed_rows.at(k)), b.bind("amount", self.pushed_amounts.at(k)));
+                    b.for_each("i", rank, |b, i| b.add(&moves.at(i), &amount * table.cell(i, &row)));
+                });
+                add_rows(b, (&self.change, &tabled.into()), table, &rank.into(), |i| (moves.at(i), i.clone()));
+            } else {
+                (0..BUNDLE - 1).for_each(|k| b.set(&self.pushed_amounts.at(&count + k), 0.0));
+                add_rows(b, (&self.change, &tabled.into()), table, &count, |k| {
+                    (self.pushed_amounts.at(k), self.pushed_rows.at(k))
+                });
+            }
             b.set(&self.pushes, 0);
             if plan.tabled < plan.eager {
                 self.load_moves(b, &self.change);
@@ -198,7 +232,10 @@ impl Parts<'_> {
         for group in lines.collect::<Vec<_>>().chunks(LINES_AT_ONCE) {
             // The last block of a line runs into the next line, so that block goes first.
             b.for_lanes_down("t", horizon, |b, t| {
-                let sums: Vec<_> = group.iter().map(|line| b.lanes_var(&format!("sum{line}"), 0.0)).collect();
+                let sums: Vec<_> = group
+                    .iter()
+                    .map(|line| b.lanes_var(&local_name("sum", &plan.lines[*line].form.label), 0.0))
+                    .collect();
                 let reach = if delays <= 2 { delays.into() } else { (t + Expr::width()).min(delays) };
                 b.unrolling(delays <= 2, |b| {
                     b.for_each("delay", &reach, |b, delay| {

@@ -42,21 +42,24 @@ impl<'a> Slots<'a> {
         let capacity = rows.plan.slots.next_multiple_of(BUNDLE);
         let mut count = |name, doc| b.scalar(name, doc, Type::Int);
         let used = count("slots_used", "One past the last slot that holds an active row.");
-        let touched = count("slots_touched", "The most that there have been since the inverse was cleared.");
+        let touched = count("slots_touched", "The most slots in use since the inverse was cleared.");
         let (untabled, far) =
             (count("untabled_slots", "Active rows that are not tabled."), count("far_slots", "Active far rows."));
         let row = b.int_field("slot_row", "The row in each slot.", capacity);
-        let inverse =
-            b.field("inverse", "Of M plus the compliances, on the slots.", Dims::Grid(capacity, Len::padded(capacity)));
+        let inverse = b.field(
+            "inverse",
+            "The inverse of M plus the compliances, on the slots.",
+            Dims::Grid(capacity, Len::padded(capacity)),
+        );
         let mut vector = |name, doc| b.field(name, doc, Dims::Vector(Len::padded(capacity)));
         Self {
             multiplier: vector("multiplier", "y in each slot."),
             pending: vector("pending", "The change of y that the values have yet to follow."),
-            least: vector("least", "The range of y before the row changes its state: from"),
-            most: vector("most", "and to."),
+            least: vector("least", "The least y before the row changes its state."),
+            most: vector("most", "The most y before the row changes its state."),
             target: vector("target", "An active row has value = target + slot_compliance y."),
             compliance: vector("slot_compliance", "Zero unless the row yields."),
-            variance: vector("variance", "Of the row in each slot; zero if it is empty."),
+            variance: vector("variance", "The diagonal of M for the row in each slot; zero if it is empty."),
             column: vector("column", "M or the residuals, on the slots."),
             direction: vector("direction", "The inverse times the column."),
             spare: vector("spare", "Scratch, on the slots."),
@@ -159,7 +162,7 @@ impl<'a> Slots<'a> {
 
     /// Adds to the multipliers.
     pub fn raise(&self, b: &mut Builder, amount: impl Fn(&Expr) -> Expr) {
-        let used = b.bind("used", &self.used);
+        let used = b.bind("slot_count", &self.used);
         b.for_lanes("k", &used, |b, k| {
             let amount = b.bind("amount", amount(k));
             [&self.multiplier, &self.pending].into_iter().for_each(|array| b.add(&array.lanes(k), &amount));
@@ -168,7 +171,7 @@ impl<'a> Slots<'a> {
 
     /// target = inverse column
     pub fn solve(&self, b: &mut Builder, target: &Array) {
-        let used = b.bind("used", &self.used);
+        let used = b.bind("slot_count", &self.used);
         fill(b, target, &used, |_| 0.0.into());
         add_rows(b, (target, &used), &self.inverse, &used, |k| (self.column.at(k), k.clone()));
     }

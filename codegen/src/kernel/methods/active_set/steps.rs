@@ -263,17 +263,20 @@ fn border(b: &mut Builder, slots: &Slots, noise: &Expr) -> FunctionId {
         |b| {
             let slot = b.parameter("slot", Type::Int);
             let (row, used) = (b.bind("index", slots.row.at(&slot)), b.bind("count", &slots.used));
-            let gather = |b: &mut Builder, entry: &dyn Fn(Expr) -> Expr| {
-                b.for_each("k", &used, |b, k| b.set(&slots.column.at(k), entry(slots.row.at(k))))
+            let gather = |b: &mut Builder, entry: &dyn Fn(&mut Builder, Expr) -> Expr| {
+                b.for_each("k", &used, |b, k| {
+                    let entry = entry(b, slots.row.at(k));
+                    b.set(&slots.column.at(k), entry)
+                })
             };
             b.branch(
                 slots.untabled.gt(0).and(rows.plan.tabled_rows() < rows.plan.rows()),
                 |b| {
                     b.call(response.push, &[row.clone(), 1.0.into()]);
                     respond(b);
-                    gather(b, &|other| response.change.at(other));
+                    gather(b, &|_, other| response.change.at(other));
                 },
-                |b| gather(b, &|other| response.table.cell(&row, other)),
+                |b| gather(b, &|b, other| response.entry(b, rows.plan.rank, &row, other)),
             );
             slots.solve(b, &slots.direction);
             let (schur, size) = (b.lanes_var("sum", 0.0), b.lanes_var("size", 0.0));

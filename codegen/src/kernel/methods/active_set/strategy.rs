@@ -1,6 +1,7 @@
 //! The loop of steps, and what is tried when rounding spoils it.
 
 use super::free::Free;
+use super::guess::{self, Guess};
 use super::slots::Slots;
 use super::state::State;
 use super::steps::{Entry, Steps};
@@ -10,13 +11,12 @@ use crate::kernel::Status;
 use crate::kernel::algebra::lane_loops::fill;
 use crate::kernel::constants::counts;
 use crate::kernel::judge::undecided;
-use crate::problem::WarmStart;
 
 counts! {
     /// Refinements in a row that may fail to meet the active rows.
     MOST_REPAIRS = 4;
     /// Rows that may enter, over the most that can be active, before the method is taken to go round in circles.
-    MOST_ENTRIES_PER_SLOT = 8;
+    MOST_ENTRIES_PER_SLOT = 5;
 }
 
 struct Strategy<'a> {
@@ -48,9 +48,8 @@ pub(super) fn build(b: &mut Builder, slots: &Slots, free: &Free, clear: Function
             b.add(&cx.newton_steps, 1);
             b.call(free.evaluate, &[]);
             b.set(&steps.is_settled, 1);
-            let shifts = cx.motion.gt(0.0).and(cx.plan.problem.options.warm_start == WarmStart::Shift);
             let is_warm = b.bind("is_warm", strategy.is_constrained.gt(0));
-            b.when(&is_warm, |b| b.call(resume, &[select(shifts, 1, 0)]));
+            b.when(&is_warm, |b| b.call(resume, &[]));
             let status = b.call_as("status", iterate, &[]);
             b.when(status.lt(undecided()).or(!is_warm), |b| b.return_value(&status));
             b.call(clear, &[]);
@@ -63,9 +62,15 @@ pub(super) fn build(b: &mut Builder, slots: &Slots, free: &Free, clear: Function
 impl Strategy<'_> {
     fn resume(&self, b: &mut Builder, free: &Free, clear: FunctionId) -> FunctionId {
         let (slots, warm_start) = (self.steps.slots, self.steps.warm_start(b));
+        let choose = guess::build(b, slots);
         b.function("resume", "Solves with the last active set, or starts cold if that fails.", |b| {
-            let shift = b.parameter("shift", Type::Int);
             self.end_excuses(b);
+            let shift = b.call_as("guess", choose, &[]);
+            b.when(shift.equals(Guess::Empty), |b| {
+                b.call(clear, &[]);
+                b.set(&self.is_constrained, 0);
+                b.return_early();
+            });
             b.when(slots.rows.plan.eager < slots.rows.plan.lines.len(), |b| {
                 let lag = &slots.response.memory[0];
                 fill(b, lag, lag.dims.row().count, |_| 0.0.into());
@@ -127,15 +132,22 @@ impl Strategy<'_> {
                         });
                     }
                     let residual = b.var("residual", 0.0);
-                    b.when(is_feasible.and(slots.used.gt(0)), |b| {
+                    let has_drifted =
+                        b.bind("has_drifted", (!State::Free.is(&rows.states.of(&worst))).and(!rows.skips_active()));
+                    b.when(has_drifted.and(slots.far.gt(0)), |b| b.call(slots.response.catch_up, &[]));
+                    b.when(is_feasible.or(&has_drifted).and(slots.used.gt(0)), |b| {
                         let found = b.call_as("found", self.residuals, &[]);
                         b.set(&residual, found);
                     });
                     let is_met = b.bind("is_met", is_feasible.and(residual.le(&threshold)));
                     b.when(is_met.and(cx.may_stop()).and(self.steps.is_settled.gt(0)), |b| {
                         let error =
-                            b.bind("error", (&violation + &residual).max(&excused) + verdict::rounding(slots, &bar));
-                        bar.accept_if(b, bar.is_negligible(&(&error / cx.epsilon())));
+                            b.bind("error", (&violation + &residual).max(&excused) + cx.epsilon() * &bar.magnitude);
+                        let holds_states = slots
+                            .used
+                            .gt(0)
+                            .and(cx.model.blocks.iter().any(|block| !cx.model.is_on_inputs(&block.forms)));
+                        bar.accept_if(b, bar.is_negligible(&(&error / cx.epsilon()), holds_states));
                         let status = b.call_as("status", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
                         b.return_value(status);
                     });
@@ -148,7 +160,7 @@ impl Strategy<'_> {
                         self.end_excuses(b);
                         b.break_if(repairs.gt(MOST_REPAIRS).or(!is_sound));
                     };
-                    b.branch(&is_feasible, repair, |b| {
+                    b.branch(is_feasible.or(has_drifted), repair, |b| {
                         b.set(&self.is_constrained, 1);
                         let entry = b.call_as("entry", enter, std::slice::from_ref(&worst));
                         b.call(self.flush, &[]);

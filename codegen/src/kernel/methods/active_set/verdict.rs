@@ -8,17 +8,23 @@ use crate::kernel::judge::{Bar, undecided};
 /// The bar for the present values. Their rounding follows the start and the multipliers' travel.
 pub(super) fn bar<'a>(b: &mut Builder, rows: &Rows<'a>) -> Bar<'a> {
     let (cx, model) = (rows.cx, rows.cx.model);
-    let start = b.bind_all("scaled", (model.nu..model.width()).map(|i| cx.start.at(i) / cx.plan.scaling.spread[i]));
+    let start =
+        cx.bind_placed(b, "scaled", (model.nu..model.width()).map(|i| cx.start.at(i) / cx.plan.scaling.spread[i]));
     let sizes = (0..model.nu).map(|j| rows.values.at(j * model.horizon).abs()).collect();
     rows.judge.bar(b, sizes, (dot(&start, &start) + &rows.travel).sqrt())
 }
 
-/// Of the rows' values. A far row is a sum over the inputs before it, none of which reacts to an error in another.
-pub(super) fn rounding(slots: &Slots, bar: &Bar) -> Expr {
-    let (cx, plan) = (slots.rows.cx, slots.rows.plan);
+/// What rounding does to the inputs themselves. A far row pushes on every input before it, and those pushes cancel.
+fn cancellation(b: &mut Builder, slots: &Slots) -> Expr {
+    let (rows, plan) = (slots.rows, slots.rows.plan);
     let gain =
-        Expr::constant("open_loop_gain", "How much the states magnify an error in an input.", plan.open_loop_gain);
-    cx.epsilon() * &bar.magnitude * select(slots.far.gt(0).and(plan.eager < plan.lines.len()), gain, 1.0)
+        Expr::constant("far_gain", "The most that a far row pushes on the inputs, in scaled units.", plan.far_gain);
+    let squared = b.var("squared_far_force", 0.0);
+    b.for_each("k", &slots.used, |b, k| {
+        let force = slots.variance.at(k) * slots.multiplier.at(k).squared();
+        b.add(&squared, select(slots.row.at(k).ge(plan.eager_rows()), force, 0.0));
+    });
+    b.bind("direct_error", rows.cx.epsilon() * gain * squared.sqrt())
 }
 
 /// Builds the function that takes the error of the rows' values and the bar's two sizes, and returns the status.
@@ -30,10 +36,11 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
     b.function("confirm_active_set", doc, |b| {
         let [error, size, magnitude] = ["error", "size", "magnitude"].map(|name| b.parameter(name, Type::Real));
         let (bar, used) = (rows.judge.bar_at(size, magnitude), b.bind("used", &slots.used));
+        let direct = cancellation(b, slots);
         // The trace of the scaled inverse bounds the squared gain from the active rows to any signal.
         let trace = b.var("trace", 1.0);
         b.for_each("k", &used, |b, k| b.add(&trace, slots.variance.at(k) * slots.inverse.cell(k, k).abs()));
-        bar.accept_if(b, (&error * trace.sqrt()).le(bar.least_error()));
+        bar.accept_if(b, (&error * trace.sqrt() + &direct).le(bar.least_error()));
         let gain = |b: &mut Builder, row: Expr| {
             b.call(response.push, &[row.clone(), 1.0.into()]);
             b.call(response.respond, &[]);
@@ -49,7 +56,7 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
             let squared = gain(b, j * cx.model.horizon);
             let spread = (0..cx.model.nu)
                 .fold(0.0.into(), |other: Expr, input| select(j.equals(input), cx.plan.scaling.spread[input], other));
-            let moved = &error * (1.0 + squared.sqrt() / spread);
+            let moved = &error * (1.0 + squared.sqrt() / spread) + &direct;
             b.set(&is_right, is_right.and(moved.le(bar.least_error())));
         });
         bar.accept_if(b, is_right);

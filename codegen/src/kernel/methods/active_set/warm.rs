@@ -14,11 +14,11 @@ numbers! {
 impl Steps<'_> {
     /// Whether every row has the bounds and prices of the next, in every solve.
     fn has_steady_bounds(&self) -> bool {
-        let model = self.slots.rows.cx.model;
+        let (model, lines) = (self.slots.rows.cx.model, &self.slots.rows.plan.lines);
         let is_steady = |value: &Value| value.constant().is_some();
-        model.blocks.iter().all(|block| {
+        lines.iter().filter_map(|line| Some((&model.blocks[line.block?], &line.rows))).all(|(block, rows)| {
             let soft = block.soft.iter().flat_map(|soft| [&soft.linear, &soft.quadratic]);
-            block.rows.len() == model.horizon
+            rows.len() == model.horizon
                 && block.interval().into_iter().flat_map(|(a, b)| [a, b]).chain(soft).all(is_steady)
         })
     }
@@ -56,13 +56,18 @@ impl Steps<'_> {
                 b.when(cx.is_out_of_budget(), |b| b.return_value(false));
                 b.add(&cx.newton_steps, 1);
             };
-            let lines =
-                b.bind("lines", select(slots.far.gt(0).or(rows.linear.is_some()), plan.lines.len(), plan.eager));
+            // Only the lines from `first` to `last` can change. A row at its price has no slot, and may be on any.
+            let (first, last) = if rows.linear.is_some() { (0, plan.rows() as i32 - 1) } else { (plan.rows(), -1) };
+            let (first, last) = (b.var("first", first), b.var("last", last));
             let used = b.bind("used", &slots.used);
             b.for_down("slot", used - 1, slots.capacity, |b, slot| {
                 b.when(slots.variance.at(slot).gt(0.0), |b| {
                     let row = b.bind("index", slots.row.at(slot));
                     let wanted = want(b, &row, &row - &row / horizon * horizon);
+                    b.when(shift.gt(0).or(!wanted.equals(rows.states.of(&row))), |b| {
+                        b.set(&first, first.min(&row));
+                        b.raise(&last, &row);
+                    });
                     let keep = |b: &mut Builder| {
                         [&slots.multiplier, &slots.pending].into_iter().for_each(|array| b.set(&array.at(slot), 0.0));
                         b.when(!self.has_steady_bounds(), |b| b.call(self.describe, std::slice::from_ref(slot)));
@@ -75,7 +80,7 @@ impl Steps<'_> {
                     });
                 });
             });
-            b.for_each("line", lines, |b, line| {
+            b.for_range("line", &first / horizon, (&last + horizon) / horizon, 1, |b, line| {
                 b.for_each("t", horizon, |b, t| {
                     let row = b.bind("index", line * horizon + t);
                     let wanted = want(b, &row, t.clone());

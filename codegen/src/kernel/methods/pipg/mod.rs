@@ -57,7 +57,7 @@ impl<'a> Pipg<'a> {
     }
 
     fn warm_start(&self, b: &mut Builder) {
-        let shifts = self.cx.plan.problem.options.warm_start == WarmStart::Shift;
+        let shifts = self.cx.plan.problem.options.warm_start != WarmStart::Keep;
         b.when(self.cx.motion.gt(0.0).and(shifts), |b| self.cx.shift(b, &self.iterate));
         self.cx.write_start(b, &self.iterate);
         self.cx.write_start(b, &self.reflected);

@@ -98,7 +98,8 @@ fn add_block_squares(b: &mut Builder, method: &Riccati, squares: &Array) {
     for placed in &method.blocks {
         let count = SAMPLES.value * placed.block.rows.len() * placed.forms.len();
         b.for_range("t", placed.block.rows.start, placed.block.rows.end, 1, |b, t| {
-            let inverse = cx.data.value(b, &placed.inverse_variance, &cx.row(t));
+            let inverse =
+                cx.data.value_as(b, &format!("{}_firmness", placed.block.name), &placed.inverse_variance, &cx.row(t));
             let square = crate::ir::sum(placed.forms.clone().map(|form| method.changes.cell(form, t).squared()));
             b.add(&squares.at(cx.model.width() + placed.index), square * inverse / count as f64);
         });

@@ -37,7 +37,8 @@ impl Riccati<'_> {
             b.set(&at.of(&self.values, &form), amount);
             return b.set(&at.of(&self.remainders, &form), 0.0);
         }
-        let (base, amount) = (b.bind("base", base), b.bind("amount", amount));
+        let amount = b.bind("amount", amount);
+        let base = b.bind("base", base);
         let total = b.bind("total", &base + &amount);
         b.set(&at.of(&self.remainders, &form), amount - (&total - base));
         b.set(&at.of(&self.values, &form), total);
@@ -46,6 +47,7 @@ impl Riccati<'_> {
     /// Finds s and the defects afresh from z.
     pub fn evaluate(&self, b: &mut Builder) {
         let (cx, model, origin) = (self.cx, self.cx.model, self.origin_window());
+        let increments = model.increments();
         cx.along(b, |b, at| {
             let window = cx.window(b, &self.z, at);
             let bases = origin.as_ref().map(|origin| cx.apply(b, &self.forms, origin, at));
@@ -58,7 +60,7 @@ impl Riccati<'_> {
                 Some(origin) => {
                     let (now, earlier) = window.0.split_at(model.width());
                     let states = cx.bind_named(b, "whole", earlier.iter().zip(&origin.0).map(|(z, origin)| z + origin));
-                    let increments = cx.apply(b, &model.increments(), &Window([now, &states].concat()), at);
+                    let increments = cx.apply(b, &increments, &Window([now, &states].concat()), at);
                     let fall = (model.nu..model.width()).map(|i| &earlier[i] - &now[i]);
                     increments.iter().zip(offset).zip(fall).map(|((rise, c), fall)| rise + c + fall).collect()
                 }

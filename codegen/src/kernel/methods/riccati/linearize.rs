@@ -2,10 +2,10 @@
 
 use super::{Placed, Riccati};
 use crate::ir::{Builder, Expr, FunctionId, Type, dot, select, sum};
-use crate::kernel::At;
 use crate::kernel::algebra::sweep::{StiffRow, Stiffness};
 use crate::kernel::algebra::symmetric::{Elimination, Square, bind_symmetric, identity, symmetric};
 use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
+use crate::kernel::{At, local_name};
 use crate::plan::{Value, pairs};
 use std::collections::BTreeMap;
 
@@ -49,19 +49,21 @@ impl Riccati<'_> {
                 stiffness: b.bind("weighted_stiffness", stiffness * &self.cost_ratio),
                 input_size: input_size.clone(),
             };
-            let (total, largest) = (b.lanes_var("total", 0.0), b.lanes_var("largest", 0.0));
+            let [total, on_inputs, on_states] =
+                ["total", "most_on_inputs", "most_on_states"].map(|name| b.lanes_var(name, 0.0));
             cx.along(b, |b, at| {
                 for placed in &self.blocks {
                     let found = match placed.block.interval() {
                         Some(bounds) => self.linearize_interval(b, placed, bounds, &setting, at),
                         None => self.linearize_curve(b, placed, &setting, at),
                     };
-                    let holds = b.bind("holds", at.within(&placed.block.rows));
+                    let holds = b.bind(&local_name("holds", &placed.block.name), at.within(&placed.block.rows));
                     let [variance, inverse] = self.variance(b, placed, at);
                     b.add(&total, select(&holds, inverse * found.squared_gap, 0.0));
                     for (i, form) in placed.forms.clone().enumerate() {
                         let y = at.of(&self.multipliers, form);
-                        b.raise(&largest, select(&holds, &variance * &y * &y, 0.0));
+                        let largest = if cx.model.is_on_inputs(&placed.block.forms) { &on_inputs } else { &on_states };
+                        b.raise(largest, select(&holds, &variance * &y * &y, 0.0));
                         b.set(&at.of(&self.forces, form), select(&holds, &found.forces[i], 0.0));
                         for j in 0..=i {
                             b.set(
@@ -72,7 +74,9 @@ impl Riccati<'_> {
                     }
                 }
             });
-            b.set(&self.largest_force, largest.max_of_lanes().sqrt() / &self.cost_ratio);
+            let on_states = b.bind("on_states", on_states.max_of_lanes());
+            b.set(&self.largest_force, on_inputs.max_of_lanes().max(&on_states).sqrt() / &self.cost_ratio);
+            b.set(&self.holds_states, select(on_states.gt(0.0), 1, 0));
             b.return_value(total.sum_of_lanes().sqrt());
         })
     }
@@ -107,8 +111,9 @@ impl Riccati<'_> {
         let y = b.bind("multiplier", at.of(&self.multipliers, form));
         let shifted = b.bind("shifted", &s + variance * &with.compliance * &y);
         let nearest = b.bind("nearest", shifted.clamp(&lower, &upper));
-        let (gap, excess) = (b.bind("gap", s - &nearest), b.bind("excess", shifted - nearest));
-        let stiffness = b.bind("row_stiffness", &inverse * &with.stiffness);
+        let (gap, excess) =
+            (b.bind(&local_name("gap", &placed.block.name), s - &nearest), b.bind("excess", shifted - nearest));
+        let stiffness = b.bind("firmness", &inverse * &with.stiffness);
         let is_point = bounds.0.constant().is_some() && bounds.0.constant() == bounds.1.constant();
         let is_active = b.bind("is_active", if is_point { true.into() } else { excess.abs().gt(0.0) });
         let (force, held) = (select(&is_active, &y + &stiffness * &gap, 0.0), select(&is_active, &stiffness, 0.0));
@@ -148,7 +153,8 @@ impl Riccati<'_> {
         let compliance = b.bind("compliance", &variance / &penalty);
         let v = b.bind_all("shifted", s.iter().zip(&y).map(|(s, y)| s + &compliance * y));
         let nearest = cx.prox(b, placed.block, v.clone(), &compliance, at, true);
-        let gaps = b.bind_all("gap", s.iter().zip(&nearest.point).map(|(s, point)| s - point));
+        let gaps = b
+            .bind_all(&local_name("gap", &placed.block.name), s.iter().zip(&nearest.point).map(|(s, point)| s - point));
         let rounding = b.bind("rounding", 0.5 * cx.number(FEW_ROUNDINGS) * dot(&v, &v).sqrt());
         // With the zero first, a NaN gets through.
         let miss = b.bind("miss", Expr::from(0.0).max(dot(&gaps, &gaps).sqrt() - rounding));
@@ -204,6 +210,10 @@ impl Riccati<'_> {
         let has_curves = intervals.len() < self.blocks.len();
         let series =
             cx.series(b, "hessian_terms", "The nonzeros of C'WC that the factor was made with.", entries.len());
+        let names = cx.place_names("");
+        for ((_, (i, j)), terms) in &entries {
+            terms.values().for_each(|value| cx.data.label(|| format!("normals_{}_{}", names[*i], names[*j]), value));
+        }
         let matrix: Vec<Vec<_>> = entries.values().map(|terms| terms.clone().into_iter().collect()).collect();
         let assemble = b.function("assemble", "Forms C'WC. Returns the last row in which it changed, or -1.", |b| {
             let share = b.parameter("share_of_intervals", Type::Real);
@@ -215,7 +225,11 @@ impl Riccati<'_> {
                 };
                 let new =
                     cx.multiply(b, &matrix, &(0..self.stiffnesses.dims.rows()).map(counted).collect::<Vec<_>>(), at);
-                let new = b.bind_all("entry", new);
+                let new: Vec<_> = entries
+                    .keys()
+                    .zip(new)
+                    .map(|((_, (i, j)), new)| b.bind(&format!("w_{}_{}", names[*i], names[*j]), new))
+                    .collect();
                 let change =
                     b.bind("change", sum(new.iter().enumerate().map(|(row, new)| (new - at.of(&series, row)).abs())));
                 new.iter().enumerate().for_each(|(row, new)| b.set(&at.of(&series, row), new));

@@ -61,6 +61,8 @@ struct Riccati<'a> {
     has_defects: Expr,
     has_factor: Expr,
     largest_force: Expr,
+    holds_states: Expr,
+    doubts_factor: Expr,
     /// The weights over their defaults, which every stiffness follows.
     cost_ratio: Expr,
     /// Whether it stands behind another method, and so is made small rather than fast.
@@ -92,6 +94,7 @@ struct Progress {
     /// The share of the damping in the next round.
     damping: Expr,
     stalls: Expr,
+    peak_penalty: Expr,
 }
 
 impl<'a> Riccati<'a> {
@@ -135,6 +138,12 @@ impl<'a> Riccati<'a> {
             has_defects: b.scalar("has_defects", "Whether the plan has yet to obey the dynamics.", Type::Int),
             has_factor: b.scalar("has_factor", "Whether the stored cost to go is up to date.", Type::Int),
             largest_force: b.scalar("largest_force", "The largest multiplier, in scaled units.", Type::Real),
+            holds_states: b.scalar("holds_states", "Whether any constraint on a state is active.", Type::Int),
+            doubts_factor: b.scalar(
+                "doubts_factor",
+                "Whether slow steps have put the ordinary factor in doubt.",
+                Type::Int,
+            ),
             cost_ratio: cx.cost_ratio.clone(),
             is_fallback,
             random: Random::new(b),
@@ -143,11 +152,16 @@ impl<'a> Riccati<'a> {
 }
 
 impl Riccati<'_> {
+    fn is_damped(&self) -> bool {
+        self.cx.plan.scaling.is_damped()
+    }
+
     /// How far a block gives under a unit force, squared, and the reciprocal.
     fn variance(&self, b: &mut Builder, placed: &Placed, at: &At) -> [Expr; 2] {
         [(0, placed.variance), (1, &placed.inverse_variance)].map(|(row, planned)| {
             let correction = self.cx.scales.corrections.as_ref().map(|corrections| corrections.cell(row, placed.index));
-            self.cx.data.value(b, planned, at) * correction.unwrap_or(1.0.into())
+            let name = format!("{}_{}", placed.block.name, ["give", "firmness"][row]);
+            self.cx.data.value_as(b, &name, planned, at) * correction.unwrap_or(1.0.into())
         })
     }
 }
@@ -162,6 +176,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         ),
         is_cut: b.scalar("is_cut", "Whether the last solve ran out of its budget.", Type::Int),
         stalls: b.scalar("stalls", "The rounds that have had nothing left to tighten.", Type::Int),
+        peak_penalty: b.scalar("peak_penalty", "The largest penalty of this solve.", Type::Real),
         penalty: b.scalar("penalty", "rho of the next round, in scaled units.", Type::Real),
         damping: b.scalar("damping", "The share of the damping in the next round.", Type::Real),
     };
@@ -190,7 +205,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
     });
     let run = b.function("solve_by_sweeps", "Starts from the last plan, and returns the status.", |b| {
         let has_moved = b.bind("has_moved", cx.motion.gt(0.0));
-        b.when(has_moved.and(cx.plan.problem.options.warm_start == WarmStart::Shift), |b| {
+        b.when(has_moved.and(cx.plan.problem.options.warm_start != WarmStart::Keep), |b| {
             [&method.z, &method.multipliers].into_iter().for_each(|series| cx.shift(b, series));
         });
         follow_matrices.iter().for_each(|follow| b.call(*follow, &[]));
@@ -199,7 +214,9 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         b.when(progress.is_cut.equals(0), |b| {
             b.set(&progress.penalty, cx.number(FIRST_PENALTY));
             b.set(&progress.damping, 1.0);
+            b.set(&progress.peak_penalty, 0.0);
             b.set(&progress.stalls, 0);
+            b.set(&method.doubts_factor, 0);
         });
         b.when(&has_moved, |b| {
             b.set(&progress.penalty, progress.penalty.min(cx.number(MOST_PENALTY_KEPT)));

@@ -26,9 +26,11 @@ numbers! {
 
 counts! {
     /// Steps in one round, before the multipliers are updated anyway.
-    MOST_ROUND_STEPS = 100;
+    MOST_ROUND_STEPS = 60;
     /// Steps in a row that move the inputs by less than the threshold, before a round ends.
     MOST_IDLE_STEPS = 5;
+    /// Steps in one round, before the ordinary factor is taken to have lost its digits to an ill-conditioned cost.
+    MOST_TRUSTING_STEPS = 15;
     /// Rounds that leave the penalty and the damping as they were, before a solve is taken to have stalled.
     MOST_STALLS = 5;
 }
@@ -43,7 +45,8 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
         let penalty = b.bind("rho", &progress.penalty);
         let damping = b.bind("damping", &progress.damping);
         b.when(progress.stalls.ge(MOST_STALLS), |b| b.return_value(Status::NumericalError));
-        let idle_steps = b.var("idle_steps", 0);
+        let steps = b.var("steps", 0);
+        let (idle_steps, is_minimised) = (b.var("idle_steps", 0), b.var("is_minimised", false));
         b.when(penalty.le(cx.number(FIRST_PENALTY)), |b| b.set(&last_gap, cx.vast()));
         b.repeat_up_to(MOST_ROUND_STEPS, |b| {
             b.when(cx.is_out_of_budget().or(cx.met_empty_set.gt(0)), |b| b.return_value(Status::MaxIterations));
@@ -56,7 +59,10 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
             let length = b.call_as("length", search.run, &[penalty.clone(), decrement]);
             b.call(step.advance, &[length]);
             b.set(&idle_steps, select(norm.le(bar.threshold()), &idle_steps + 1, 0));
-            b.break_if(search.is_at_minimum.gt(0).or(idle_steps.ge(MOST_IDLE_STEPS)));
+            b.set(&is_minimised, search.is_at_minimum.gt(0).or(idle_steps.ge(MOST_IDLE_STEPS)));
+            b.break_if(&is_minimised);
+            b.add(&steps, 1);
+            b.when(steps.ge(MOST_TRUSTING_STEPS), |b| b.set(&method.doubts_factor, 1));
         });
         let gap = b.call_as("gap", step.linearize, &[0.0.into(), penalty.clone(), penalty.clone()]);
         let is_open = b.bind("is_open", gap.gt(bar.slight()));
@@ -72,9 +78,13 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
         b.set(&last_gap, &gap);
         let is_ripe = penalty.ge(cx.number(PENALTY_FOR_NEWTON)).and(!is_stubborn).or(!is_open.clone());
         let stiffer = (cx.number(PENALTY_GROWTH) * &penalty).min(cx.number(MOST_STIFFNESS));
-        b.when(gap.gt(bar.primal()), |b| b.set(&progress.penalty, stiffer));
-        let is_damped =
-            damping.gt(cx.number(LEAST_ROUND_DAMPING)).and(cx.plan.scaling.damping.iter().any(|d| *d > 0.0));
+        // Rounding can leave constraints in a conflict too slight to count, along which a penalty drives the multipliers.
+        // And steps that zigzag among many constraints show a penalty that is too stiff for now.
+        let softer = (&penalty / cx.number(PENALTY_GROWTH).squared()).max(cx.number(PENALTY_FOR_NEWTON));
+        let if_minimised = select(gap.gt(bar.primal()), stiffer, select(progress.stalls.gt(0), &softer, &penalty));
+        b.set(&progress.penalty, select(is_minimised, if_minimised, &softer));
+        b.raise(&progress.peak_penalty, &progress.penalty);
+        let is_damped = damping.gt(cx.number(LEAST_ROUND_DAMPING)).and(method.is_damped());
         b.when(progress.penalty.le(&penalty).and(!is_damped), |b| b.add(&progress.stalls, 1));
         b.set(
             &progress.damping,

@@ -14,17 +14,21 @@ numbers! {
     /// An active constraint is at first this stiff: enough to hold it, and little enough for the ordinary factor.
     FIRST_STIFFNESS = 1e9, 3e3;
     /// The most stiffness that the factor by rotations can take.
-    pub(super) MOST_STIFFNESS = 1e22, 1e12;
+    pub(super) MOST_STIFFNESS = 1e22, 1e14;
     /// The growth of the stiffness where constraints that nearly depend on each other give way slowly.
     STIFFENING = 100.0;
     /// At this stiffness, a residual that does not fall is taken to be as small as it can be.
     STIFF_ENOUGH = 1e14, 1e7;
     /// A residual that keeps more than this share falls slowly.
     SLOW_FALL = 0.1;
+    /// A step that keeps more than this share of the last one's length is rounding noise.
+    NOISY_FALL = 0.5;
+    /// Two steps whose lengths differ by less than this share are alike.
+    STEADY = 0.1;
     /// Newton's steps give up at this multiple of their best residual. Within it of the threshold, they stiffen.
     BLOW_UP = 1000.0;
     /// The share of the damping in a Newton step: all but gone, and still enough to calm rounding in a free direction.
-    pub(super) LEAST_DAMPING = 1e-5, 1e-2;
+    pub(super) LEAST_DAMPING = 1e-5, 3e-3;
 }
 
 counts! {
@@ -100,11 +104,20 @@ impl Newton {
                 b.when(is_met.or(is_stuck).and(method.has_defects.equals(0)), |b| {
                     let norm = b.call_as("norm", step.step_norm, &[]);
                     let is_stationary = b.bind("is_stationary", norm.le(&threshold));
-                    let rounded = confirm.rounded(b);
-                    bar.accept_if(b, is_met.and(&is_stationary).and(bar.is_negligible(&rounded)));
-                    let is_noise = norm.le(bar.noisy_step()).and(norm.gt(0.5 * &last_norm));
+                    // A need for more stiffness shows constraints that nearly depend on each other, and so magnify rounding.
+                    let proven = b.bind("stiffness_needed", used.max(&progress.peak_penalty));
+                    let rounded = confirm.rounded(b) * (&proven / cx.number(FIRST_STIFFNESS)).sqrt();
+                    bar.accept_if(
+                        b,
+                        is_met.and(&is_stationary).and(bar.is_negligible(&rounded, method.holds_states.gt(0))),
+                    );
+                    // Along a nearly equal price, damped steps crawl at one speed. A round can take a longer one.
+                    let is_steady = (&norm - &last_norm).abs().le(cx.number(STEADY) * &norm);
+                    b.break_if(is_steady.and(!is_stationary.clone()).and(method.is_damped()));
+                    let is_noise = norm.le(bar.noisy_step()).and(norm.gt(cx.number(NOISY_FALL) * &last_norm));
                     b.when(is_stationary.or(is_noise), |b| {
-                        let status = b.call_as("status", confirm.run, std::slice::from_ref(&used));
+                        let status = b.call_as("status", confirm.run, &[proven]);
+                        b.break_if(status.equals(Status::NumericalError).and(method.is_damped()));
                         b.return_value(status);
                     });
                     b.set(&last_norm, norm);
@@ -135,7 +148,7 @@ fn checkpoint(b: &mut Builder, step: &Step) -> [FunctionId; 2] {
         let doc = format!("`{}` at the last checkpoint.", series.name);
         (series, cx.series(b, &format!("saved_{}", series.name), &doc, series.dims.rows()))
     });
-    let travel = b.scalar("saved_travel", "`travel` at the last checkpoint.", Type::Real);
+    let travel = b.scalar("saved_peak", "`peak_magnitude` at the last checkpoint.", Type::Real);
     let save = b.function("save_checkpoint", "Saves the plan and its multipliers.", |b| {
         copies.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
         b.set(&travel, &step.travel);

@@ -28,7 +28,7 @@ impl LineSearch {
     pub fn new(b: &mut Builder, step: &Step) -> Self {
         let (method, cx) = (step.method, step.method.cx);
         let is_at_minimum = b.scalar("is_at_minimum", "Whether the last step was whole, and ended flat.", Type::Int);
-        let slope = b.scalar("slope", "The constraints' slope along the step, less a constant.", Type::Real);
+        let slope = b.scalar("line_slope", "The constraints' slope along the step, less a constant.", Type::Real);
         let bend = b.scalar("bend", "How fast that slope rises.", Type::Real);
         let probe = b.function("measure_slope", "The constraints' first and second derivative along the step.", |b| {
             let sums = ["first", "second"].map(|name| b.lanes_var(name, 0.0));

@@ -3,15 +3,17 @@
 use super::newton::LEAST_DAMPING;
 use super::step::Step;
 use super::{FIRST_PENALTY, Riccati};
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type};
-use crate::kernel::Status;
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
 use crate::kernel::algebra::sparse::SparseRow;
 use crate::kernel::constants::counts;
+use crate::kernel::{Status, local_name};
 use crate::plan::Form;
 
 counts! {
     /// The shakes that u_0 has to withstand. One alone could miss the sensitive direction by chance.
     SHAKES = 3;
+    /// Steps that answer one shake. Against stiff constraints, the rounding of the first can outweigh the shake itself.
+    MOST_REFINEMENTS = 3;
 }
 
 pub(super) struct Sensitivity<'a> {
@@ -33,20 +35,29 @@ impl<'a> Sensitivity<'a> {
             let stiffness = b.parameter("stiffness", Type::Real);
             b.call(save, &[]);
             b.call(method.random.restart, &[]);
+            let first = cx.bind_named(b, "first", (0..cx.model.nu).map(|j| method.z.cell(j, 0)));
             b.for_each("shake", SHAKES, |b, _| {
-                b.when(cx.is_out_of_budget(), |b| b.return_value(Status::MaxIterations));
-                b.add(&cx.newton_steps, 1);
+                // The active set stays as it is: on a degenerate corner, one step of another says nothing.
+                b.call(step.linearize, &[0.0.into(), cx.number(FIRST_PENALTY), stiffness.clone()]);
                 shake(b, method, measure_drift.map(|_| &drift));
-                b.call(step.prepare, &[cx.number(FIRST_PENALTY), stiffness.clone(), true.into()]);
-                b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
-                b.call(step.complete, &[]);
-                b.call(restore, &[]);
-                for j in 0..cx.model.nu {
-                    let error = cx.scales.scaled(j, method.step.cell(j, 0).abs());
-                    b.when(!bar.tolerates(j, &error).and(error.is_finite()), |b| {
-                        b.return_value(Status::NumericalError)
+                b.call(step.roll_out, std::slice::from_ref(&stiffness));
+                let is_still = b.var("is_still", false);
+                b.repeat_up_to(MOST_REFINEMENTS, |b| {
+                    b.break_if(is_still.or(cx.is_out_of_budget()));
+                    b.add(&cx.newton_steps, 1);
+                    method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
+                    b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
+                    b.call(step.complete, &[]);
+                    b.call(step.advance, &[1.0.into()]);
+                    let stays = first.iter().enumerate().map(|(j, first)| {
+                        let error = cx.scales.scaled(j, (method.z.cell(j, 0) - first).abs());
+                        bar.tolerates(j, &error).and(error.is_finite())
                     });
-                }
+                    b.set(&is_still, stays.fold(true.into(), |all: Expr, stays| all.and(stays)));
+                });
+                b.call(restore, &[]);
+                let refusal = select(cx.is_out_of_budget(), Status::MaxIterations, Status::NumericalError);
+                b.when(!is_still, |b| b.return_value(refusal));
             });
             bar.accept_if(b, true.into());
         });
@@ -68,7 +79,7 @@ fn measure_drift(b: &mut Builder, method: &Riccati, origin: &Array, drift: &Arra
     };
     let sizes: Vec<SparseRow> = model.increments().iter().map(of_states).collect();
     b.function("measure_drift", "Fills `drift_size`, and returns the size of what the origin has had rounded.", |b| {
-        let states = b.bind_all("size", (0..model.nx).map(|i| origin.at(i).abs()));
+        let states = cx.bind_placed(b, "size", (0..model.nx).map(|i| origin.at(i).abs()));
         let largest = b.var("largest", 0.0);
         for (i, size) in cx.multiply(b, &sizes, &states, &cx.row(0)).into_iter().enumerate() {
             b.set(&drift.at(i), size + model.offset[i].abs().largest());
@@ -88,10 +99,10 @@ fn rounds_origin(method: &Riccati, state: usize) -> bool {
     forms.any(|form| reads(form) && form.plain().is_none()) || curves.any(reads)
 }
 
-/// A constant of the model errs in the same way in every row, and so does x0. The multipliers err row by row.
+/// A constant of the model errs in the same way in every row, and so does x0. Projections and multipliers err row by row.
 fn shake(b: &mut Builder, method: &Riccati, drift: Option<&Array>) {
     let model = method.cx.model;
-    let rounding = |b: &mut Builder, name| method.cx.epsilon() * b.call_as(name, method.random.sign, &[]);
+    let rounding = |b: &mut Builder, name: &str| method.cx.epsilon() * b.call_as(name, method.random.sign, &[]);
     b.for_each("i", model.nx, |b, i| {
         let lasting = rounding(b, "lasting");
         b.for_each("t", model.horizon, |b, t| {
@@ -107,10 +118,27 @@ fn shake(b: &mut Builder, method: &Riccati, drift: Option<&Array>) {
         });
     }
     b.set(&method.has_defects, 1);
+    for placed in method.blocks.iter().filter(|placed| placed.block.interval().is_none()) {
+        b.for_each("t", model.horizon, |b, t| {
+            let [variance, _] = method.variance(b, placed, &method.cx.row(t));
+            let compliance = variance / (method.cx.number(FIRST_PENALTY) * &method.cost_ratio);
+            let size = |form| method.values.cell(form, t).abs() + &compliance * method.multipliers.cell(form, t).abs();
+            let errors: Vec<_> = placed
+                .forms
+                .clone()
+                .map(|form| rounding(b, &local_name("sign", &method.forms[form].label)) * size(form))
+                .collect();
+            for (i, form) in placed.forms.clone().enumerate() {
+                let stiffness: Vec<_> =
+                    (0..errors.len()).map(|j| method.stiffnesses.cell(placed.entry(i, j), t)).collect();
+                b.add(&method.forces.cell(form, t), dot(&stiffness, &errors));
+            }
+        });
+    }
     b.for_each("i", method.forms.len(), |b, i| {
         b.for_each("t", model.horizon, |b, t| {
             let rounding = rounding(b, "sign");
-            b.add(&method.multipliers.cell(i, t), rounding * method.multipliers.cell(i, t));
+            b.add(&method.forces.cell(i, t), rounding * method.forces.cell(i, t));
         });
     });
 }

@@ -32,6 +32,8 @@ pub(super) struct Step<'a> {
     pub step_norm: FunctionId,
     /// After `direction`: the forward sweep, and ds
     pub complete: FunctionId,
+    /// (stiffness): after `linearize`, makes the plan obey the dynamics, and leaves ds.
+    pub roll_out: FunctionId,
     /// (length)
     pub advance: FunctionId,
     /// The largest magnitude that the plan has had since `evaluate`.
@@ -42,7 +44,7 @@ impl<'a> Step<'a> {
     pub fn new(b: &mut Builder, method: &'a Riccati<'a>) -> Self {
         let (cx, model) = (method.cx, method.cx.model);
         let sweep = Sweep::new(b, cx, &method.step, &method.defect, &method.has_defects);
-        let travel = b.scalar("travel", "The plan's largest magnitude since s was found afresh.", Type::Real);
+        let travel = b.scalar("peak_magnitude", "The plan's largest magnitude since s was found afresh.", Type::Real);
         let unrolls = cx.plan.problem.options.unroll == Unroll::Full;
         let (measure, bar) = b.unrolling(unrolls, |b| method.judge.bar_of(b, &method.z));
         let (assemble, [all, curved]) = b.unrolling(unrolls, |b| method.assembly(b));
@@ -61,7 +63,7 @@ impl<'a> Step<'a> {
             };
             b.branch(needs_rotations(method, &stiffness), by_rotations, |b| {
                 let changed = b.call_as("changed", assemble, &[1.0.into()]);
-                let has_factor = method.has_factor.gt(0).and(sweep.layout.keeps_cost_to_go && !sweep.is_damped());
+                let has_factor = method.has_factor.gt(0).and(sweep.layout.keeps_cost_to_go && !method.is_damped());
                 let stale = b.bind("stale", select(has_factor, changed, model.horizon));
                 b.when(stale.ge(0), |b| {
                     ordinary.iter().for_each(|factor| b.call(*factor, &[stale.clone(), damping.clone()]))
@@ -102,8 +104,15 @@ impl<'a> Step<'a> {
             b.return_value(most.max_of_lanes() + faults.sum_of_lanes());
         });
         b.unroll = outer;
+        let roll_out = b.function("close_defects", "Rolls the defects out under the feedback gains.", |b| {
+            let stiffness = b.parameter("stiffness", Type::Real);
+            b.call(factor, &[stiffness, 1.0.into()]);
+            cx.clear(b, &method.step);
+            b.call(complete, &[]);
+            b.call(advance, &[1.0.into()]);
+        });
         let doc = "Linearizes at the plan, and returns the residual.\n\
-                   Where the next step cannot close the defects, a rollout under the feedback gains does so first.";
+                   Where the next step cannot close the defects, a rollout does so first.";
         let prepare = b.function("prepare_step", doc, |b| {
             let [penalty, stiffness] = ["penalty", "stiffness"].map(|name| b.parameter(name, Type::Real));
             let must_obey = b.parameter("must_obey", Type::Bool);
@@ -112,11 +121,8 @@ impl<'a> Step<'a> {
             b.when(travel.gt(cx.number(MOST_SHRINKAGE) * &bar.magnitude), |b| b.call(evaluate, &[]));
             b.when(method.has_defects.gt(0).and(must_obey.or(needs_rotations(method, &stiffness))), |b| {
                 b.call(linearize, &here);
-                b.call(factor, &[stiffness.clone(), 1.0.into()]);
-                cx.clear(b, &method.step);
-                b.call(complete, &[]);
                 b.raise(&travel, &bar.magnitude);
-                b.call(advance, &[1.0.into()]);
+                b.call(roll_out, std::slice::from_ref(&stiffness));
                 b.call(measure, &[]);
             });
             b.raise(&travel, &bar.magnitude);
@@ -134,6 +140,7 @@ impl<'a> Step<'a> {
             direction,
             step_norm,
             complete,
+            roll_out,
             advance,
             travel,
         }
@@ -142,8 +149,8 @@ impl<'a> Step<'a> {
 
 /// Whether the ordinary factor cannot be trusted with this stiffness.
 fn needs_rotations(method: &Riccati, stiffness: &Expr) -> Expr {
-    let (cx, damping) = (method.cx, &method.cx.plan.scaling.damping);
+    let cx = method.cx;
     // Its rounding would outweigh the damping, and hide a step that is still to be taken.
-    let is_damped = cx.plan.problem.options.precision == Precision::F32 && damping.iter().any(|weight| *weight > 0.0);
-    stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(is_damped || method.is_fallback)
+    let is_damped = cx.plan.problem.options.precision == Precision::F32 && method.is_damped();
+    stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(method.doubts_factor.gt(0)).or(is_damped || method.is_fallback)
 }
