@@ -69,7 +69,7 @@ fn directions(plan: &Plan) -> Problem {
     let (q, qy, r) = (zeros(nx), zeros(problem.ny()), Matrix::from_fn(nu, nu, unit));
     Problem {
         c: vec![Entry::ZERO; nx],
-        cost: Cost { q, qy, r, r_rate: None, terminal: None, targets: None, ..cost.clone() },
+        cost: Cost { q, qy, r, r_rate: None, terminal: None, targets: None, target_gains: None, ..cost.clone() },
         constraints: unseen.chain(limits).collect(),
         options: Options::default(),
         controller: Controller::default(),

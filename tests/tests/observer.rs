@@ -1,6 +1,6 @@
 //! The observer in closed loops: no offset against plants that are not the model, and the promises of `step`.
 
-use mpcgen_tests::each::check_each;
+use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
 use mpcgen_tests::harness::root;
 use mpcgen_tests::page::shell;
@@ -67,15 +67,20 @@ fn weighted_outputs_settle_on_their_references() {
          "y_ref = 12\nd = [{ step = 20, value = 4 }]\nnoise.lost = 0.2
           [plant]\ncontinuous = true\nA = [[0, 1], [0, -0.4]]\nB = [0, 0.09]\nE = [-0.25, 0]\nC = [1, 0]\ndelay = 2", &[("level", 12.0)]),
     ];
-    check_each(cases, |(title, spec, scenario, settled): (_, String, _, _)| {
-        let csv = simulated(&spec, &format!("steps = 300\n{scenario}"));
-        ensure!(csv.matches(",solved,").count() == 300, "{title}: not every step is solved");
-        for (name, wanted) in settled {
-            let last = column(&csv, name)[299];
-            ensure!((last - wanted).abs() < 1e-4, "{title}: {name} ends at {last}, not {wanted}");
-        }
-        Ok(())
-    });
+    // The offsets are states for the one method, and params for the other.
+    check_each(
+        pairs(cases, &["auto", "riccati"]),
+        |((title, spec, scenario, settled), method): ((_, String, _, _), _)| {
+            let (title, spec) = (format!("{title}, by {method}"), format!("solver.method = '{method}'\n{spec}"));
+            let csv = simulated(&spec, &format!("steps = 300\n{scenario}"));
+            ensure!(csv.matches(",solved,").count() == 300, "{title}: not every step is solved");
+            for (name, wanted) in settled {
+                let last = column(&csv, name)[299];
+                ensure!((last - wanted).abs() < 1e-4, "{title}: {name} ends at {last}, not {wanted}");
+            }
+            Ok(())
+        },
+    );
 }
 
 #[test]
@@ -164,6 +169,15 @@ fn a_run_with_a_plant_from_files_is_drawn_summed_up_and_replayed() {
     assert!((15..50).contains(&record.matches("NaN").count()));
     let replayed = replay.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()["u"][0][0].as_f64().unwrap());
     assert_eq!(replayed.collect::<Vec<_>>(), column(csv, "power"));
+}
+
+/// In f32 this heater has no Riccati method behind its active-set method.
+#[test]
+fn the_heater_is_solved_with_its_reference_far_out_of_reach() {
+    let scenario = "y_ref = [{ step = 0, value = 250 }, { step = 50, value = -100 }]\nnoise.measurement = 0.1";
+    let script = "mpcgen init --example heater; mpcgen simulate spec.toml --scenario run.toml --precision f32";
+    let printed = run(&[("run.toml", scenario)], script);
+    assert!(printed.contains("100 solved"), "{printed}");
 }
 
 /// Of `plants/closed_loop.c` in f32: its unsolved steps, its error, the solver's bytes and those of the stack.

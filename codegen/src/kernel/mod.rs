@@ -81,6 +81,9 @@ impl Kernel {
             Method::Pipg { splitting, steps } => pipg::restarted(b, &cx, &judge, splitting, steps),
             Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, &judge, splitting, steps, bounds),
             Method::Riccati => riccati::build(b, &cx, &judge, &pending),
+            Method::ActiveSet(condensed) if !plan.needs_fallback() => {
+                active_set::build(b, &cx, &judge, &pending, condensed)
+            }
             Method::ActiveSet(condensed) => {
                 let first =
                     b.in_overlay(Some(fallback::FIRST), |b| active_set::build(b, &cx, &judge, &pending, condensed));

@@ -1,6 +1,7 @@
 //! The offline numerics: scaling, step constants, constant factors, and the choice of method.
 
 mod block;
+mod compact;
 mod condensed;
 mod damping;
 mod demands;

@@ -79,12 +79,24 @@ impl Model {
             ((0..problem.ny()).map(form).collect(), Matrix::from_fn(problem.ny(), problem.ny(), weight))
         });
         let rates = (0..nu).map(|j| signal(Signal::Rate(j), false)).collect();
+        let less_target = |which: usize, forms: Vec<Form>, earlier| match &cost.target_gains {
+            None => forms,
+            Some(gains) => (forms.iter().enumerate())
+                .map(|(i, form)| {
+                    Form::combination(
+                        [1.0.into(), (-1.0).into()],
+                        [form, &Form::combination(row(&gains[which], i), &states(earlier))],
+                    )
+                })
+                .collect(),
+        };
+        let (x, u) = (less_target(0, states(false), false), less_target(1, inputs.clone(), true));
         let terms = [
-            ("q", states(false), Some(&cost.q), Some(Reference::State), staged.clone()),
+            ("q", x.clone(), Some(&cost.q), Some(Reference::State), staged.clone()),
             ("qy", outputs, Some(&qy), Some(Reference::Output), staged),
             ("direct_qy", direct_outputs, Some(&direct_qy), Some(Reference::Output), 0..horizon),
-            ("terminal", states(false), cost.terminal.as_ref(), Some(Reference::State), horizon - 1..horizon),
-            ("r", inputs.clone(), Some(&cost.r), Some(Reference::Input), 0..horizon),
+            ("terminal", x, cost.terminal.as_ref(), Some(Reference::State), horizon - 1..horizon),
+            ("r", u, Some(&cost.r), Some(Reference::Input), 0..horizon),
             ("r_rate", rates, cost.r_rate.as_ref(), None, 0..horizon),
         ];
         let terms = terms.into_iter().filter_map(|(name, forms, weight, reference, rows)| {

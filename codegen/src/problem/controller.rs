@@ -5,7 +5,7 @@ use crate::numerics::Dense;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Controller {
-    /// What each of the last states holds. A source's are together, the newest first.
+    /// What each of the last states holds. A source's are together, the newest first, and the constants are last.
     pub past: Vec<Past>,
     /// `u_prev` until it is set.
     pub first_input: Vec<f64>,
@@ -20,7 +20,7 @@ pub(crate) struct Controller {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Past {
     pub source: Source,
-    /// In steps, from 1.
+    /// In steps, from 1, which is also that of a constant.
     pub age: usize,
 }
 
@@ -28,6 +28,8 @@ pub(crate) struct Past {
 pub(crate) enum Source {
     Input(usize),
     Disturbance(usize),
+    /// An offset that the observer estimates.
+    Offset(usize),
     /// The number one.
     Unity,
 }

@@ -68,6 +68,8 @@ pub(crate) struct Cost {
     pub constant: Entry,
     /// What x, u and y are weighed against, if not the references as they are set. Those are then params.
     pub targets: Option<[Vec<Entry>; 3]>,
+    /// Times the state, they add to the targets of x and u. They read only states that are constant.
+    pub target_gains: Option<[Matrix; 2]>,
 }
 
 impl Problem {

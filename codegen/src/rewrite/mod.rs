@@ -1,6 +1,7 @@
 //! Design to Problem: says delays, transfer functions, disturbances, moves and the observer in the few terms that
 //! every method knows, which are states, params and constraints.
 
+mod lifting;
 mod lqr;
 mod moves;
 mod observer;
@@ -14,7 +15,7 @@ mod target;
 pub(crate) use sampling::{Sampled, sample};
 
 use crate::Error;
-use crate::problem::{Controller, Cost, Design, Entry, Monomial, Origin, Param, Problem, Shape, limits};
+use crate::problem::{Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Problem, Shape, Source, limits};
 use scales::Scales;
 use settled::Settled;
 
@@ -44,6 +45,7 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
         x.extend(plant.past.iter().map(|past| settled::at_rest(&problem, past.source, &u)));
         problem.cost.targets = Some([x, u, y]);
     }
+    lifting::offsets_to_states(&mut problem, &mut offset);
     offsets::absorb(&mut problem, &offset);
     moves::hold(&mut problem, &design.moves);
     limits::check_problem(&problem)?;
@@ -79,6 +81,23 @@ fn joined(design: &Design, plant: &Sampled, params: Vec<Param>) -> Problem {
         constraints: design.constraints.clone(),
         params,
         options: design.options.clone(),
+    }
+}
+
+/// Adds a last state that nothing drives, reads or weighs yet.
+fn add_state(problem: &mut Problem, name: String, source: Source) {
+    let (nx, nu, ny) = (problem.nx() + 1, problem.nu(), problem.ny());
+    problem.states.push(name);
+    problem.controller.past.push(Past { source, age: 1 });
+    problem.a = problem.a.padded(nx, nx);
+    problem.b = problem.b.padded(nx, nu);
+    problem.outputs = problem.outputs.padded(ny, nx);
+    let cost = &mut problem.cost;
+    [&mut cost.q].into_iter().chain(&mut cost.terminal).for_each(|weight| *weight = weight.padded(nx, nx));
+    let x_target = cost.targets.iter_mut().map(|[x, ..]| x);
+    [&mut problem.c, &mut cost.x_price].into_iter().chain(x_target).for_each(|entries| entries.push(Entry::ZERO));
+    if let Some(observer) = &mut problem.controller.observer {
+        observer.outputs = observer.outputs.clone().insert_column(nx - 1, 0.0);
     }
 }
 

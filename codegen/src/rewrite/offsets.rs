@@ -1,6 +1,7 @@
 //! Moves the outputs' offsets into the cost and the sets, so that the outputs themselves are linear.
 
-use crate::problem::{Constraint, Entry, Past, Problem, Set, Signal, Source, dot};
+use super::add_state;
+use crate::problem::{Constraint, Entry, Problem, Set, Signal, Source, dot};
 
 pub(super) fn absorb(problem: &mut Problem, offset: &[Entry]) {
     let shifts = |constraint: &Constraint| -> Vec<Entry> {
@@ -37,18 +38,8 @@ pub(super) fn absorb(problem: &mut Problem, offset: &[Entry]) {
 
 /// The set of a function cannot be moved, so the offsets become the outputs' gains on a state that is always one.
 fn add_unity(problem: &mut Problem, offset: &[Entry]) {
-    let (nx, nu, ny) = (problem.nx() + 1, problem.nu(), problem.ny());
-    problem.states.push("one".into());
-    problem.controller.past.push(Past { source: Source::Unity, age: 1 });
-    (problem.a, problem.b, problem.outputs) =
-        (problem.a.padded(nx, nx), problem.b.padded(nx, nu), problem.outputs.padded(ny, nx));
-    problem.c.push(1.0.into());
-    offset.iter().enumerate().for_each(|(i, offset)| *problem.outputs.at_mut(i, nx - 1) = offset.clone());
-    let cost = &mut problem.cost;
-    [&mut cost.q].into_iter().chain(&mut cost.terminal).for_each(|weight| *weight = weight.padded(nx, nx));
-    cost.x_price.push(Entry::ZERO);
-    cost.targets.iter_mut().for_each(|[x, ..]| x.push(1.0.into()));
-    if let Some(observer) = &mut problem.controller.observer {
-        observer.outputs = observer.outputs.clone().insert_column(nx - 1, 0.0);
-    }
+    let state = problem.nx();
+    add_state(problem, "one".into(), Source::Unity);
+    problem.c[state] = 1.0.into();
+    offset.iter().enumerate().for_each(|(i, offset)| *problem.outputs.at_mut(i, state) = offset.clone());
 }

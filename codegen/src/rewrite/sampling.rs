@@ -230,7 +230,7 @@ fn assembled(plant: &Plant, model: &Linear, past: Vec<Past>, d: &[Entry]) -> Sam
         let name = match source {
             Source::Input(j) => &names.inputs[j],
             Source::Disturbance(j) => &names.disturbances[j],
-            Source::Unity => continue,
+            Source::Offset(_) | Source::Unity => continue,
         };
         states.push(format!("{name}_{age}_ago"));
         match (age, source) {

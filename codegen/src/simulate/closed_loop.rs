@@ -98,6 +98,7 @@ impl Run<'_> {
         let past = scenario.plant.model.past.iter().map(|past| match past.source {
             Source::Input(j) => scenario.u_prev[j],
             Source::Disturbance(j) => d[j],
+            Source::Offset(_) => 0.0,
             Source::Unity => 1.0,
         });
         scenario.x0.iter().copied().chain(past).collect()
@@ -215,8 +216,9 @@ impl Run<'_> {
     }
 
     pub fn shown_as(&self, signal: Signal) -> Signal {
-        let is_twin = |output: &Signal| matches!(signal, Signal::State(_)) && self.name(*output) == self.name(signal);
-        (0..self.problem.ny()).map(Signal::Output).find(is_twin).unwrap_or(signal)
+        let (Signal::State(i), names) = (signal, &self.design.plant.names) else { return signal };
+        let is_twin = |name: &String| names.has_named_outputs && *name == self.scenario.plant.states[i];
+        names.outputs.iter().position(is_twin).map_or(signal, Signal::Output)
     }
 
     pub fn name(&self, signal: Signal) -> String {

@@ -66,7 +66,7 @@ impl Memory {
                 let newest = match line[0].source {
                     Source::Input(j) => b.bind("applied", pending.applied(cx, j)),
                     Source::Disturbance(j) => earlier_d[j].clone(),
-                    Source::Unity => 1.0.into(),
+                    Source::Offset(_) | Source::Unity => break,
                 };
                 b.for_each("k", line.len() - 1, |b, k| {
                     let place = b.bind("place", Expr::from(first + line.len() - 1) - k);

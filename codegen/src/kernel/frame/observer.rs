@@ -56,7 +56,6 @@ pub(super) fn correct(b: &mut Builder, cx: &Context, pending: &Pending, observer
         },
         |b| b.set(&pending.bad_call, 1),
     );
-    b.when(observer.offsets.is_some(), |b| pending.note_internal_change(b));
 }
 
 pub(super) fn predict(b: &mut Builder, cx: &Context, pending: &Pending) -> FunctionId {

@@ -4,7 +4,7 @@ use crate::ir::{Array, Builder, Expr, FunctionId, Storage, Type, select, sum};
 use crate::kernel::constants::numbers;
 use crate::kernel::frame::setters::Pending;
 use crate::kernel::frame::{observer, target, validity};
-use crate::kernel::judge::Judge;
+use crate::kernel::judge::{Judge, undecided};
 use crate::kernel::{Algorithm, Context, Status, frame::actuator};
 
 numbers! {
@@ -146,7 +146,7 @@ fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, sta
     b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
     let verdict = b.call_as("verdict", algorithm.run, &[]);
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
-    b.set(status, select(faults.is_finite(), &verdict, Status::NumericalError));
+    b.set(status, select(faults.is_finite().and(verdict.lt(undecided())), &verdict, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));
     let is_decided = status.equals(Status::Solved).or(status.equals(Status::Infeasible));
     b.when((!cx.may_stop()).and(is_decided).and(cx.met_empty_set.equals(0)), |b| b.set(status, Status::MaxIterations));

@@ -6,30 +6,37 @@ use crate::ir::{Builder, Dims, Expr, Len, sum};
 use crate::kernel::Context;
 use crate::kernel::constants::counts;
 use crate::plan::Value;
-use crate::problem::Trim;
+use crate::problem::{Source, Trim};
 
 counts! {
     /// Over the limits, to bring the target inside them. One is enough with a single spare input.
     MOST_TARGET_SWEEPS = 100;
 }
 
-/// Brings the target up to date for a solve from the present state.
+/// Brings the offsets and the target up to date for a solve from the present state.
 pub(super) fn follow(b: &mut Builder, cx: &Context, pending: &Pending) {
-    let (problem, controller) = (&cx.plan.problem, &cx.plan.problem.controller);
+    let (problem, controller, state) = (&cx.plan.problem, &cx.plan.problem.controller, &pending.memory.state);
+    let Some(offsets) = controller.observer.as_ref().and_then(|observer| observer.offsets) else { return };
+    let elements = |b: &mut Builder, param: usize| -> Vec<Expr> {
+        (0..problem.params[param].shape.len()).map(|index| element(b, cx, param, index, &cx.row(0))).collect()
+    };
+    let (offsets, first) =
+        (elements(b, offsets), controller.past.iter().position(|past| past.source == Source::Offset(0)));
+    match first.map(|first| problem.own_states().len() + first) {
+        Some(first) => offsets.iter().enumerate().for_each(|(k, offset)| b.set(&state.at(first + k), offset)),
+        None => pending.note_internal_change(b),
+    }
     if let Some(param) = controller.start {
-        for i in 0..problem.own_states().len() {
-            let place = element(b, cx, param, i, &cx.row(0));
-            b.set(&place, pending.memory.state.at(i));
-        }
+        elements(b, param).iter().enumerate().for_each(|(i, place)| b.set(place, state.at(i)));
         pending.note_internal_change(b);
     }
     if let Some(trim) = &controller.trim {
         let doc = "Finds the cheapest steady state that meets the references within the limits, by Hildreth's method.";
-        let fit = b.function("fit_target_to_limits", doc, |b| fit(b, cx, trim));
-        b.when(pending.params.gt(0), |b| {
-            b.call(fit, &[]);
-            pending.note_internal_change(b);
-        });
+        let (fit, moved) = (b.function("fit_target_to_limits", doc, |b| fit(b, cx, trim)), elements(b, trim.param));
+        let before = b.bind_all("trim_before", moved.iter().cloned());
+        b.call(fit, &[]);
+        let change = b.bind("trim_change", sum(moved.iter().zip(before).map(|(now, before)| (now - before).abs())));
+        b.when(change.gt(0.0).or(!change.is_finite()), |b| pending.note_internal_change(b));
     }
 }
 

@@ -45,6 +45,7 @@ pub(super) fn read<'a>(
         u_price,
         constant: Entry::ZERO,
         targets: None,
+        target_gains: None,
     };
     get("Qy").map_or(Ok(()), |node| check_coupling(node, &cost.qy, signals))?;
     cost.terminal = match get("terminal") {
