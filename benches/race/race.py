@@ -19,15 +19,15 @@ import toolchain as tools
 from problem import Problem, Unsupported
 from replay import Plan
 from report import Result
-from solvers import daqp, mpcgen, osqp, qoco, qocogen, tinympc
+from solvers import daqp, hpipm, mpcgen, osqp, piqp, qoco, qocogen, tinympc
 from solvers.peer import Peer, Runner, Settings, Skipped
 from tune import tune
 
 PEERS: dict[str, type[Peer]] = {
     "osqp": osqp.Osqp, "daqp": daqp.Daqp, "tinympc": tinympc.Tinympc, "qocogen": qocogen.Qocogen, "qoco": qoco.Qoco,
-    "daqp-fp": daqp.DaqpOwnFlags,
+    "daqp-fp": daqp.DaqpOwnFlags, "hpipm": hpipm.Hpipm, "piqp": piqp.Piqp,
 }
-DEFAULT_PEERS = "osqp,daqp-fp,tinympc,qocogen,qoco"
+DEFAULT_PEERS = "osqp,daqp-fp,hpipm,piqp,tinympc,qocogen,qoco"
 FINAL = Plan(replays=5, seconds=1.0, budget=30)
 HERE = Path(__file__).resolve().parent
 SHARED_SOURCES = (  # those that a cached choice depends on, besides the peer's own
