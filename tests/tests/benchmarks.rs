@@ -50,11 +50,13 @@ fn single_precision_solves_all() {
 
 #[test]
 fn pipg_alone_solves_most_and_gets_none_wrong() {
-    let passed = AtomicUsize::new(0);
-    check_each(Case::benchmarks(), |case| {
-        let answers = Mpcgen::built().method("pipg").answers(Some(Target::NativeC), &case.spec, &case.instances)?;
-        passed.fetch_add(all_right(&case, &answers).is_ok().into(), Relaxed);
-        none_wrong(&case, &answers)
-    });
-    assert!(passed.load(Relaxed) >= 18, "only {passed:?} pass");
+    for precision in ["f64", "f32"] {
+        let (passed, mpcgen) = (AtomicUsize::new(0), Mpcgen::built().method("pipg").precision(precision));
+        check_each(Case::benchmarks(), |case| {
+            let answers = mpcgen.answers(Some(Target::NativeC), &case.spec, &case.instances)?;
+            passed.fetch_add(all_right(&case, &answers).is_ok().into(), Relaxed);
+            none_wrong(&case, &answers)
+        });
+        assert!(passed.load(Relaxed) >= 18, "only {passed:?} pass in {precision}");
+    }
 }

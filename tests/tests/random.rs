@@ -34,7 +34,13 @@ fn infeasible_instances_are_found_in_a_fifth_of_the_budget() {
 
 #[test]
 fn pipg_and_single_precision_are_never_wrong() {
-    let variants = [("pipg", Mpcgen::built().set("solver.method=pipg")), ("f32", Mpcgen::built().precision("f32"))];
+    let pipg = Mpcgen::built().set("solver.method=pipg");
+    let variants = [
+        ("diagonal pipg", pipg.set("codegen.optimize=size")),
+        ("pipg in f32", pipg.precision("f32")),
+        ("pipg", pipg),
+        ("f32", Mpcgen::built().precision("f32")),
+    ];
     check_each(pairs(cases(0..4), &variants), |((seed, family), (variant, mpcgen))| {
         let case = family.case(seed);
         none_wrong(&case, &mpcgen.interpret(&case.spec, &case.instances)?).map_err(|e| format!("{variant}, {e}"))

@@ -79,6 +79,7 @@ impl Kernel {
         let judge = Judge::new(b, &cx);
         let algorithm = match &plan.method {
             Method::Pipg { splitting, steps } => pipg::restarted(b, &cx, &judge, splitting, steps),
+            Method::SweptPipg => pipg::swept(b, &cx, &judge, &pending),
             Method::Paper { splitting, steps, bounds } => pipg::paper(b, &cx, &judge, splitting, steps, bounds),
             Method::Riccati => riccati::build(b, &cx, &judge, &pending),
             Method::ActiveSet(condensed) if !plan.needs_fallback() => {

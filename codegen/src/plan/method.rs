@@ -26,6 +26,7 @@ const MOST_SLOTS_WHEN_LONG: usize = 128;
 
 pub(crate) enum Method {
     Pipg { splitting: Splitting, steps: Steps },
+    SweptPipg,
     Paper { splitting: Splitting, steps: Steps, bounds: PaperBounds },
     Riccati,
     ActiveSet(Condensed),
@@ -44,6 +45,9 @@ impl Method {
         };
         let most_signals = if options.method == MethodChoice::Auto { AUTO_JACOBIAN } else { LARGEST_JACOBIAN };
         match (options.method, lacks_jacobian(model, most_signals)) {
+            (MethodChoice::Pipg, _) | (MethodChoice::Auto, Some(_)) if suits_sweeps(options, model) => {
+                Ok(Self::SweptPipg)
+            }
             (MethodChoice::Pipg, _) | (MethodChoice::Auto, Some(_)) => {
                 let (steps, splitting) = first_order();
                 Ok(Self::Pipg { splitting, steps })
@@ -115,6 +119,15 @@ fn suits(options: &Options, model: &Model, scaling: &Scaling, lines: &Lines) -> 
         condensed::inflation(model, scaling) <= MOST_INFLATION[single] && (single == 0 || has_few_dependent_rows)
     };
     options.optimize == Optimize::Speed && is_small && by_active_set <= by_riccati && is_accurate()
+}
+
+/// Whether PIPG's step is a sweep. Diagonal steps have no factor and no loop, and all their work runs in lanes.
+fn suits_sweeps(options: &Options, model: &Model) -> bool {
+    let has_fixed_normals = !model.block_forms().any(super::Form::is_runtime);
+    // Large gains magnify the rounding of a projection on a curved set, beyond what single precision can confirm.
+    let is_accurate =
+        options.precision == Precision::F64 || model.blocks.iter().all(|block| block.interval().is_some());
+    options.optimize == Optimize::Speed && options.unroll != Unroll::Full && has_fixed_normals && is_accurate
 }
 
 fn lacks_jacobian(model: &Model, most_signals: usize) -> Option<String> {

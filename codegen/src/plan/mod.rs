@@ -110,7 +110,7 @@ impl Plan {
 
     /// The same for the sweeps of the Riccati method, be it the chosen one or the fallback.
     pub fn online_sweep(&self) -> SweepLayout {
-        if !matches!(self.method, Method::Riccati) {
+        if !matches!(self.method, Method::Riccati | Method::SweptPipg) {
             return SweepLayout { keeps_cost_to_go: false, ..self.offline_sweep() };
         }
         let is_tiled = self.tiles(self.model.factor_cost());

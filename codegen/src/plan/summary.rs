@@ -7,7 +7,7 @@ impl Plan {
     /// As a spec would name it.
     pub fn method_name(&self) -> &'static str {
         match &self.method {
-            Method::Pipg { .. } => "pipg",
+            Method::Pipg { .. } | Method::SweptPipg => "pipg",
             Method::Paper { .. } if self.problem.options.method == MethodChoice::PaperConstant => "paper-constant",
             Method::Paper { .. } => "paper-varying",
             Method::Riccati => "riccati",
@@ -20,6 +20,9 @@ impl Plan {
             Method::Riccati => "Newton steps, each solved by a Riccati sweep",
             Method::ActiveSet(_) => "the dual active-set method of Goldfarb and Idnani",
             Method::Pipg { .. } => "the proportional-integral projected gradient method, scaled and restarted",
+            Method::SweptPipg => {
+                "the proportional-integral projected gradient method, with a Riccati sweep for its step"
+            }
             Method::Paper { .. } => "the proportional-integral projected gradient method, as first published",
         };
         format!("{} ({what})", self.method_name())

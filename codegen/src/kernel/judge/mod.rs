@@ -7,7 +7,7 @@ mod infeasibility;
 mod optimality;
 pub(super) mod tolerances;
 
-pub(super) use optimality::Bar;
+pub(super) use optimality::{Bar, Residuals};
 
 use super::Context;
 use crate::ir::{Builder, Expr, select};

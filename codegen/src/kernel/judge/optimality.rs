@@ -2,8 +2,9 @@
 
 use super::Judge;
 use super::tolerances::{
-    EXCUSABLE, HIDDEN_GAIN, IDLE_SHARE, LATER_INPUTS, LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR,
-    MOST_JITTER, MOST_ROUNDING, PLAIN_GAIN, PRIMAL_SHARE, ROUNDING_FLOOR, SLIGHT,
+    EXCUSABLE, FORCE_ROUNDING, GAP_ROUNDING, HIDDEN_GAIN, IDLE_SHARE, LAST_STEP, LATER_INPUTS, LEAST_THRESHOLD,
+    MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR, MOST_JITTER, MOST_ROUNDING, PLAIN_GAIN, PRIMAL_SHARE, RIGID_GAIN,
+    ROUNDING_FLOOR, SLIGHT,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
@@ -16,6 +17,18 @@ pub(in crate::kernel) struct Bar<'a> {
     pub size: Expr,
     /// Of the numbers that were rounded on the way to the plan.
     pub magnitude: Expr,
+}
+
+/// What an iteration of PIPG by sweeps leaves, in scaled units.
+pub(in crate::kernel) struct Residuals {
+    /// The largest distance of a constraint's signals from its point of the set.
+    pub gap: Expr,
+    /// The same among the constraints that are not rigid.
+    pub yielding_gap: Expr,
+    /// The sum of the forces that nothing balances, which bounds how far they move any input.
+    pub dual: Expr,
+    /// The largest move of an input, which also shows what the factor's rounding has left.
+    pub step: Expr,
 }
 
 impl<'a> Judge<'a> {
@@ -143,6 +156,36 @@ impl Bar<'_> {
     /// Whether an estimate of u_0's error in one input, in scaled units, keeps the promise.
     pub fn tolerates(&self, input: usize, error: &Expr) -> Expr {
         error.le(self.most_error(input))
+    }
+
+    /// Whether a constraint is held so hard that what is left of its gap cannot be mended. `most` is its largest gain.
+    pub fn is_rigid(&self, gain: &Expr, most: Expr) -> Expr {
+        gain.ge(self.judge.cx.number(RIGID_GAIN).min(most))
+    }
+
+    /// What is left of a gap that was found from numbers of the size `rounded`, and that the rounding of forces
+    /// stirs which would move it by `stirred`.
+    pub fn beyond_rounding(&self, gap: Expr, rounded: Expr, stirred: Expr) -> Expr {
+        if rounded.is(0.0) {
+            return gap;
+        }
+        let share = self.judge.cx.number(GAP_ROUNDING);
+        (gap - &share * rounded - self.capped(share * stirred)).max(0.0)
+    }
+
+    /// `rounded` is the size of the plan and its forces if the residuals have stopped falling, and else zero.
+    pub fn is_met(&self, residuals: &Residuals, rounded: &Expr) -> Expr {
+        let cx = self.judge.cx;
+        let is_feasible = residuals.yielding_gap.le(self.primal()).and(residuals.gap.le(self.slight()));
+        let harmless = cx.number(LAST_STEP) * self.least_error();
+        let noise = (cx.number(FORCE_ROUNDING) * rounded).min(&harmless);
+        let is_stationary = residuals.dual.le(noise.max(self.threshold()));
+        is_feasible.and(is_stationary).and(residuals.step.le(harmless.max(self.threshold())))
+    }
+
+    /// Whether an answer of PIPG stands without a test of its rounding. In single precision none does.
+    pub fn needs_no_shaking(&self, rounded: &Expr) -> Expr {
+        self.is_negligible(rounded, true.into()).and(self.judge.may_excuse())
     }
 
     /// Returns `Solved` if `evidence`, made of this bar's tests, holds.

@@ -33,6 +33,14 @@ numbers! {
     pub(super) OUT_OF_REACH = 1e5, 1e3;
     /// The same for PIPG, whose certificate sharpens far more slowly.
     pub(super) OUT_OF_SIGHT = 1e4, 1e3;
+    /// The last step of PIPG by sweeps may be this share of the error that u_0 may have.
+    pub(super) LAST_STEP = 0.2;
+    /// What a projection leaves of a gap, over the size of the numbers in it.
+    pub(super) GAP_ROUNDING = 4.0 * f64::EPSILON, 4.0 * f32::EPSILON as f64;
+    /// The unbalanced forces that rounding leaves along the whole horizon, over the size of the plan and its forces.
+    pub(super) FORCE_ROUNDING = 1e3 * f64::EPSILON, 1e3 * f32::EPSILON as f64;
+    /// A gap that this gain does not close cannot be mended.
+    pub(super) RIGID_GAIN = 1e14, 1e8;
     /// At rest, PIPG's inputs drift by at most this multiple of the threshold.
     pub(super) MOST_DRIFT = 5.0;
     /// At rest, PIPG's residuals jitter by at most this multiple of the threshold.

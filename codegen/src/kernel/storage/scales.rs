@@ -1,4 +1,4 @@
-//! Scaled units at run time. They are the plan's, unless the Riccati method has run-time matrices to follow.
+//! Scaled units at run time. They are the plan's, unless a method by sweeps has run-time matrices to follow.
 
 use super::values::Data;
 use crate::ir::{Array, Builder, Dims, Expr, Len};
@@ -17,7 +17,9 @@ impl Scales {
     pub fn new(b: &mut Builder, plan: &Plan, data: &Data) -> Self {
         let factors: Vec<_> = plan.scaling.spread.iter().map(|spread| (1.0 / spread).into()).collect();
         let doc = "Takes each input and state to scaled units, in which a unit force moves it by about 1.";
-        if !(matches!(plan.method, Method::Riccati) && plan.model.matrix_values().any(Value::is_runtime)) {
+        if !(matches!(plan.method, Method::Riccati | Method::SweptPipg)
+            && plan.model.matrix_values().any(Value::is_runtime))
+        {
             let planned = data.rows(b, "to_scaled", doc, &factors).array;
             return Self { to_scaled: planned.clone(), planned, corrections: None };
         }

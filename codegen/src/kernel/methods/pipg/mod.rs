@@ -7,15 +7,18 @@
 //! ```
 //!
 //! which is the paper's with theta = beta_k / beta_{k+1}. It takes one product with G and one with G'.
+//! `swept` has a matrix in place of alpha, and projects on the dynamics.
 
 mod certificate;
 mod iteration;
 mod paper;
 mod residuals;
 mod restarted;
+mod swept;
 
 pub(in crate::kernel) use paper::build as paper;
 pub(in crate::kernel) use restarted::build as restarted;
+pub(in crate::kernel) use swept::build as swept;
 
 use crate::ir::{Array, Builder};
 use crate::kernel::constants::counts;

@@ -1,5 +1,5 @@
-//! `method = "pipg"`: the scaled iteration, reflected and pulled towards an anchor (Halpern's method), with restarts
-//! that move the anchor and balance the two steps. The rules follow Lu and Yang, arXiv 2407.16144.
+//! `method = "pipg"` with diagonal steps: the scaled iteration, reflected and pulled towards an anchor (Halpern's
+//! method), with restarts that move the anchor and balance the steps. The rules follow Lu and Yang, arXiv 2407.16144.
 
 use super::iteration::Update;
 use super::residuals::Residuals;

@@ -9,7 +9,6 @@
 //! Two things let single precision go as far as the data allow. The states are held as deviations from x0. And s is
 //! held in two parts and moved along with each step, so that rounding does not stir up a gap that has been closed.
 
-mod calibration;
 mod certificate;
 mod iterate;
 mod linearize;
@@ -19,6 +18,7 @@ mod search;
 mod sensitivity;
 mod step;
 
+use super::calibration::{self, Rollout};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type, select};
 use crate::kernel::algebra::random::Random;
 use crate::kernel::algebra::symmetric::packed;
@@ -189,7 +189,19 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         b.set(&progress.is_cut, 0);
     });
     let step = Step::new(b, &method);
-    let follow_matrices = calibration::build(b, &step);
+    let rollout = Rollout {
+        cx,
+        factor: &|b| {
+            [&method.stiffnesses, &method.defect].into_iter().for_each(|series| cx.clear(b, series));
+            b.call(step.factor, &[cx.vast(), 1.0.into()]);
+        },
+        inverse_pivots: &step.inverse_pivots,
+        step: &method.step,
+        complete: step.complete,
+        changes: &method.changes,
+        random: &method.random,
+    };
+    let follow_matrices = calibration::build(b, &rollout);
     let newton = newton::Newton::new(b, &step, &progress);
     let round = multipliers::round(b, &step, &progress, newton.begin);
     let converge = b.function("converge", "Newton steps, and a round of the safeguard whenever they fail.", |b| {

@@ -3,9 +3,9 @@
 //! A scaled unit is how far a signal gives under a unit force. Rolling the unconstrained factor out under random
 //! feedforwards of that size samples it for every signal at once, to well within the factor of a few that matters.
 
-use super::Riccati;
-use super::step::Step;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
+use crate::kernel::Context;
+use crate::kernel::algebra::random::Random;
 use crate::kernel::constants::{counts, numbers};
 
 numbers! {
@@ -18,9 +18,22 @@ counts! {
     SAMPLES = 4;
 }
 
+/// The parts of a method by sweeps that the rollouts use.
+pub(super) struct Rollout<'a> {
+    pub cx: &'a Context<'a>,
+    /// Makes the factor without constraints, and clears the defects.
+    pub factor: &'a dyn Fn(&mut Builder),
+    pub inverse_pivots: &'a Array,
+    pub step: &'a Array,
+    /// Rolls the feedforward in `step` out, and fills `changes` with what that does to the blocks' forms.
+    pub complete: FunctionId,
+    pub changes: &'a Array,
+    pub random: &'a Random,
+}
+
 /// Builds the function that renews the scales if they are stale. It leaves the plan alone.
-pub(super) fn build(b: &mut Builder, step: &Step) -> Option<FunctionId> {
-    let cx = step.method.cx;
+pub(super) fn build(b: &mut Builder, rollout: &Rollout) -> Option<FunctionId> {
+    let cx = rollout.cx;
     let (scaling, corrections) = (&cx.plan.scaling, cx.scales.corrections.as_ref()?);
     let signs = [
         cx.cost_ratio.clone(),
@@ -38,7 +51,7 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> Option<FunctionId> {
         Dims::Vector(Len::exact(signs.len())),
     );
     let is_calibrated = b.scalar("is_calibrated", "Whether the scales have ever been found at run time.", Type::Int);
-    let sample = sampling(b, step, corrections);
+    let sample = sampling(b, rollout, corrections);
     Some(b.function("follow_matrices", "Finds the scales again if the matrices have moved far.", |b| {
         let is_stale = |(k, sign): (usize, &Expr)| {
             let (noted, factor) = (select(is_calibrated.gt(0), noted.at(k), 1.0), cx.number(STALE_SCALES));
@@ -53,30 +66,29 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> Option<FunctionId> {
     }))
 }
 
-fn sampling(b: &mut Builder, step: &Step, corrections: &Array) -> FunctionId {
-    let (method, cx, model) = (step.method, step.method.cx, step.method.cx.model);
+fn sampling(b: &mut Builder, rollout: &Rollout, corrections: &Array) -> FunctionId {
+    let (cx, model) = (rollout.cx, rollout.cx.model);
     let (to_scaled, width) = (&cx.scales.to_scaled, model.width());
     b.function("find_scales", "Measures how far each signal gives under a unit force.", |b| {
         let squares = b.local("squares", Dims::Vector(Len::exact(width + model.blocks.len())));
         b.for_each("i", squares.dims.row().count, |b, i| b.set(&squares.at(i), 0.0));
         // With scales of zero, no pivot has a floor.
         b.for_each("j", model.nu, |b, j| b.set(&to_scaled.at(j), 0.0));
-        [&method.stiffnesses, &method.defect].into_iter().for_each(|series| cx.clear(b, series));
-        b.call(step.factor, &[cx.vast(), 1.0.into()]);
-        b.call(method.random.restart, &[]);
+        (rollout.factor)(b);
+        b.call(rollout.random.restart, &[]);
         b.for_each("sample", SAMPLES, |b, _| {
             b.for_each("t", model.horizon, |b, t| {
                 b.for_each("j", model.nu, |b, j| {
-                    let (sign, give) = (b.call_as("sign", method.random.sign, &[]), step.inverse_pivots.cell(t, j));
+                    let (sign, give) = (b.call_as("sign", rollout.random.sign, &[]), rollout.inverse_pivots.cell(t, j));
                     let is_weighed = (cx.tiny() * &give).lt(0.5);
-                    b.set(&method.step.cell(j, t), select(is_weighed, sign * (give * &cx.cost_ratio).sqrt(), 0.0));
+                    b.set(&rollout.step.cell(j, t), select(is_weighed, sign * (give * &cx.cost_ratio).sqrt(), 0.0));
                 });
             });
-            b.call(step.complete, &[]);
+            b.call(rollout.complete, &[]);
             b.for_each("i", width, |b, i| {
-                b.for_each("t", model.horizon, |b, t| b.raise(&squares.at(i), method.step.cell(i, t).squared()));
+                b.for_each("t", model.horizon, |b, t| b.raise(&squares.at(i), rollout.step.cell(i, t).squared()));
             });
-            add_block_squares(b, method, &squares);
+            add_block_squares(b, rollout, &squares);
         });
         let is_usable = |square: &Expr| square.gt(1.0 / cx.vast()).and(square.lt(cx.vast()));
         b.for_each("i", width, |b, i| {
@@ -88,20 +100,20 @@ fn sampling(b: &mut Builder, step: &Step, corrections: &Array) -> FunctionId {
             b.set(&corrections.cell(0, i), select(is_usable(&square), &square, 1.0));
             b.set(&corrections.cell(1, i), 1.0 / corrections.cell(0, i));
         });
-        cx.clear(b, &method.changes);
+        cx.clear(b, rollout.changes);
     })
 }
 
 /// For each block, the mean of ds^2 over the plan's variance.
-fn add_block_squares(b: &mut Builder, method: &Riccati, squares: &Array) {
-    let cx = method.cx;
-    for placed in &method.blocks {
-        let count = SAMPLES.value * placed.block.rows.len() * placed.forms.len();
-        b.for_range("t", placed.block.rows.start, placed.block.rows.end, 1, |b, t| {
-            let inverse =
-                cx.data.value_as(b, &format!("{}_firmness", placed.block.name), &placed.inverse_variance, &cx.row(t));
-            let square = crate::ir::sum(placed.forms.clone().map(|form| method.changes.cell(form, t).squared()));
-            b.add(&squares.at(cx.model.width() + placed.index), square * inverse / count as f64);
+fn add_block_squares(b: &mut Builder, rollout: &Rollout, squares: &Array) {
+    let (cx, mut first) = (rollout.cx, 0);
+    for (index, (block, variance)) in cx.model.blocks.iter().zip(&cx.plan.scaling.variance).enumerate() {
+        let (forms, count) = (first..first + block.forms.len(), SAMPLES.value * block.rows.len() * block.forms.len());
+        first = forms.end;
+        b.for_range("t", block.rows.start, block.rows.end, 1, |b, t| {
+            let inverse = cx.data.value_as(b, &format!("{}_firmness", block.name), &variance.reciprocal(), &cx.row(t));
+            let square = crate::ir::sum(forms.clone().map(|form| rollout.changes.cell(form, t).squared()));
+            b.add(&squares.at(cx.model.width() + index), square * inverse / count as f64);
         });
     }
 }
