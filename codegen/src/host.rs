@@ -5,13 +5,15 @@ pub(crate) use crate::kernel::{Input, Status};
 use crate::Error;
 use crate::interpret::{Machine, Passed};
 use crate::kernel::Kernel;
-use crate::plan::Plan;
+use crate::plan::{Method, Plan};
 
 pub(crate) struct Solver {
     kernel: Kernel,
     machine: Machine,
     nx: usize,
     nu: usize,
+    /// What `newton_steps` counts.
+    pub steps_name: &'static str,
     tolerance: f64,
     max_iterations: u32,
 }
@@ -38,6 +40,7 @@ impl Solver {
             kernel,
             nx: problem.own_states().len(),
             nu: problem.nu(),
+            steps_name: if matches!(plan.method, Method::ActiveSet(_)) { "active-set steps" } else { "Newton steps" },
             tolerance: plan.tolerance(),
             max_iterations: plan.max_iterations(),
         };

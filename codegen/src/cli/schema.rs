@@ -152,7 +152,7 @@ fn property(key: &str) -> Value {
         "pattern" => (defined("single"), "1 for each entry that may change, 0 for one that keeps its default."),
 
         "method" => (words(choices::METHODS), "The algorithm; auto by default."),
-        "form" => (words(choices::FORMS), "The linear algebra of a Newton step; auto by default."),
+        "form" => (words(choices::FORMS), "Beside auto or pipg-newton, picks the active-set or the Riccati method."),
         "tolerance" => (json!({ "type": "number", "minimum": 0 }), "On the residuals; 0 runs exactly max_iterations."),
         "max_iterations" => (whole(limits::ITERATIONS), "The budget of one solve."),
         "warm_start" => (words(choices::WARM_STARTS), "How a solve starts from the last; auto by default."),

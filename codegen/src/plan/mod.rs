@@ -34,7 +34,7 @@ pub(crate) use scaling::Scaling;
 pub(crate) use splitting::Splitting;
 pub(crate) use steps::Steps;
 pub(crate) use unconstrained::Unconstrained;
-pub(crate) use value::{Formula, Operation, Runtime, Value};
+pub(crate) use value::{Affine, Formula, Operation, Runtime, Value};
 
 use crate::Error;
 use crate::numerics::Dense;

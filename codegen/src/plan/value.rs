@@ -40,6 +40,14 @@ pub(crate) enum Operation {
     Max,
 }
 
+/// scale x one element of a parameter + shift
+pub(crate) struct Affine {
+    pub param: usize,
+    pub index: usize,
+    pub scale: f64,
+    pub shift: f64,
+}
+
 impl Operation {
     fn apply(self, a: f64, b: f64) -> f64 {
         match self {
@@ -126,6 +134,25 @@ impl Value {
         match self.typical() {
             Self::Stages(values) => values.iter().copied().fold(f64::NEG_INFINITY, f64::max),
             other => other.at(0),
+        }
+    }
+
+    pub fn affine(&self) -> Option<Affine> {
+        let Self::Runtime(runtime) = self else { return None };
+        match &runtime.formula {
+            &Formula::Param { param, index } => Some(Affine { param, index, scale: 1.0, shift: 0.0 }),
+            Formula::Binary(operation, Self::Const(number), inner)
+            | Formula::Binary(operation, inner, Self::Const(number)) => {
+                let inner = inner.affine()?;
+                match operation {
+                    Operation::Add => Some(Affine { shift: inner.shift + number, ..inner }),
+                    Operation::Multiply => {
+                        Some(Affine { scale: inner.scale * number, shift: inner.shift * number, ..inner })
+                    }
+                    Operation::Divide | Operation::Max => None,
+                }
+            }
+            _ => None,
         }
     }
 

@@ -15,6 +15,8 @@ pub(crate) struct Run<'a> {
     /// The plant's x_0 and its state after each step, with the past values that its delays keep.
     pub states: Vec<Vec<f64>>,
     pub steps: Vec<Step>,
+    /// What the method calls its steps.
+    pub steps_name: &'static str,
 }
 
 pub(crate) struct Step {
@@ -42,7 +44,8 @@ pub(crate) fn run<'a>(
     solver: &mut Solver,
     on_step: impl Fn(),
 ) -> Run<'a> {
-    let mut run = Run { design, problem, scenario, states: Vec::new(), steps: Vec::new() };
+    let mut run =
+        Run { design, problem, scenario, states: Vec::new(), steps: Vec::new(), steps_name: solver.steps_name };
     run.states.push(run.first_state());
     let (plant, noise, observer) = (&scenario.plant, &scenario.noise, problem.controller.observer.as_ref());
     let mut random = fastrand::Rng::with_seed(noise.seed);

@@ -28,7 +28,7 @@ const ROLES: [(Role, &str, RGBColor); 8] = [
     (Role::Reference, "reference", RGBColor(0, 158, 115)),
     (Role::HardLimit, "hard limit", RGBColor(213, 94, 0)),
     (Role::SoftLimit, "soft limit", RGBColor(230, 159, 0)),
-    (Role::NewtonSteps, "Newton steps", RGBColor(40, 40, 40)),
+    (Role::NewtonSteps, "steps", RGBColor(40, 40, 40)),
     (Role::PipgIterations, "PIPG iterations", RGBColor(204, 121, 167)),
     (Role::Unsolved, "not solved", RGBColor(220, 0, 0)),
 ];
@@ -63,7 +63,7 @@ fn draw(run: &Run, plane: Option<&Plane>, text: &mut String) -> Drawn<u32> {
     root.fill(&WHITE)?;
     let (header, body) = root.split_vertically(HEADER);
     let (top, grid) = body.split_vertically(plane_height);
-    draw_header(&header, &run.problem.name, &panels)?;
+    draw_header(&header, run, &panels)?;
     if let Some(plane) = plane {
         draw_plane(&top, run, plane)?;
     }
@@ -79,15 +79,16 @@ fn draw(run: &Run, plane: Option<&Plane>, text: &mut String) -> Drawn<u32> {
 }
 
 /// The name, and a key to the kinds of line that occur.
-fn draw_header(area: &Area, name: &str, panels: &[Panel]) -> Drawn {
+fn draw_header(area: &Area, run: &Run, panels: &[Panel]) -> Drawn {
     let at = |x: usize, y: i32| (x as i32 * PIXEL as i32, y * PIXEL as i32);
-    area.draw(&Text::new(name, at(14, 8), font(20).style(FontStyle::Bold)))?;
+    area.draw(&Text::new(run.problem.name.as_str(), at(14, 8), font(20).style(FontStyle::Bold)))?;
     let occurs = |role| {
         let mut curves = panels.iter().flat_map(|panel| &panel.curves);
         curves.any(|curve| curve.role == role && curve.points.iter().any(|point| point.1.is_finite()))
     };
     let mut x = 14;
     for (role, label, colour) in ROLES.into_iter().filter(|(role, ..)| occurs(*role)) {
+        let label = if role == Role::NewtonSteps { run.steps_name } else { label };
         if role == Role::Unsolved {
             area.draw(&Circle::new(at(x + 14, 38), 3 * PIXEL, colour.filled()))?;
         } else {

@@ -1,5 +1,6 @@
 //! A sparse matrix of values times a vector of expressions.
 
+use super::param_block::ParamBlock;
 use crate::ir::{Builder, Dims, Expr, Len, sum};
 use crate::kernel::{At, Context};
 use crate::plan::Value;
@@ -15,6 +16,11 @@ impl Context<'_> {
         let mut matrix: Vec<SparseRow> =
             matrix.iter().map(|row| row.iter().filter(is_used).cloned().collect()).collect();
         let mut dense: Vec<Expr> = vec![0.0.into(); matrix.len()];
+        while let Some(block) = ParamBlock::new(b, self, &matrix, vector.len()) {
+            matrix.iter_mut().for_each(|row| row.retain(|(_, value)| !block.covers(value)));
+            let product = b.unrolling(false, |b| block.times(b, vector, at));
+            dense.iter_mut().zip(product).for_each(|(total, more)| *total = &*total + more);
+        }
         if let Some((rows, columns)) = dense_part(&matrix, self.plan.most_folded_terms(at.wide)).filter(|_| !b.unroll) {
             let mut numbers = vec![vec![0.0; columns.len()]; rows.len()];
             for (numbers, row) in numbers.iter_mut().zip(&rows) {
@@ -27,7 +33,9 @@ impl Context<'_> {
                 });
             }
             let vector = b.bind_all("factor", columns.iter().map(|column| vector[*column].clone()));
-            rows.iter().zip(self.multiply_by_table(b, numbers, &vector, at)).for_each(|(row, expr)| dense[*row] = expr);
+            rows.iter()
+                .zip(self.multiply_by_table(b, numbers, &vector, at))
+                .for_each(|(row, expr)| dense[*row] = &dense[*row] + expr);
         }
         let total = |(row, dense): (&SparseRow, Expr)| {
             sum(row.iter().map(|(column, value)| self.data.value(b, value, at) * &vector[*column]).chain([dense]))

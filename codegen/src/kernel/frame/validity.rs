@@ -3,8 +3,12 @@
 use crate::ir::{Builder, Expr, FunctionId, select, sum};
 use crate::kernel::algebra::symmetric::{Elimination, identity, symmetric};
 use crate::kernel::constants::numbers;
+use crate::kernel::storage::values::StoredParam;
 use crate::kernel::{At, Context, Status, frame::setters};
 use crate::plan::{Demand, Value};
+use std::collections::BTreeSet;
+
+const MOST_CHECKS_WRITTEN_OUT: usize = 32;
 
 numbers! {
     /// The square of a larger parameter could overflow in a scale, and so switch a constraint off.
@@ -30,7 +34,8 @@ pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> Function
     let doc = "Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
     b.function("check_params", doc, |b| {
         let faults = b.lanes_var("faults", 0.0);
-        let (staged, once): (Vec<_>, Vec<_>) = cx.plan.demands.iter().partition(|demand| match demand {
+        let rest = check_large_params(b, cx, &faults);
+        let (staged, once): (Vec<_>, Vec<_>) = rest.into_iter().partition(|demand| match demand {
             Demand::Finite(value) => value.is_per_stage(),
             Demand::Ordered(lower, upper, _) => lower.is_per_stage() || upper.is_per_stage(),
             Demand::Semidefinite(matrix) => matrix.iter().flatten().any(Value::is_per_stage),
@@ -53,13 +58,38 @@ pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> Function
     })
 }
 
+/// Tests in a loop each large parameter whose elements all have to be finite. Returns the demands that are left.
+fn check_large_params<'a>(b: &mut Builder, cx: &Context<'a>, faults: &Expr) -> Vec<&'a Demand> {
+    let element = |demand: &Demand| match demand {
+        Demand::Finite(value) => value.affine().filter(|affine| affine.scale == 1.0 && affine.shift == 0.0),
+        _ => None,
+    };
+    let finite: BTreeSet<_> =
+        cx.plan.demands.iter().filter_map(element).map(|affine| (affine.param, affine.index)).collect();
+    let is_looped = |(param, stored): (usize, &StoredParam)| {
+        stored.elements.len() > MOST_CHECKS_WRITTEN_OUT
+            && stored.elements.iter().all(|index| finite.contains(&(param, *index)))
+    };
+    let is_looped: Vec<_> = cx.data.params.iter().enumerate().map(is_looped).collect();
+    for (StoredParam { elements, rows }, _) in
+        cx.data.params.iter().zip(&is_looped).filter(|(_, is_looped)| **is_looped)
+    {
+        b.for_each("i", elements.len(), |b, i| match rows.per_stage {
+            true => cx.along(b, |b, at| b.add(faults, at.live(size_fault(cx, &rows.get(i, at))))),
+            false => b.add(faults, size_fault(cx, &rows.array.at(i))),
+        });
+    }
+    cx.plan.demands.iter().filter(|demand| !element(demand).is_some_and(|affine| is_looped[affine.param])).collect()
+}
+
+fn size_fault(cx: &Context, value: &Expr) -> Expr {
+    value.nan_unless_finite() + select(value.abs().le(cx.number(LARGEST_PARAMETER)), 0.0, cx.number(TOO_LARGE))
+}
+
 /// Zero where the demand is met; else `TOO_LARGE`, 1 or more, or NaN.
 fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
     match demand {
-        Demand::Finite(value) => {
-            let value = cx.data.value(b, value, at);
-            value.nan_unless_finite() + select(value.abs().le(cx.number(LARGEST_PARAMETER)), 0.0, cx.number(TOO_LARGE))
-        }
+        Demand::Finite(value) => size_fault(cx, &cx.data.value(b, value, at)),
         Demand::Ordered(lower, upper, rows) => {
             let is_runtime = [lower, upper].map(Value::is_runtime);
             let [lower, upper] = [lower, upper].map(|bound| cx.data.fresh(b, bound, at));

@@ -2,12 +2,13 @@
 
 use super::Judge;
 use super::tolerances::{
-    EXCUSABLE, FORCE_ROUNDING, GAP_ROUNDING, HIDDEN_GAIN, IDLE_SHARE, LAST_STEP, LATER_INPUTS, LEAST_THRESHOLD,
-    MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR, MOST_JITTER, MOST_ROUNDING, PLAIN_GAIN, PRIMAL_SHARE, RIGID_GAIN,
-    ROUNDING_FLOOR, SLIGHT,
+    EXACT_SHARE, EXCUSABLE, FORCE_ROUNDING, GAP_ROUNDING, HIDDEN_GAIN, IDLE_SHARE, LAST_STEP, LATER_INPUTS,
+    LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR, MOST_JITTER, MOST_ROUNDING, MOST_SLIGHT, PLAIN_GAIN,
+    PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, TOO_CLOSE,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
+use crate::kernel::constants::Number;
 
 /// What one plan has to meet, which follows from its size.
 #[derive(Clone)]
@@ -89,14 +90,14 @@ impl Bar<'_> {
         (select(cx.may_stop(), &cx.tolerance, cx.epsilon()) * &self.size).max(cx.number(LEAST_THRESHOLD))
     }
 
-    fn capped(&self, allowance: Expr) -> Expr {
+    fn capped(&self, allowance: Expr, share: Number) -> Expr {
         let range = self.judge.least_range();
-        if range.is(f64::INFINITY) { allowance } else { allowance.min(self.judge.cx.number(MOST_ROUNDING) * range) }
+        if range.is(f64::INFINITY) { allowance } else { allowance.min(self.judge.cx.number(share) * range) }
     }
 
     /// The tolerance, or what rounding allows.
     pub fn threshold(&self) -> Expr {
-        self.strict().max(self.capped(self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude))
+        self.strict().max(self.capped(self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude, MOST_ROUNDING))
     }
 
     /// For a violation.
@@ -106,12 +107,18 @@ impl Bar<'_> {
 
     /// For a violation that is known to no better than the rounding of the plan.
     pub fn rounded_primal(&self) -> Expr {
-        self.primal().max(self.capped(0.25 * self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude))
+        (self.judge.cx.number(EXACT_SHARE) * self.threshold())
+            .max(self.capped(0.25 * self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude, MOST_ROUNDING))
+    }
+
+    /// Within this of its bound, a row may or may not be active. If it nearly depends on others, that can move u_0 far.
+    pub fn too_close(&self) -> Expr {
+        self.judge.cx.number(TOO_CLOSE) * &self.size
     }
 
     /// For a violation that cannot be mended.
     pub fn slight(&self) -> Expr {
-        self.capped(self.judge.cx.number(SLIGHT) * &self.magnitude).max(self.primal())
+        self.capped(self.judge.cx.number(SLIGHT) * &self.magnitude, MOST_SLIGHT).max(self.primal())
     }
 
     /// The error that u_0 may have in an input, in scaled units.
@@ -153,6 +160,11 @@ impl Bar<'_> {
         share.gt(0.0).and(violation.le(share * self.slight()))
     }
 
+    /// Whether multipliers with this error tell the rows that should let go. One that is held wrongly moves u_0 by as much.
+    pub fn resolves_signs(&self, error: &Expr) -> Expr {
+        (self.judge.cx.number(SIGN_MARGIN) * error).le(self.least_error())
+    }
+
     /// Whether an estimate of u_0's error in one input, in scaled units, keeps the promise.
     pub fn tolerates(&self, input: usize, error: &Expr) -> Expr {
         error.le(self.most_error(input))
@@ -170,7 +182,7 @@ impl Bar<'_> {
             return gap;
         }
         let share = self.judge.cx.number(GAP_ROUNDING);
-        (gap - &share * rounded - self.capped(share * stirred)).max(0.0)
+        (gap - &share * rounded - self.capped(share * stirred, MOST_ROUNDING)).max(0.0)
     }
 
     /// `rounded` is the size of the plan and its forces if the residuals have stopped falling, and else zero.

@@ -15,9 +15,15 @@ numbers! {
     pub(super) MOST_ROUNDING = 1e-4;
     /// The share of the tolerance for a violation, which constraints that nearly depend on each other magnify.
     pub(super) PRIMAL_SHARE = 0.05, 0.005;
+    /// The same for a method that meets its active rows exactly, and cannot see how a small violation would be magnified.
+    pub(super) EXACT_SHARE = 0.001, 0.005;
+    /// A row this near its bound, over the size of the inputs, may be on either side. Double precision can tell well enough.
+    pub(super) TOO_CLOSE = 0.0, 2.0 * f32::EPSILON as f64;
     /// A limit that cannot be met counts as met if it misses by this share of the plan's size: the last solve may have
     /// left the state on it, and rounding put the state outside.
     pub(super) SLIGHT = 1e-6, 2e-5;
+    /// That miss is at most this share of the inputs' range.
+    pub(super) MOST_SLIGHT = 3e-5;
     /// The share of that for a row which only seems to depend on the active ones. In single precision, weak but real
     /// couplings look the same, and meeting the row through them can take a long move.
     pub(super) EXCUSABLE = 1.0, 0.0;
@@ -25,6 +31,8 @@ numbers! {
     pub(super) HIDDEN_GAIN = 1e6, 100.0;
     /// How much the roundings along the horizon may add up to without such limits.
     pub(super) PLAIN_GAIN = 1e3, 10.0;
+    /// The rounding of the multipliers has to be this many times below the error that u_0 may have.
+    pub(super) SIGN_MARGIN = 4.0;
     /// The later inputs of a solved plan may be off by this many times as much as u_0.
     pub(super) LATER_INPUTS = 20.0;
     /// A certificate of infeasibility has to hold with this factor to spare.

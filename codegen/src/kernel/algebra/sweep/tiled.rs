@@ -4,7 +4,9 @@ use super::{Entries, Stiffness, Sweep};
 use crate::ir::{Array, Builder, Dims, Expr, Len, select};
 use crate::kernel::Context;
 use crate::kernel::algebra::lane_loops::{Product, add_rows, fill};
+use crate::kernel::algebra::param_block::ParamBlock;
 use crate::kernel::algebra::sparse::{SparseRow, transposed};
+use crate::plan::Value;
 
 pub(super) struct Tiles {
     transition: Block,
@@ -42,8 +44,17 @@ impl Block {
                     b.set(&self.array.row_lanes(i, j), self.constants.row_lanes(i, j))
                 });
             });
+            let columns = self.array.dims.row().count;
+            let looped = ParamBlock::new(b, cx, &self.rows, columns);
+            if let Some(block) = &looped {
+                b.for_each("i", self.rows.len(), |b, i| {
+                    b.for_each("j", columns, |b, j| b.add(&self.array.cell(i, j), block.entry(i, j, &cx.row(t))));
+                });
+            }
+            let is_left =
+                |value: &Value| value.constant().is_none() && !looped.as_ref().is_some_and(|block| block.covers(value));
             for (i, row) in self.rows.iter().enumerate() {
-                for (j, value) in row.iter().filter(|(_, value)| value.constant().is_none()) {
+                for (j, value) in row.iter().filter(|(_, value)| is_left(value)) {
                     let value = cx.data.value(b, value, &cx.row(t));
                     b.set(&self.array.cell(i, *j), value);
                 }

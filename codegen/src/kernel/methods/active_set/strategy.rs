@@ -147,7 +147,10 @@ impl Strategy<'_> {
                             .used
                             .gt(0)
                             .and(cx.model.blocks.iter().any(|block| !cx.model.is_on_inputs(&block.forms)));
-                        bar.accept_if(b, bar.is_negligible(&(&error / cx.epsilon()), holds_states));
+                        bar.accept_if(
+                            b,
+                            (!holds_states).and(bar.is_negligible(&(&error / cx.epsilon()), false.into())),
+                        );
                         let status = b.call_as("status", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
                         b.return_value(status);
                     });

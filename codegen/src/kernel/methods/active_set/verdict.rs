@@ -2,6 +2,7 @@
 
 use super::Rows;
 use super::slots::Slots;
+use super::state::State;
 use crate::ir::{Builder, Expr, FunctionId, Type, dot, select};
 use crate::kernel::judge::{Bar, undecided};
 
@@ -12,6 +13,24 @@ pub(super) fn bar<'a>(b: &mut Builder, rows: &Rows<'a>) -> Bar<'a> {
         cx.bind_placed(b, "scaled", (model.nu..model.width()).map(|i| cx.start.at(i) / cx.plan.scaling.spread[i]));
     let sizes = (0..model.nu).map(|j| rows.values.at(j * model.horizon).abs()).collect();
     rows.judge.bar(b, sizes, (dot(&start, &start) + &rows.travel).sqrt())
+}
+
+/// Returns `undecided` if a row on a state is active, and some free row is too close to its bound to call.
+fn refuse_close_rows(b: &mut Builder, slots: &Slots, bar: &Bar, error: &Expr) {
+    let (rows, model) = (slots.rows, slots.rows.cx.model);
+    let on_inputs = rows.plan.lines.partition_point(|line| model.is_on_inputs(std::slice::from_ref(&line.form)));
+    if bar.too_close().is(0.0) || on_inputs == rows.plan.lines.len() {
+        return;
+    }
+    let (last, near) = (b.var("last_active_row", 0), b.bind("near", bar.too_close().max(error)));
+    b.for_each("k", &slots.used, |b, k| b.raise(&last, slots.row.at(k)));
+    b.when(last.ge(on_inputs * model.horizon), |b| {
+        b.for_each("i", rows.plan.rows(), |b, i| {
+            let room = (rows.upper.at(i) - rows.values.at(i)).abs().min((rows.values.at(i) - rows.lower.at(i)).abs());
+            let is_loose = State::Free.is(&rows.states.of(i)).or(State::Parked.is(&rows.states.of(i)));
+            b.when((room * rows.scale.at(i)).le(&near).and(is_loose), |b| b.return_value(undecided()));
+        });
+    });
 }
 
 /// What rounding does to the inputs themselves. A far row pushes on every input before it, and those pushes cancel.
@@ -36,6 +55,7 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
     b.function("confirm_active_set", doc, |b| {
         let [error, size, magnitude] = ["error", "size", "magnitude"].map(|name| b.parameter(name, Type::Real));
         let (bar, used) = (rows.judge.bar_at(size, magnitude), b.bind("used", &slots.used));
+        refuse_close_rows(b, slots, &bar, &error);
         let direct = cancellation(b, slots);
         // The trace of the scaled inverse bounds the squared gain from the active rows to any signal.
         let trace = b.var("trace", 1.0);

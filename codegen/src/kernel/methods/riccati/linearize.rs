@@ -82,7 +82,13 @@ impl Riccati<'_> {
     }
 
     /// An interval's bounds as seen from the leading part of s, so that a gap keeps its digits however small it is.
-    fn relative_bounds(&self, b: &mut Builder, form: usize, (lower, upper): (&Value, &Value), at: &At) -> [Expr; 2] {
+    pub fn relative_bounds(
+        &self,
+        b: &mut Builder,
+        form: usize,
+        (lower, upper): (&Value, &Value),
+        at: &At,
+    ) -> [Expr; 2] {
         [("room_below", lower), ("room_above", upper)].map(|(name, bound)| match bound.constant() {
             Some(bound) if bound.is_infinite() => bound.into(),
             Some(bound) => {

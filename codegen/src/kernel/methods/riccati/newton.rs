@@ -5,7 +5,7 @@
 use super::multipliers::PENALTY_GROWTH;
 use super::step::Step;
 use super::{FIRST_PENALTY, Progress, sensitivity};
-use crate::ir::{Builder, Expr, FunctionId, Type};
+use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
 use crate::kernel::constants::{counts, numbers};
 use crate::kernel::judge::undecided;
@@ -19,6 +19,8 @@ numbers! {
     STIFFENING = 100.0;
     /// At this stiffness, a residual that does not fall is taken to be as small as it can be.
     STIFF_ENOUGH = 1e14, 1e7;
+    /// A stiffness that shows whether a row on the edge of being active nearly depends on others.
+    REVEALING = 1e14, 1e10;
     /// A residual that keeps more than this share falls slowly.
     SLOW_FALL = 0.1;
     /// A step that keeps more than this share of the last one's length is rounding noise.
@@ -33,7 +35,7 @@ numbers! {
 
 counts! {
     /// Newton steps in a row, before the method of multipliers takes over.
-    MOST_NEWTON_STEPS = 12;
+    MOST_NEWTON_STEPS = 14;
     /// Newton's steps give up at this many that do not beat their best residual.
     MOST_SETBACKS = 2;
 }
@@ -74,6 +76,7 @@ impl Newton {
         let doc = "Takes whole Newton steps while they gain. If they fail, undoes them and returns UNDECIDED.";
         let run = b.function("take_newton_steps", doc, |b| {
             let (has_stepped, last_norm) = (b.var("has_stepped", false), b.var("last_norm", cx.vast()));
+            let blur = b.var("multiplier_error", 0.0);
             b.repeat_up_to(Expr::from(MOST_NEWTON_STEPS) + 1, |b| {
                 let used = b.bind("stiffness", &stiffness);
                 let residual =
@@ -101,11 +104,21 @@ impl Newton {
                 });
                 let decrement = b.call_as("decrement", step.direction, &[used.clone(), cx.number(LEAST_DAMPING)]);
                 b.break_if(!decrement.is_finite());
-                b.when(is_met.or(is_stuck).and(method.has_defects.equals(0)), |b| {
+                let is_feasible = b.bind("is_feasible", is_met.or(is_stuck).and(method.has_defects.equals(0)));
+                // A stiff spring hides a multiplier of the wrong sign. One more step with a softer one shows it.
+                let is_blurred = b.bind("is_blurred", !bar.resolves_signs(&blur));
+                b.when(is_feasible.and(&is_blurred), |b| {
+                    b.set(&stiffness, (&used / cx.number(STIFFENING)).max(cx.number(FIRST_STIFFNESS)))
+                });
+                b.when(is_feasible.and(!is_blurred), |b| {
                     let norm = b.call_as("norm", step.step_norm, &[]);
                     let is_stationary = b.bind("is_stationary", norm.le(&threshold));
                     // A need for more stiffness shows constraints that nearly depend on each other, and so magnify rounding.
-                    let proven = b.bind("stiffness_needed", used.max(&progress.peak_penalty));
+                    let has_close_rows = confirm.has_close_rows(b);
+                    let proven = b.bind(
+                        "stiffness_needed",
+                        used.max(&progress.peak_penalty).max(select(has_close_rows, cx.number(REVEALING), 0.0)),
+                    );
                     let rounded = confirm.rounded(b) * (&proven / cx.number(FIRST_STIFFNESS)).sqrt();
                     bar.accept_if(
                         b,
@@ -125,6 +138,12 @@ impl Newton {
                 b.when(cx.is_out_of_budget(), |b| b.return_value(Status::MaxIterations));
                 b.break_if(steps.ge(MOST_NEWTON_STEPS));
                 [&cx.newton_steps, &steps].into_iter().for_each(|count| b.add(count, 1));
+                b.set(&blur, 0.0);
+                b.when(used.gt(cx.number(FIRST_STIFFNESS)), |b| {
+                    let norm = b.call_as("norm", step.step_norm, &[]);
+                    b.set(&blur, cx.epsilon() * &used * norm);
+                    b.raise(&progress.peak_penalty, &used);
+                });
                 b.call(step.complete, &[]);
                 method.with_reactions(b, |b, at, form, _, reaction| {
                     b.set(&at.of(&method.multipliers, form), at.of(&method.forces, form) + reaction);

@@ -20,6 +20,8 @@ pub(super) struct Sensitivity<'a> {
     step: &'a Step<'a>,
     /// Fills `drift`, and returns its largest in scaled units.
     measure_drift: Option<FunctionId>,
+    /// (nudge) -> whether any row is too close to its bound to call
+    find_close_rows: Option<FunctionId>,
     /// (stiffness) -> status
     pub run: FunctionId,
 }
@@ -30,6 +32,7 @@ impl<'a> Sensitivity<'a> {
         let dims = Dims::Vector(Len::exact(cx.model.nx));
         let drift = b.field("drift_size", "The size of the terms that the origin puts into each state's step.", dims);
         let measure_drift = method.origin.as_ref().map(|origin| measure_drift(b, method, origin, &drift));
+        let find_close_rows = find_close_rows(b, step);
         let doc = "Shakes the problem by its rounding. Returns SOLVED if a Newton step then leaves u_0 where it is.";
         let run = b.function("confirm", doc, |b| {
             let stiffness = b.parameter("stiffness", Type::Real);
@@ -37,6 +40,7 @@ impl<'a> Sensitivity<'a> {
             b.call(method.random.restart, &[]);
             let first = cx.bind_named(b, "first", (0..cx.model.nu).map(|j| method.z.cell(j, 0)));
             b.for_each("shake", SHAKES, |b, _| {
+                find_close_rows.iter().for_each(|find| b.call(*find, &[1.0.into()]));
                 // The active set stays as it is: on a degenerate corner, one step of another says nothing.
                 b.call(step.linearize, &[0.0.into(), cx.number(FIRST_PENALTY), stiffness.clone()]);
                 shake(b, method, measure_drift.map(|_| &drift));
@@ -61,7 +65,18 @@ impl<'a> Sensitivity<'a> {
             });
             bar.accept_if(b, true.into());
         });
-        Self { step, measure_drift, run }
+        Self { step, measure_drift, find_close_rows, run }
+    }
+
+    /// Whether limits on the states are active beside a row that is too close to call.
+    pub fn has_close_rows(&self, b: &mut Builder) -> Expr {
+        let Some(find) = self.find_close_rows else { return false.into() };
+        let has_any = b.var("has_close_rows", false);
+        b.when(self.step.method.holds_states.gt(0), |b| {
+            let found = b.call_as("found", find, &[0.0.into()]);
+            b.set(&has_any, found);
+        });
+        has_any
     }
 
     /// The size of the numbers whose rounding `run` imitates, in scaled units. It has to be found before `run`.
@@ -69,6 +84,44 @@ impl<'a> Sensitivity<'a> {
         let drift = self.measure_drift.map_or(0.0.into(), |measure| b.call_as("drift", measure, &[]));
         &self.step.travel + &self.step.method.largest_force + drift
     }
+}
+
+/// Builds the function that finds the intervals which are only just active or free, and nudges them over their bounds.
+fn find_close_rows(b: &mut Builder, step: &Step) -> Option<FunctionId> {
+    let (method, cx) = (step.method, step.method.cx);
+    let limits_states = method.blocks.iter().any(|placed| !cx.model.is_on_inputs(&placed.block.forms));
+    (limits_states && !step.bar.too_close().is(0.0)).then_some(())?;
+    Some(b.function(
+        "find_close_rows",
+        "Whether any row is within rounding of its bound. Moves those `nudge` times that far out.",
+        |b| {
+            let (nudge, found) = (b.parameter("nudge", Type::Real), b.lanes_var("found", 0.0));
+            let (near, compliance) = (
+                b.bind("near", step.bar.too_close()),
+                b.bind("compliance", 1.0 / (cx.number(FIRST_PENALTY) * &method.cost_ratio)),
+            );
+            cx.along(b, |b, at| {
+                for (placed, bounds) in
+                    method.blocks.iter().filter_map(|placed| Some((placed, placed.block.interval()?)))
+                {
+                    let ([variance, _], form) = (method.variance(b, placed, at), placed.forms.start);
+                    let [lower, upper] =
+                        method.relative_bounds(b, form, bounds, at).map(|room| room.clamp(-cx.vast(), cx.vast()));
+                    let (rest, reach) = (at.of(&method.remainders, form), b.bind("reach", &near * variance.sqrt()));
+                    let shifted = b.bind("shifted", &rest + variance * &compliance * at.of(&method.multipliers, form));
+                    let side = select(
+                        (upper - &shifted).abs().le(&reach),
+                        1.0,
+                        select((shifted - lower).abs().le(&reach), -1.0, 0.0),
+                    );
+                    let side = b.bind("side", select(at.within(&placed.block.rows), side, 0.0));
+                    b.add(&found, side.abs());
+                    b.add(&rest, &nudge * side * reach);
+                }
+            });
+            b.return_value(found.sum_of_lanes().gt(0.0));
+        },
+    ))
 }
 
 fn measure_drift(b: &mut Builder, method: &Riccati, origin: &Array, drift: &Array) -> FunctionId {
