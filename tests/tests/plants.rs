@@ -327,6 +327,32 @@ fn transfer_functions_of_higher_order_with_shared_poles_and_feedthrough() {
         .agrees(METHODS, C);
 }
 
+/// The integrators are one state, z^-2 is a delay, and the last function has only fast poles.
+#[test]
+fn discrete_transfer_functions() {
+    let written =
+        "horizon = 8\ninputs = ['fill', 'drain']\noutputs.names = ['level', 'flow']\ndynamics.continuous = false
+        transfer = [
+          { from = 'fill', to = 'level', variable = 'z', num = [0.2, 0.1], den = [1, -1.9, 0.9] },
+          { from = 'drain', to = 'level', variable = 'z', num = [-1], den = [2, -2, 0, 0] },
+          { from = 'drain', to = 'flow', variable = 'z', num = [1, 0.5], den = [1, -0.2, 0] },
+        ]
+        observer.offset_free = false
+        cost = { Qy = [1, 2], R = 0.1 }
+        constraints = [{ on = 'flow', set = 'box', lower = -0.4 }]";
+    let by_hand = "horizon = 8\noutputs.C = [[0.2, 0.1, -0.5, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, 0.5]]
+        cost = { Qy = [1, 2], R = 0.1 }
+        constraints = [{ on = 'y[1]', set = 'box', lower = -0.4 }]
+        [dynamics]
+        A = [[1.9, -0.9, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0, 0], [0, 0, 1, 1, 0, 0, 0], [0, 0, 0, 0, 1, 0, 0],
+             [0, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0.2, 0], [0, 0, 0, 0, 0, 1, 0]]
+        B = [[1, 0], [0, 0], [0, 0], [0, 0], [0, 1], [0, 1], [0, 0]]";
+    let (ours, theirs) = ([0; 4], [0; 7]);
+    Twin::new(4, written)
+        .solving(json!({ "x0": ours, "y_ref": [2, -1] }), by_hand, json!({ "x0": theirs, "y_ref": [2, -1] }))
+        .agrees(METHODS, C);
+}
+
 #[test]
 fn moves_hold_the_input() {
     let spec = |moves: &str, held: &[[usize; 2]]| {

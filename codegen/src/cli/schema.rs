@@ -69,10 +69,9 @@ fn property(key: &str) -> Value {
             "The number of rows with their own input, or the lengths of blocks with one each.",
         ),
         "dynamics" => (table(keys::DYNAMICS, &[]), "The model: x[t+1] = A x[t] + B u[t] + E d[t] + c."),
-        "transfer" => (
-            list(&table(keys::TRANSFER, &["from", "to", "num", "den"])),
-            "Continuous transfer functions, in place of A, B and C.",
-        ),
+        "transfer" => {
+            (list(&table(keys::TRANSFER, &["from", "to", "num", "den"])), "Transfer functions, in place of A, B and C.")
+        }
         "outputs" => (table(keys::OUTPUTS, &[]), "The outputs: y = C x + D u + offset."),
         "operating_point" => (table(keys::OPERATING_POINT, &[]), "What the model describes deviations from."),
         "observer" => (table(keys::OBSERVER, &[]), "A Kalman filter that estimates the state from measured outputs."),
@@ -96,8 +95,9 @@ fn property(key: &str) -> Value {
         "names" => (list(&name), "The names of the outputs."),
         "from" => (name, "The input or disturbance that a transfer function starts at."),
         "to" => (name, "The output that a transfer function adds to."),
-        "num" => (defined("single"), "The numerator's coefficients, highest power of s first."),
-        "den" => (defined("single"), "The denominator's coefficients, highest power of s first."),
+        "num" => (defined("single"), "The numerator's coefficients, highest power first."),
+        "den" => (defined("single"), "The denominator's coefficients, highest power first."),
+        "variable" => (words(choices::VARIABLES), "Of num and den: s by default, or z in a discrete model."),
         "x" => (value, "The states at the operating point."),
         "u" => (value, "The inputs at the operating point."),
         "y" => (value, "The outputs at the operating point; C x + D u by default."),

@@ -8,6 +8,7 @@ use crate::numerics::{Dense, Span, is_finite, product};
 use crate::problem::{Entry, Matrix, Plant, Transfer};
 
 /// dx/dt = a x + b v and y = c x + d v, where v has an element for each source and delay.
+/// In a discrete model, x_{t+1} - x_t takes the place of dx/dt, so that an integrator is an exact zero in both.
 struct Realisation {
     states: Vec<String>,
     a: Dense,
@@ -22,7 +23,7 @@ pub(super) fn minimal(plant: &Plant, all: &[Transfer]) -> Result<Linear, Error> 
     let path = |transfer: &Transfer| (transfer.from, transfer.delay + plant.delays.get(transfer.from).unwrap_or(&0.0));
     let mut paths = Vec::new();
     all.iter().map(path).for_each(|path| paths.extend((!paths.contains(&path)).then_some(path)));
-    let dt = plant.dt.as_ref().map_or(1.0, |dt| dt.typical(0, &[]));
+    let dt = plant.dt.as_ref().filter(|_| plant.is_continuous).map_or(1.0, |dt| dt.typical(0, &[]));
     let mut whole = Realisation::new(
         all.iter().map(|transfer| transfer.den.len() - 1).sum(),
         paths.len(),
@@ -32,7 +33,12 @@ pub(super) fn minimal(plant: &Plant, all: &[Transfer]) -> Result<Linear, Error> 
         let names = &plant.names;
         let from = names.inputs.iter().chain(&names.disturbances).nth(transfer.from).map_or("", |name| name);
         let column = paths.iter().position(|other| *other == path(transfer)).unwrap_or_default();
-        whole.add(transfer, column, &format!("{}_by_{from}", names.outputs[transfer.to]), dt);
+        let name = format!("{}_by_{from}", names.outputs[transfer.to]);
+        if plant.is_continuous {
+            whole.add(transfer, column, &name, dt);
+        } else {
+            whole.add_discrete(transfer, column, &name);
+        }
         if ![&whole.a, &whole.b, &whole.d].into_iter().all(is_finite) {
             let message = "the coefficients of this transfer function overflow when divided by the first of `den`";
             return Err(Error::at_key(format!("transfer.{index}"), message, "check them, or change the unit of time"));
@@ -43,6 +49,9 @@ pub(super) fn minimal(plant: &Plant, all: &[Transfer]) -> Result<Linear, Error> 
         // Plain gains have no state, but the generated calls need one.
         (states, a) = (vec!["idle".into()], Dense::from_element(1, 1, -1.0 / dt));
         (b, c) = (Dense::zeros(1, b.ncols()), Dense::zeros(c.nrows(), 1));
+    }
+    if !plant.is_continuous {
+        a += Dense::identity(states.len(), states.len());
     }
     let column = |matrix: &Dense, j: usize| matrix.column(j).iter().map(|&entry| entry.into()).collect();
     let channel =
@@ -86,6 +95,19 @@ impl Realisation {
         self.gains.resize(first + order, if gain > 0.0 { gain } else { 1.0 });
     }
 
+    /// Slow poles crowd around z = 1, where only powers of z - 1 tell them apart. Fast ones keep the powers of z.
+    fn add_discrete(&mut self, transfer: &Transfer, column: usize, name: &str) {
+        let (order, first) = (transfer.den.len() - 1, self.states.len());
+        let sum_of_poles = transfer.den.get(1).map_or(0.0, |second| -second / transfer.den[0]);
+        if sum_of_poles > 0.5 * order as f64 {
+            let (num, den) = (about_one(&transfer.num), about_one(&transfer.den));
+            self.add(&Transfer { num, den, ..*transfer }, column, name, 1.0);
+        } else {
+            self.add(transfer, column, name, 1.0);
+            (first..first + order).for_each(|state| self.a[(state, state)] -= 1.0);
+        }
+    }
+
     /// Each state that is left is its old self, plus those that the outputs cannot tell from it.
     fn observable(self) -> Self {
         let Some((kept, sums)) = echelon(&Span::reachable(&self.a.transpose(), &self.c.transpose())) else {
@@ -113,6 +135,17 @@ impl Realisation {
         let (states, gains) = kept.iter().map(|&state| (self.states[state].clone(), self.gains[state])).unzip();
         Self { states, gains, ..self }
     }
+}
+
+/// The same polynomial in powers of z - 1, by Horner's rule. A coefficient that is only rounding becomes zero.
+fn about_one(polynomial: &[f64]) -> Vec<f64> {
+    let mut terms: Vec<_> = polynomial.iter().map(|&coefficient| (coefficient, coefficient.abs())).collect();
+    for end in (1..terms.len()).rev() {
+        for k in 1..=end {
+            terms[k] = (terms[k].0 + terms[k - 1].0, terms[k].1 + terms[k - 1].1);
+        }
+    }
+    terms.into_iter().map(|(sum, size)| if sum.abs() < 2.0 * f64::EPSILON * size { 0.0 } else { sum }).collect()
 }
 
 /// Near the geometric mean of the poles that are not zero. A power of two, so that scaling by it is exact.

@@ -19,7 +19,7 @@ pub(crate) const ROOT: &[&str] = &[
 ];
 pub(crate) const DYNAMICS: &[&str] = &["A", "B", "E", "c", "continuous", "dt", "delay"];
 pub(crate) const OUTPUTS: &[&str] = &["names", "C", "D", "offset"];
-pub(crate) const TRANSFER: &[&str] = &["from", "to", "num", "den", "delay"];
+pub(crate) const TRANSFER: &[&str] = &["from", "to", "num", "den", "delay", "variable"];
 pub(crate) const OPERATING_POINT: &[&str] = &["x", "u", "y", "d"];
 pub(crate) const OBSERVER: &[&str] =
     &["measured", "measurement_noise", "process_noise", "disturbance_noise", "offset_free"];

@@ -48,6 +48,8 @@ fn transfer_functions_delays_and_moves() {
             ("cost.Q=1", "weigh the outputs"),
             ("constraints.0.on=x", "has none of its own"),
             ("dynamics.continuous=false", "a transfer function is continuous"),
+            ("transfer.0.variable=z", "needs a discrete model"),
+            ("transfer.0.variable=z dynamics.continuous=false transfer.0.delay=1.5", "in whole steps"),
             ("moves=41", "`moves` covers 41 rows, but the horizon is 40"),
             ("moves=[1,0]", "`moves` cannot be 0"),
             ("cost.terminal=lqr cost.R_rate=0 observer.offset_free=false", "needs a target for the states"),

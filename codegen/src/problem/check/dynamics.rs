@@ -132,18 +132,21 @@ pub(super) fn sampling<'a>(
     warnings: &mut Vec<Error>,
 ) -> Result<(bool, Option<Entry>), Error> {
     let continuous = dynamics.flag("continuous")?;
-    if let (Equations::StateSpace(model), None | Some(false)) = (equations, continuous) {
+    if let (Equations::StateSpace(model), None) = (equations, continuous) {
         let mend = "add continuous = true and dt if the model is dx/dt = A x + B u, or continuous = false if it is not";
         let dt = dynamics.get("dt").map(|dt| values.number(dt, "dt", Domain::Positive)).transpose()?;
-        match (continuous, dynamics.get("dt")) {
-            (None, _) if looks_continuous(&model.a.typical(0, &values.params)) => {
+        match dynamics.get("dt") {
+            _ if looks_continuous(&model.a.typical(0, &values.params)) => {
                 let message = "`A` looks like a continuous-time model, but is used as a discrete one";
                 warnings.push(a_and_b(dynamics)?.0.error(message, mend));
             }
-            (None, Some(dt)) => warnings.push(dt.error("`dt` has no effect on a discrete model", mend)),
-            _ => {}
+            Some(dt) => warnings.push(dt.error("`dt` has no effect on a discrete model", mend)),
+            None => {}
         }
         return Ok((false, dt));
+    }
+    if continuous == Some(false) {
+        return Ok((false, dynamics.get("dt").map(|dt| values.number(dt, "dt", Domain::Positive)).transpose()?));
     }
     let dt = dynamics.require("dt", "dt = .., the sample time of the continuous model")?;
     let dt = [values.number(dt, "dt", Domain::Positive)?];

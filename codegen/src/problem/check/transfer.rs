@@ -3,7 +3,7 @@
 use super::domain::Domain;
 use super::layout::Layout;
 use super::values::Values;
-use super::{dynamics, limits, names, outputs};
+use super::{choices, dynamics, limits, names, outputs};
 use crate::Error;
 use crate::problem::{Equations, Names, Transfer};
 use crate::spec::spelling::suggest;
@@ -24,9 +24,7 @@ pub(super) fn read<'a>(
         _ => return Err(list.error("`transfer` must be a list of tables", "open each one with [[transfer]]")),
     };
     refuse_matrices(root)?;
-    if let Some(node) = dynamics.get("continuous").filter(|node| matches!(node.value, Value::Bool(false))) {
-        return Err(node.error("a transfer function is continuous", "write continuous = true, or give A, B and C"));
-    }
+    let is_discrete = dynamics.flag("continuous")? == Some(false);
     let inputs = root.require("inputs", "inputs = [\"name\", ..], for `from` to name")?;
     let nu = dynamics::declared(root, "inputs", limits::INPUTS)?.map_or(0, |(_, count)| count);
     let nd = dynamics::declared(root, "disturbances", limits::DISTURBANCES)?.map_or(0, |(_, count)| count);
@@ -42,7 +40,7 @@ pub(super) fn read<'a>(
     values.axes.name(&names);
     let mut all: Vec<Transfer> = Vec::new();
     for node in nodes {
-        all.push(one(node, &names, values)?);
+        all.push(one(node, &names, is_discrete, values)?);
         if all.iter().map(|transfer| transfer.den.len() - 1).sum::<usize>() > limits::STATES {
             let message = format!("the transfer functions have more poles than the limit of {}", limits::STATES);
             return Err(node.error(message, "reduce the model"));
@@ -78,8 +76,9 @@ fn refuse_matrices(root: &Table) -> Result<(), Error> {
     }
 }
 
-fn one<'a>(node: &'a Node, names: &Names, values: &mut Values<'a>) -> Result<Transfer, Error> {
+fn one<'a>(node: &'a Node, names: &Names, is_discrete: bool, values: &mut Values<'a>) -> Result<Transfer, Error> {
     let table = node.table("a transfer function", keys::TRANSFER)?;
+    check_variable(&table, is_discrete)?;
     let end = |key, known: Vec<&String>, noun| {
         let node = table.require(key, &format!("{key} = \"name\", with the name of an {noun}"))?;
         let (name, known) = (node.text(key)?, known.into_iter().map(String::as_str).collect::<Vec<_>>());
@@ -89,7 +88,7 @@ fn one<'a>(node: &'a Node, names: &Names, values: &mut Values<'a>) -> Result<Tra
     let from = end("from", names.inputs.iter().chain(&names.disturbances).collect(), "input or disturbance")?;
     let to = end("to", names.outputs.iter().collect(), "output")?;
     let (num_node, num) = polynomial(&table, "num", values)?;
-    let (den_node, den) = polynomial(&table, "den", values)?;
+    let (den_node, mut den) = polynomial(&table, "den", values)?;
     if den.is_empty() {
         return Err(den_node.error("`den` is zero", "write den = [1] for a plain gain, or [tau, 1] for a lag"));
     }
@@ -100,22 +99,45 @@ fn one<'a>(node: &'a Node, names: &Names, values: &mut Values<'a>) -> Result<Tra
             "list the highest power first; if it is a pure lead, add a fast lag to `den`, as any real plant has",
         ));
     }
-    let delay = match table.get("delay") {
+    let mut delay = match table.get("delay") {
         Some(node) => values.fixed(node, "delay", Layout::Number, Domain::NonNegative, "one time")?[0],
         None => 0.0,
     };
+    if let Some(node) = table.get("delay").filter(|_| is_discrete && delay.fract() != 0.0) {
+        return Err(node.error("the `delay` of a discrete transfer function is in whole steps", "count steps"));
+    }
+    // A pole at z = 0 is a step of delay. The last one stays, since without it the output would be direct.
+    while is_discrete && den.len() > num.len() + 1 && den.last() == Some(&0.0) {
+        den.pop();
+        delay += 1.0;
+    }
+    if den.len() > HIGHEST_ORDER + 1 {
+        let message = format!("`den` has degree {}, above the limit of {HIGHEST_ORDER}", den.len() - 1);
+        return Err(den_node.error(message, "give the model as A, B and C, and a dead time as `delay`"));
+    }
     Ok(Transfer { from, to, num, den, delay })
+}
+
+/// Coefficients look alike in s and in z, so a discrete function says so twice.
+fn check_variable(table: &Table, is_discrete: bool) -> Result<(), Error> {
+    let variable = table.get("variable");
+    let is_in_z = variable.map_or(Ok(false), |node| node.choice("variable", choices::VARIABLES))?;
+    let (message, mend) = match (is_in_z, is_discrete) {
+        (false, true) => (
+            "a transfer function is continuous by default, but [dynamics] has continuous = false",
+            "write continuous = true, or add variable = \"z\" if its coefficients are those of z",
+        ),
+        (true, false) => ("a transfer function in z needs a discrete model", "write continuous = false in [dynamics]"),
+        _ => return Ok(()),
+    };
+    Err(variable.unwrap_or(table.node).error(message, mend))
 }
 
 /// Without its leading zeros.
 fn polynomial<'a>(table: &Table<'a>, key: &str, values: &mut Values<'a>) -> Result<(&'a Node, Vec<f64>), Error> {
-    let node = table.require(key, &format!("{key} = [..], the coefficients with the highest power of s first"))?;
+    let node = table.require(key, &format!("{key} = [..], the coefficients with the highest power first"))?;
     let layout = Layout::Vector(values.length(Some(node)).unwrap_or(1));
     let mut coefficients = values.fixed(node, key, layout, Domain::Finite, "a list of coefficients")?;
     coefficients.drain(..coefficients.iter().take_while(|&&coefficient| coefficient == 0.0).count());
-    if coefficients.len() > HIGHEST_ORDER + 1 {
-        let message = format!("`{key}` has degree {}, above the limit of {HIGHEST_ORDER}", coefficients.len() - 1);
-        return Err(node.error(message, "give the model as A, B and C, and a dead time as `delay`"));
-    }
     Ok((node, coefficients))
 }
