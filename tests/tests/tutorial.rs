@@ -38,6 +38,14 @@ fn from_init_to_python() {
 }
 
 #[test]
+fn the_heaters_example_takes_a_temperature() {
+    let script = "mpcgen init --example heater; mpcgen build spec.toml --lang c --out .
+                  cc -std=c89 -pedantic -Wall -Werror -I. example/main.c heater.c -lm; ./a.out 60";
+    let printed = shell(TempDir::new().unwrap().path(), script);
+    assert_eq!(printed.matches("u = 50\n").count(), 20, "at its operating point, it has to stay there:\n{printed}");
+}
+
+#[test]
 fn the_scenario_runs() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("scenario.toml"), &blocks("simulate.md")[0].1).unwrap();
