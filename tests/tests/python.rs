@@ -29,8 +29,9 @@ fn it_solves_and_refuses_wrong_input() {
 #[ignore = "needs NumPy; .ci/python runs it"]
 fn its_page_runs() {
     let (folder, blocks) = (TempDir::new().unwrap(), blocks("python.md"));
-    fs::write(folder.path().join("page.py"), &blocks[1].1).unwrap();
-    let printed = shell(folder.path(), &format!("{}python3 page.py", blocks[0].1));
+    let [.., (_, commands), (_, program)] = &blocks[..] else { panic!("the page ends with the module") };
+    fs::write(folder.path().join("page.py"), program).unwrap();
+    let printed = shell(folder.path(), &format!("{commands}python3 page.py"));
     assert!(printed.contains("solved [1.] (20, 2)"), "{printed}");
 }
 

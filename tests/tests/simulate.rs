@@ -93,6 +93,20 @@ fn the_loop_follows_the_model_and_solve_repeats_it() {
 }
 
 #[test]
+fn the_json_file_has_the_numbers_of_the_csv_file() {
+    let bench = Bench::new(CART, "params.B = { file = 'B.csv' }");
+    bench.write("B.csv", "0\n0.2\n");
+    bench.simulate("--x0 -1,0 --steps 9 --csv run.csv --json run.json").unwrap();
+    let run: serde_json::Value = serde_json::from_str(&bench.read("run.json")).unwrap();
+    for (names, key, index) in [("states", "x", 0), ("states", "x", 1), ("inputs", "u", 0), ("outputs", "y", 0)] {
+        let values: Vec<_> = run[key].as_array().unwrap().iter().map(|row| row[index].as_f64().unwrap()).collect();
+        assert_eq!(values, bench.column(run[names][index].as_str().unwrap()));
+    }
+    assert_eq!((&run["t"][8], &run["status"][8]), (&8.0.into(), &"solved".into()));
+    assert_eq!(bench.column("velocity")[1], 0.2 * bench.column("force")[0]);
+}
+
+#[test]
 fn references_step_ramp_and_come_from_files() {
     let changes = "x_ref = [{ step = 2, value = [1, 0] }, { step = 6, value = [3, 0], ramp = true }]";
     let bench = Bench::new(CART, &format!("steps = 8\n{changes}\nu_ref = {{ file = 'u.csv' }}"));

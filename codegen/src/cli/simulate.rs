@@ -52,6 +52,9 @@ pub(super) struct Args {
     /// Write a row for each step
     #[arg(long, value_name = "FILE.csv")]
     csv: Option<PathBuf>,
+    /// Write the run as one JSON object of arrays
+    #[arg(long, value_name = "FILE.json")]
+    json: Option<PathBuf>,
     /// Write each step's instance, for `mpcgen solve`
     #[arg(long, value_name = "FILE.jsonl")]
     record: Option<PathBuf>,
@@ -87,7 +90,10 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
         return Err(Error::input(format!("the plot is an SVG, so {} is misnamed", path.display()), "end it in .svg"));
     }
     let mut outputs = Outputs::sparing([generator.sources(), &scenario.sources].concat());
-    [&args.plot, &args.csv, &args.record].into_iter().flatten().try_for_each(|path| outputs.reserve(path))?;
+    [&args.plot, &args.csv, &args.json, &args.record]
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| outputs.reserve(path))?;
 
     // It draws only on a terminal.
     let style = ProgressStyle::with_template("{bar:40} {pos}/{len} steps, {eta} left");
@@ -96,6 +102,7 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
     progress.finish_and_clear();
     outputs.fill(&args.plot, |out| out.write_all(plot::svg(&run, plane.as_ref())?.as_bytes()))?;
     outputs.fill(&args.csv, |out| report::csv(&run, out))?;
+    outputs.fill(&args.json, |out| report::arrays(&run, out))?;
     outputs.fill(&args.record, |out| report::record(&run, out))?;
     outputs.commit()?;
     terminal::print(|out| report::summary(&run).iter().try_for_each(|(label, text)| writeln!(out, "{label:16}{text}")))

@@ -1,9 +1,9 @@
-//! A run as text: its summary, its CSV file and its instances.
+//! A run as text: its summary, its CSV and JSON files, and its instances.
 
 use super::closed_loop::{DIVERGED, Run};
 use super::instance::Start;
 use super::readings::worst;
-use crate::problem::{Shape, Signal};
+use crate::problem::{Entry, Shape, Signal};
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
 
@@ -96,6 +96,29 @@ pub(crate) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         writer.write_record(cells.iter().map(|(_, cell)| cell))?;
     }
     writer.flush()
+}
+
+/// One object, with a list over the steps for each signal.
+pub(crate) fn arrays(run: &Run, out: &mut dyn Write) -> io::Result<()> {
+    let each = |value: &dyn Fn(usize) -> Value| (0..run.steps.len()).map(value).collect::<Value>();
+    let signals = |signal: fn(usize) -> Signal, len| each(&|k| (0..len).map(|i| run.signal(signal(i), k)).collect());
+    let (names, states, ny) = (&run.design.plant.names, &run.scenario.plant.states, run.problem.ny());
+    let dt = if let Some(Entry::Const(dt)) = run.problem.dt { dt } else { 1.0 };
+    let arrays = json!({
+        "states": states,
+        "inputs": names.inputs,
+        "outputs": (0..ny).map(|i| names.output(i)).collect::<Value>(),
+        "disturbances": names.disturbances,
+        "t": each(&|k| json!(k as f64 * dt)),
+        "x": signals(Signal::State, states.len()),
+        "u": signals(Signal::Input, names.inputs.len()),
+        "y": signals(Signal::Output, ny),
+        "d": each(&|k| json!(run.disturbances(k))),
+        "status": each(&|k| json!(run.steps[k].status.name())),
+        "iterations": each(&|k| json!(run.steps[k].info.iterations)),
+        "objective": each(&|k| json!(run.steps[k].objective)),
+    });
+    writeln!(out, "{arrays}")
 }
 
 pub(crate) fn record(run: &Run, out: &mut dyn Write) -> io::Result<()> {

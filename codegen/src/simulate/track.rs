@@ -86,9 +86,10 @@ impl Track {
                 let table = table(node, &format!("`{}`", wanted.key), keys::FILE)?;
                 let (request, name) = (Request::new(&table, files.dir)?, table.require("file", "a path")?);
                 let readings = request.read().map_err(|error| error.named_at(&name.at))?;
-                // A vector in a file is one row if it fits, and otherwise a column.
+                // A vector in a file is one row if it fits, and otherwise a column. So is a matrix that fits.
                 let width = |dims: &[usize]| match dims {
                     [len] if *len == wanted.shape.len() => *len,
+                    &[rows, cols] if wanted.shape == Shape::Matrix(rows, cols) => rows * cols,
                     _ => dims.iter().skip(1).product(),
                 };
                 let fit = |dims: &[usize]| (width(dims) == wanted.shape.len()).into();
