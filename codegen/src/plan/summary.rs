@@ -75,6 +75,11 @@ impl Plan {
             ("mu", constant(constants.mu)),
             ("lambda", constant(constants.lambda)),
             ("sigma", constant(constants.sigma)),
+            (
+                "  which are",
+                "the cost's least and greatest curvature, and the squared norm of the constraints' matrix.".into(),
+            ),
+            ("", "They size the steps of the methods paper-constant and paper-varying, and need no tuning".into()),
             ("method", self.method_in_full()),
             ("precision", if problem.options.precision == Precision::F32 { "f32" } else { "f64" }.to_owned()),
             ("tolerance", format!("{:e}", self.tolerance())),
