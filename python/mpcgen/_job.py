@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import _command, _systems, _toml
 
 File = str | os.PathLike[str]
@@ -33,6 +36,12 @@ class Job:
         path = self.folder / f"{label}.toml"
         path.write_text(_toml.text(tree), encoding="utf-8", errors="replace")
         self._labels[path] = f"<{label}>"
+        return path
+
+    def write_array(self, label: str, array: NDArray[np.float64]) -> Path:
+        path = self.folder / f"{len(self._labels)}.npy"
+        np.save(path, array)
+        self._labels[path] = f"<the array {label}>"
         return path
 
     def run(self, command: str, *, warn: bool = True, **options: Any) -> str:

@@ -58,12 +58,11 @@ def _file_long_arrays(job: Job, tree: dict[str, Any]) -> None:
     params, plant = (table if isinstance(table := tree.get(key), dict) else {} for key in ("params", "plant"))
     places = [(tree, key) for key in ("x_ref", "u_ref", "y_ref", "d")]
     places += [(params, key) for key in params] + [(plant, key) for key in ("input_bias", "output_bias")]
-    for index, (table, key) in enumerate(places):
+    for table, key in places:
         try:
             array = np.array(table[key], float)
         except (KeyError, TypeError, ValueError, OverflowError):
             continue
         is_flat = array.squeeze().ndim < 2
         if array.size > 1 and (not is_flat or (isinstance(steps, int) and array.size >= steps)):
-            table[key] = {"file": str(job.folder / f"{index}.npy")}
-            np.save(table[key]["file"], array.ravel() if is_flat else array)
+            table[key] = {"file": str(job.write_array(key, array.ravel() if is_flat else array))}

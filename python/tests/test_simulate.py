@@ -50,7 +50,7 @@ class Simulate(InFolder):
         for keys, message in (
             ({"xref": [1, 0]}, r"unknown key `xref`(?s:.*)<scenario>(?s:.*)`x_ref`"),
             ({"x0": [1, 2, 3]}, "`x0` has 3 numbers, but needs 2"),
-            ({"x_ref": np.ones((100, 3))}, "`x_ref` has rows of 3 numbers, but needs 2"),
+            ({"x_ref": np.ones((100, 3))}, "`x_ref` has rows of 3 numbers, but needs 2(?s:.*)<the array x_ref>"),
             ({"steps": "many"}, "`steps`"),
             ({"scenario": "missing.toml", "steps": 3}, "cannot read missing.toml"),
             ({"precision": "f16"}, "f32, f64"),

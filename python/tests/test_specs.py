@@ -89,6 +89,9 @@ class Specs(InFolder):
         self.assertEqual(sorted(os.listdir()), ["bad.toml", "cart.toml"])
         self.assertEqual(Path("cart.toml").read_text(), before)
 
+    def test_the_package_has_the_commands_version(self) -> None:
+        self.assertEqual(command("--version").stdout, f"mpcgen {mpcgen.__version__}\n")
+
     def test_a_warning_points_at_the_callers_line(self) -> None:
         with self.assertWarnsRegex(mpcgen.SpecWarning, "`dt` has no effect") as raised:
             mpcgen.simulate(cart(dynamics={"A": A, "B": B, "dt": 0.1}), steps=1)
