@@ -45,4 +45,8 @@ fn the_readme_simulates_and_builds_its_spec() {
     fs::write(folder.path().join("servo.toml"), &blocks[0].1).unwrap();
     let printed = shell(folder.path(), &blocks[1].1);
     assert!(printed.contains("50 solved") && folder.path().join("servo/servo.c").exists(), "{printed}");
+    let printed = shell(folder.path(), &blocks[2].1);
+    assert!(printed.contains("200 solved") && printed.contains("heater/heater.h"), "{printed}");
+    let header = fs::read_to_string(folder.path().join("heater/heater.h")).unwrap();
+    assert!(header.split("*/").next().unwrap().contains("status = heater_step(&solver, y);"), "{header}");
 }
