@@ -27,7 +27,12 @@ impl Generator {
             let cause = "the optimum is not unique: some inputs change nothing that the cost sees";
             Error::at_key("cost", cause, "give every input a weight above zero in R or R_rate")
         });
-        let doubts = tie.into_iter().chain(unbounded::warning(&plan)).chain(plan.precision_warnings()).chain(of_size);
+        let doubts = tie
+            .into_iter()
+            .chain(unbounded::warning(&plan))
+            .chain(plan.precision_warnings())
+            .chain(of_size)
+            .chain(rewrite::substeps_warning(&design));
         warnings.extend(doubts.map(|warning| spec.locate(warning)));
         let sources = spec.path.iter().cloned().chain(files).collect();
         Ok(Self { design, plan, warnings, sources })

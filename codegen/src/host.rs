@@ -16,6 +16,8 @@ pub(crate) struct Solver {
     pub steps_name: &'static str,
     tolerance: f64,
     max_iterations: u32,
+    /// Of a model that is written as equations.
+    max_linearizations: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +25,8 @@ pub(crate) struct Info {
     pub iterations: u32,
     pub pipg_iterations: u32,
     pub newton_steps: u32,
+    /// Of a model that is written as equations.
+    pub linearizations: Option<u32>,
 }
 
 impl Solver {
@@ -43,6 +47,7 @@ impl Solver {
             steps_name: if matches!(plan.method, Method::ActiveSet(_)) { "active-set steps" } else { "Newton steps" },
             tolerance: plan.tolerance(),
             max_iterations: plan.max_iterations(),
+            max_linearizations: problem.linearization.as_ref().map(|model| model.max_linearizations),
         };
         solver.call("init", &mut []);
         Ok(solver)
@@ -66,6 +71,11 @@ impl Solver {
         };
     }
 
+    /// Only with equations.
+    pub fn set_guess(&mut self, row: usize, u: &[f64], x: &[f64]) {
+        self.call("set_guess_at", &mut [Passed::Number(row as f64), Passed::Input(u), Passed::Input(x)]);
+    }
+
     pub fn solve(&mut self, x0: &[f64]) -> Status {
         self.run("solve", x0)
     }
@@ -76,9 +86,10 @@ impl Solver {
     }
 
     fn run(&mut self, name: &str, given: &[f64]) -> Status {
-        let arguments =
-            &mut [Passed::Input(given), Passed::Number(self.tolerance), Passed::Number(self.max_iterations.into())];
-        Status::ALL[self.call(name, arguments) as usize]
+        let budgets = [self.max_iterations].into_iter().chain(self.max_linearizations).map(f64::from);
+        let settings = [self.tolerance].into_iter().chain(budgets).map(Passed::Number);
+        let mut arguments: Vec<_> = [Passed::Input(given)].into_iter().chain(settings).collect();
+        Status::ALL[self.call(name, &mut arguments) as usize]
     }
 
     fn get(&mut self, name: &str, row: usize, len: usize) -> Vec<f64> {
@@ -108,10 +119,12 @@ impl Solver {
     }
 
     pub fn info(&self) -> Info {
-        let [pipg_iterations, newton_steps] = ["pipg_iterations", "newton_steps"].map(|name| {
+        let count = |name| {
             let field = self.kernel.program.fields().find(|field| field.name == name);
             self.machine.field(field.expect("the kernel counts its work")) as u32
-        });
-        Info { iterations: pipg_iterations + newton_steps, pipg_iterations, newton_steps }
+        };
+        let [pipg_iterations, newton_steps] = ["pipg_iterations", "newton_steps"].map(count);
+        let linearizations = self.max_linearizations.map(|_| count("linearizations"));
+        Info { iterations: pipg_iterations + newton_steps, pipg_iterations, newton_steps, linearizations }
     }
 }

@@ -24,6 +24,7 @@
 pub mod cli;
 mod emit;
 mod error;
+mod expression;
 mod file;
 mod generator;
 mod host;

@@ -23,6 +23,12 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 /// Titles and their values; none without the option.
 pub(super) fn lines(args: &Args, problem: &Problem) -> Result<Vec<(String, String)>, Error> {
     let Some((accuracy, radius)) = args.bound.zip(args.radius) else { return Ok(Vec::new()) };
+    if !problem.tangents().is_empty() {
+        return Err(Error::input(
+            "the paper's bounds are for linear models, but this one is nonlinear",
+            "leave out --bound",
+        ));
+    }
     let (PaperConstants { mu, lambda, sigma }, beta) = constants(problem)?;
     // Each theorem bounds half a squared norm by V / growth(k), and V is at most its larger coefficient times R^2.
     let needed = |coefficients: [f64; 2]| 2.0 * coefficients[0].max(coefficients[1]) * (radius / accuracy).powi(2);

@@ -56,6 +56,8 @@ impl Line<'_> {
         if let Some(unused) = (!self.problem.has_u_prev()).then(|| fields.remove("u_prev")).flatten() {
             self.rows("u_prev", &unused, Shape::Vector(self.problem.nu()), false)?;
         }
+        let guess = self.problem.linearization.as_ref().and_then(|_| fields.remove("guess"));
+        let guess = guess.map(|guess| self.guess(&guess)).transpose()?;
         let mut inputs = BTreeMap::new();
         for (in_params, fields) in [(false, &fields), (true, &params)] {
             for (key, value) in fields {
@@ -63,7 +65,18 @@ impl Line<'_> {
                 inputs.insert(key.clone(), self.rows(key, value, input.shape, input.per_stage)?);
             }
         }
-        Ok(Instance { start: self.start(x0, y)?, inputs })
+        Ok(Instance { start: self.start(x0, y)?, inputs, guess })
+    }
+
+    /// Other keys are let pass, so that an earlier answer will do as it is.
+    fn guess(&self, guess: &Value) -> Result<[Vec<Vec<f64>>; 2], Error> {
+        let part = |key, len| match guess.get(key) {
+            Some(value) => self.rows(key, value, Shape::Vector(len), true),
+            None => {
+                Err(self.error("guess", format!("`guess` has no `{key}`"), "write \"guess\": {\"u\": .., \"x\": ..}"))
+            }
+        };
+        Ok([part("u", self.problem.nu())?, part("x", self.problem.own_states().len())?])
     }
 
     fn start(&self, x0: Option<Value>, y: Option<Value>) -> Result<Start, Error> {

@@ -45,6 +45,10 @@ fn whole(most: usize) -> Value {
     json!({ "type": "integer", "minimum": 1, "maximum": most })
 }
 
+fn expressions() -> Value {
+    json!({ "type": ["array", "string"], "minItems": 1, "items": { "type": ["string", "number"] } })
+}
+
 fn constraint() -> Value {
     let own = keys::SETS.iter().chain(keys::FUNCTIONS).flat_map(|(_, keys)| *keys);
     table(&keys::CONSTRAINT.iter().chain(own).copied().collect::<Vec<_>>(), &["on", "set"])
@@ -68,7 +72,11 @@ fn property(key: &str) -> Value {
             either(whole(limits::HORIZON), list(&whole(limits::HORIZON))),
             "The number of rows with their own input, or the lengths of blocks with one each.",
         ),
-        "dynamics" => (table(keys::DYNAMICS, &[]), "The model: x[t+1] = A x[t] + B u[t] + E d[t] + c."),
+        "define" => (
+            json!({ "type": "object", "additionalProperties": either(text, value) }),
+            "Named numbers, params and expressions, for f and h. Each may use those above it.",
+        ),
+        "dynamics" => (table(keys::DYNAMICS, &[]), "The model: x[t+1] = A x[t] + B u[t] + E d[t] + c, or f."),
         "transfer" => {
             (list(&table(keys::TRANSFER, &["from", "to", "num", "den"])), "Transfer functions, in place of A, B and C.")
         }
@@ -87,8 +95,11 @@ fn property(key: &str) -> Value {
             (defined("single"), "The dead time: a time in a continuous model, and whole steps in a discrete one.")
         }
         "c" => (value, "A constant term, one number for each state."),
-        "continuous" => (flag, "Whether the model is dx/dt = A x + B u + c, to be discretised by zero-order hold."),
-        "dt" => (defined("constant"), "The sample time of a continuous model."),
+        "f" => (expressions(), "An expression for each state: its next value, or with continuous its derivative."),
+        "continuous" => (flag, "Whether the model gives dx/dt, with the input held over each sample."),
+        "dt" => (value, "The sample time of a continuous model. It may be a param only beside f."),
+        "substeps" => (whole(limits::SUBSTEPS), "The Runge-Kutta steps in one sample of a continuous f; 1 by default."),
+        "h" => (expressions(), "An expression for each output, in place of C and D."),
         "C" => (value, "Outputs x states."),
         "D" => (value, "Outputs x inputs."),
         "offset" => (value, "A constant term, one number for each output."),
@@ -155,6 +166,7 @@ fn property(key: &str) -> Value {
         "form" => (words(choices::FORMS), "Beside auto or pipg-newton, picks the active-set or the Riccati method."),
         "tolerance" => (json!({ "type": "number", "minimum": 0 }), "On the residuals; 0 runs exactly max_iterations."),
         "max_iterations" => (whole(limits::ITERATIONS), "The budget of one solve."),
+        "max_linearizations" => (whole(limits::ITERATIONS), "Of a nonlinear solve; 1 is the real-time iteration."),
         "warm_start" => (words(choices::WARM_STARTS), "How a solve starts from the last; auto by default."),
         "beta" => (json!({ "type": "number", "exclusiveMinimum": 0 }), "The dual step of paper-constant."),
         "average" => (either(words(choices::AVERAGES), flag), "Which average the paper's methods return."),

@@ -26,6 +26,8 @@ struct Answer {
     iterations: u32,
     pipg_iterations: u32,
     newton_steps: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    linearizations: Option<u32>,
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Error> {
@@ -62,5 +64,6 @@ fn solve(solver: &mut Solver, start: &Start, horizon: usize) -> Answer {
         iterations: info.iterations,
         pipg_iterations: info.pipg_iterations,
         newton_steps: info.newton_steps,
+        linearizations: info.linearizations,
     }
 }

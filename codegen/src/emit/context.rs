@@ -30,6 +30,8 @@ pub(super) struct Context {
     pub n_measured: usize,
     pub tolerance: String,
     pub max_iterations: u32,
+    /// Zero unless the model is written as equations.
+    pub max_linearizations: u32,
     pub setters: Vec<Setter>,
     pub functions: Vec<CustomFunction>,
     /// The exported kernels that call those functions.
@@ -98,6 +100,7 @@ impl Context {
             n_measured: measured.len(),
             tolerance: print::digits(program, plan.tolerance()),
             max_iterations: plan.max_iterations(),
+            max_linearizations: problem.linearization.as_ref().map_or(0, |model| model.max_linearizations),
             setters: kernel
                 .inputs
                 .iter()

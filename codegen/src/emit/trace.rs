@@ -3,7 +3,6 @@
 use crate::problem::{Entry, Problem};
 use crate::spec::spelling;
 use sha2::{Digest, Sha256};
-use std::fmt::{self, Write};
 
 /// `file::write` knows its own files by the first three words.
 pub(super) const BANNER: &str =
@@ -12,17 +11,9 @@ pub(super) const BANNER: &str =
 /// The first 64 bits of a SHA-256 of the checked problem. So it follows data files and overrides, but not comments,
 /// paths or the order of keys, and a spec has the same hash in a file and in the macro.
 pub(super) fn spec_hash(problem: &Problem) -> String {
-    struct Hasher(Sha256);
-    impl Write for Hasher {
-        fn write_str(&mut self, text: &str) -> fmt::Result {
-            self.0.update(text);
-            Ok(())
-        }
-    }
-    let mut hasher = Hasher(Sha256::new());
-    // Derived `Debug` leaves no field out, and prints each number exactly.
-    write!(hasher, "{problem:?}").expect("hashing cannot fail");
-    hasher.0.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    // Derived `Debug` leaves no field out, and prints each number exactly. Equations count only where there are some.
+    let text = format!("{problem:?}").replace(", linearization: None }", " }");
+    Sha256::digest(text)[..8].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 pub(super) fn sample_time(problem: &Problem) -> String {

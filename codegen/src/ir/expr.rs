@@ -58,6 +58,8 @@ pub(crate) enum Unary {
     Negate,
     Abs,
     Sqrt,
+    /// The number itself, in exactly the program's precision. A compiler may not reorder sums across it.
+    Rounded,
     /// Zero for a finite number and NaN for any other, so that one `IsFinite` of a sum tests many.
     NanUnlessFinite,
     /// Of a `Real`. The only test that a NaN is sure to fail: a C compiler may assume that no comparison meets one.

@@ -38,7 +38,7 @@ impl Unary {
             Self::ToInt => a.trunc(),
             Self::LanesBelow => Binary::Less.apply(0.0, a),
             Self::LanesFrom => Binary::LessOrEqual.apply(a, 0.0),
-            Self::ToReal | Self::SumOfLanes | Self::MaxOfLanes => a,
+            Self::Rounded | Self::ToReal | Self::SumOfLanes | Self::MaxOfLanes => a,
         }
     }
 }
@@ -196,6 +196,10 @@ impl Expr {
 
     pub fn sqrt(&self) -> Expr {
         unary(Unary::Sqrt, self, self.ty())
+    }
+
+    pub fn rounded(&self) -> Expr {
+        unary(Unary::Rounded, self, self.ty())
     }
 
     pub fn nan_unless_finite(&self) -> Expr {

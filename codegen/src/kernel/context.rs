@@ -1,6 +1,7 @@
 //! What every part of the kernel shares: the plan, the caller's inputs, and the counters of a solve.
 
 use super::constants::{EPSILON, Number, TINY, VAST};
+use super::methods::sequential::Linearizations;
 use super::storage::scales::Scales;
 use super::{At, Data};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
@@ -24,6 +25,8 @@ pub(super) struct Context<'a> {
     pub budget: Expr,
     pub pipg_iterations: Expr,
     pub newton_steps: Expr,
+    /// Of a model that is written as equations.
+    pub linearizations: Option<Linearizations>,
     /// Set by a projection that finds nothing to project on.
     pub met_empty_set: Expr,
 }
@@ -47,6 +50,7 @@ impl<'a> Context<'a> {
             budget: b.scalar("budget", "The most iterations of this solve.", Type::Int),
             pipg_iterations: b.counter("pipg_iterations", "The PIPG iterations of the last solve."),
             newton_steps: b.counter("newton_steps", "The Newton or active-set steps of the last solve."),
+            linearizations: plan.problem.linearization.as_ref().map(|_| Linearizations::new(b)),
             met_empty_set: b.scalar("met_empty_set", "Whether a set was found to hold no point.", Type::Int),
         }
     }

@@ -19,12 +19,12 @@ use frame::getters::Trajectory;
 use frame::setters::Pending;
 use frame::solve;
 use judge::Judge;
-use methods::{active_set, fallback, pipg, riccati};
+use methods::{active_set, fallback, pipg, riccati, sequential};
 use storage::row::At;
 use storage::values::{Data, Rows};
 
 /// The program exports `init`, `reset`, `solve`, `get_u`, `get_x`, `objective`, and `set_NAME` for each input.
-/// With an observer, also `observe_and_solve`, `get_estimate` and `set_estimate`.
+/// With an observer, also `observe_and_solve`, `get_estimate` and `set_estimate`. With equations, `set_guess_at`.
 pub(crate) struct Kernel {
     pub program: Program,
     pub inputs: Vec<Input>,
@@ -91,6 +91,10 @@ impl Kernel {
                 let second = b.in_overlay(Some(fallback::SECOND), |b| riccati::build(b, &cx, &judge, &pending));
                 fallback::build(b, &cx, first, &second)
             }
+        };
+        let algorithm = match plan.problem.linearization.as_ref().map(|_| sequential::Guess::new(b, &cx, &pending)) {
+            Some(guess) if plan.sequential.is_some() => sequential::build(b, &cx, &judge, &pending, &guess, &algorithm),
+            _ => algorithm,
         };
         solve::build(b, &cx, &judge, &pending, &algorithm);
         Self { program: builder.finish(), inputs }

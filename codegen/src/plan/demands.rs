@@ -32,6 +32,7 @@ pub(super) fn collect(problem: &Problem) -> Vec<Demand> {
         (0..given.shape.len()).for_each(|index| all.factor(param, index));
     }
     problem.cost.targets.iter().flatten().flatten().for_each(|target| all.factors(target));
+    problem.linearization.iter().for_each(|linearization| all.finite(&linearization.givens));
     let cost = &problem.cost;
     for weight in [&cost.q, &cost.qy, &cost.r].into_iter().chain(&cost.r_rate).chain(&cost.terminal) {
         all.semidefinite(weight);
@@ -66,12 +67,13 @@ impl Collector<'_> {
     }
 
     fn factor(&mut self, param: usize, index: usize) {
-        if self.factors.insert((param, index)) {
+        if self.problem.params[param].origin != Origin::Linearized && self.factors.insert((param, index)) {
             self.demands.push(Demand::Finite(Value::new(&Entry::Param { param, index }, &self.problem.params)));
         }
     }
 
     fn ordered(&mut self, lower: &Entry, upper: &Entry, rows: &Range<usize>) {
+        let [lower, upper] = &[lower, upper].map(|bound| bound.without_linearized(&self.problem.params));
         if lower.is_param() || upper.is_param() {
             let [lower, upper] = [lower, upper].map(|entry| Value::new(entry, &self.problem.params));
             self.demands.push(Demand::Ordered(lower, upper, rows.clone()));

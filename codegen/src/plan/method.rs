@@ -6,8 +6,8 @@ use crate::Error;
 use crate::problem::{MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll};
 
 /// The signals of one set, for `auto` and at all. Its Jacobian is factored in code that grows with their cube.
-const AUTO_JACOBIAN: usize = 16;
-const LARGEST_JACOBIAN: usize = 40;
+pub(super) const AUTO_JACOBIAN: usize = 16;
+pub(super) const LARGEST_JACOBIAN: usize = 40;
 /// The active-set method's tables grow with the square of the horizon. `auto` allows them this many numbers, in f64 and
 /// in f32, which suggests a small chip; the spec may ask for more.
 const AUTO_CONDENSED: [usize; 2] = [140_000, 33_000];
@@ -130,7 +130,7 @@ fn suits_sweeps(options: &Options, model: &Model) -> bool {
     options.optimize == Optimize::Speed && options.unroll != Unroll::Full && has_fixed_normals && is_accurate
 }
 
-fn lacks_jacobian(model: &Model, most_signals: usize) -> Option<String> {
+pub(super) fn lacks_jacobian(model: &Model, most_signals: usize) -> Option<String> {
     model.blocks.iter().find_map(|block| match (block.custom(), block.forms.len()) {
         (Some((name, _)), _) => Some(format!("the custom function `{name}` has none")),
         (None, len) => {

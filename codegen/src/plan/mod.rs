@@ -15,6 +15,7 @@ mod paper;
 mod placeholders;
 mod precision;
 mod scaling;
+mod sequential;
 mod spectrum;
 mod splitting;
 mod steps;
@@ -31,6 +32,7 @@ pub(crate) use method::Method;
 pub(crate) use model::{Hessian, Model, Reference, Term, pairs};
 pub(crate) use paper::{PaperBounds, PaperConstants};
 pub(crate) use scaling::Scaling;
+pub(crate) use sequential::Sequential;
 pub(crate) use splitting::Splitting;
 pub(crate) use steps::Steps;
 pub(crate) use unconstrained::Unconstrained;
@@ -52,10 +54,15 @@ pub(crate) struct Plan {
     pub method: Method,
     /// Whether some default of zero had to be guessed at.
     pub has_placeholders: bool,
+    /// For a nonlinear model, whose linearizations the method solves.
+    pub sequential: Option<Sequential>,
 }
 
 impl Plan {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
+        if !problem.tangents().is_empty() {
+            return sequential::plan(problem);
+        }
         let filled = placeholders::filled(problem);
         let model = Model::new(&filled);
         let extents = extent::extents(&model);
@@ -69,6 +76,7 @@ impl Plan {
             model,
             extents,
             scaling,
+            sequential: None,
         })
     }
 
@@ -90,7 +98,8 @@ impl Plan {
     }
 
     pub fn max_iterations(&self) -> u32 {
-        self.problem.options.max_iterations.unwrap_or(if self.takes_newton_steps() { 2000 } else { 100_000 })
+        let newton_steps = if self.sequential.is_some() { 10_000 } else { 2000 };
+        self.problem.options.max_iterations.unwrap_or(if self.takes_newton_steps() { newton_steps } else { 100_000 })
     }
 
     /// Above this many constants, a dense product is a loop over a table. `in_lanes` is for one along the horizon.

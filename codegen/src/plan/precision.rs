@@ -22,7 +22,7 @@ pub(super) fn feedback(free: &Unconstrained, nx: usize, nu: usize) -> Dense {
 
 impl Plan {
     pub fn precision_warnings(&self) -> Vec<Error> {
-        if self.problem.options.precision != Precision::F32 {
+        if self.problem.options.precision != Precision::F32 || self.sequential.is_some() {
             return Vec::new();
         }
         let blocks = || self.model.blocks.iter().enumerate();

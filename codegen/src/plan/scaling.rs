@@ -78,7 +78,7 @@ fn largest(values: &[f64]) -> f64 {
 }
 
 /// The weight on each variable of z_t, summed over the stage and terminal costs.
-fn cost_diagonal(model: &Model) -> Vec<Value> {
+pub(super) fn cost_diagonal(model: &Model) -> Vec<Value> {
     let mut diagonal = vec![Value::ZERO; model.width()];
     for hessian in [model.state_hessian(false), model.state_hessian(true), model.input_hessian()] {
         for ((place, _), value) in hessian.into_iter().filter(|((i, j), _)| i == j) {

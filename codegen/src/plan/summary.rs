@@ -25,12 +25,13 @@ impl Plan {
             }
             Method::Paper { .. } => "the proportional-integral projected gradient method, as first published",
         };
-        format!("{} ({what})", self.method_name())
+        let around = if self.sequential.is_some() { ", on one linearization after another" } else { "" };
+        format!("{} ({what}){around}", self.method_name())
     }
 
     /// Titles and their values.
     pub fn summary(&self) -> Vec<(String, String)> {
-        let (problem, model, constants) = (&self.problem, &self.model, self.paper_constants());
+        let (problem, model) = (&self.problem, &self.model);
         let cost = &problem.cost;
         let matrices =
             [("A", Some(&problem.a)), ("B", Some(&problem.b)), ("C", Some(&problem.outputs)), ("Q", Some(&cost.q))];
@@ -72,19 +73,30 @@ impl Plan {
             ("variables", (model.horizon * model.width()).to_string()),
             ("constraint rows", rows.to_string()),
             ("nonzeros", matrices.into_iter().chain(weights).filter_map(kept).collect::<Vec<_>>().join(", ")),
-            ("mu", constant(constants.mu)),
-            ("lambda", constant(constants.lambda)),
-            ("sigma", constant(constants.sigma)),
-            (
-                "  which are",
-                "the cost's least and greatest curvature, and the squared norm of the constraints' matrix.".into(),
-            ),
-            ("", "They size the steps of the methods paper-constant and paper-varying, and need no tuning".into()),
+        ]);
+        if self.sequential.is_none() {
+            let constants = self.paper_constants();
+            lines.extend([
+                ("mu", constant(constants.mu)),
+                ("lambda", constant(constants.lambda)),
+                ("sigma", constant(constants.sigma)),
+                (
+                    "  which are",
+                    "the cost's least and greatest curvature, and the squared norm of the constraints' matrix.".into(),
+                ),
+                ("", "They size the steps of the methods paper-constant and paper-varying, and need no tuning".into()),
+            ]);
+        }
+        lines.extend([
             ("method", self.method_in_full()),
             ("precision", if problem.options.precision == Precision::F32 { "f32" } else { "f64" }.to_owned()),
             ("tolerance", format!("{:e}", self.tolerance())),
             ("max_iterations", self.max_iterations().to_string()),
         ]);
+        lines.extend(problem.linearization.as_ref().map(|linearization| match self.sequential {
+            Some(_) => ("max_linearizations", linearization.max_linearizations.to_string()),
+            None => ("equations", "affine, and solved as matrices".into()),
+        }));
         lines.into_iter().map(|(title, value)| (title.to_owned(), value)).collect()
     }
 }

@@ -268,6 +268,7 @@ impl Printer<'_> {
                 Unary::ToReal => Code::prefix("(real)", self.expr(a)),
                 Unary::ToInt => Code::prefix("(integer)", self.expr(a)),
                 Unary::Abs => Code::call(&format!("{prefix}_abs"), [self.expr(a)]),
+                Unary::Rounded => Code::call(&format!("{prefix}_rounded"), [self.expr(a)]),
                 Unary::Sqrt => Code::call(&format!("{prefix}_sqrt"), [self.expr(a)]),
                 Unary::NanUnlessFinite => Code::call(&format!("{prefix}_nan_unless_finite"), [self.expr(a)]),
                 Unary::IsFinite => Code::call("r_is_finite", [self.expr(a)]),

@@ -30,8 +30,8 @@ const MACROS: &str = "complex errno i386 linux mips sparc sun unix \
 /// What the templates define for the printed code. A test holds this list against them.
 const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned counted \
     ALIGNED EXPONENT_BITS GNU_C HELPER LANES MOST_BUDGET OUT_OF_LINE PAD SHORT_LOOP ZERO_BLOCK \
-    r_abs r_hidden_zero r_is_finite r_max r_min r_nan_unless_finite r_sqrt i_max i_min \
-    v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_middle v_min v_nan_unless_finite v_numbers v_select \
+    r_abs r_hidden_zero r_is_finite r_max r_min r_nan_unless_finite r_rounded r_sqrt i_max i_min \
+    v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_middle v_min v_nan_unless_finite v_numbers v_rounded v_select \
     v_shift_down v_shift_up v_shifted v_splat v_sqrt v_store v_sum v_truth \
     F abs at_most both choose is_finite lane_numbers lanes_below lanes_from less load max max_of_lanes min \
     nan_unless_finite padded row_length select shift_down shift_up splat sqrt store sum_of_lanes to_int truth";

@@ -332,6 +332,8 @@ impl Printer<'_> {
                 let cast = |ty: &str| Code(format!("{} as {ty}", self.expr(a).within(Binding::Prefix)), Binding::Loose);
                 match op {
                     Unary::Negate => Code::prefix("-", self.expr(a)),
+                    // Rust neither keeps extra digits nor reorders.
+                    Unary::Rounded => self.expr(a),
                     Unary::Not => Code::prefix("!", self.expr(a)),
                     Unary::ToReal => cast("Real"),
                     Unary::ToInt => Code::call("to_int", [self.expr(a)]),

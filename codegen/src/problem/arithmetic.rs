@@ -1,6 +1,6 @@
 //! Sums and products of entries, with like terms gathered.
 
-use super::Entry;
+use super::{Entry, Origin, Param};
 use std::collections::BTreeMap;
 use std::ops::{Add, Mul, Sub};
 
@@ -32,6 +32,17 @@ impl Entry {
             Self::Polynomial(terms) => terms.iter().map(product).sum(),
             Self::Param { param, index } => element(*param, *index),
             _ => self.typical(row, &[]),
+        }
+    }
+
+    /// With zero for each param that a linearization sets.
+    pub fn without_linearized(&self, params: &[Param]) -> Self {
+        let is_kept =
+            |term: &Monomial| term.factors.iter().all(|(param, _)| params[*param].origin != Origin::Linearized);
+        if self.is_linearized(params) {
+            Self::gathered(self.monomials().into_iter().filter(is_kept))
+        } else {
+            self.clone()
         }
     }
 

@@ -1,6 +1,6 @@
 //! A spec that has passed its checks, still in the engineer's terms.
 
-use super::{Constraint, Cost, Entry, Matrix, Options, Param};
+use super::{Constraint, Cost, Entry, Expressions, Matrix, Options, Param};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Design {
@@ -16,12 +16,16 @@ pub(crate) struct Design {
     pub constraints: Vec<Constraint>,
     pub params: Vec<Param>,
     pub options: Options,
+    /// Only a model with equations has a use for it.
+    pub max_linearizations: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plant {
     pub names: Names,
     pub equations: Equations,
+    /// What stands in place of some of its matrices.
+    pub expressions: Option<Expressions>,
     pub is_continuous: bool,
     pub dt: Option<Entry>,
     /// For each input: a time if the model is continuous, and otherwise whole steps.
@@ -91,8 +95,16 @@ pub(crate) struct ObserverDesign {
 }
 
 impl Plant {
+    /// Whether an expression gives the next state, or its derivative.
+    pub fn has_f(&self) -> bool {
+        self.expressions.as_ref().is_some_and(|expressions| expressions.f.is_some())
+    }
+
     /// For each output, whether an input reaches it without passing through a state.
     pub fn direct_outputs(&self) -> Vec<bool> {
+        if let Some(Expressions { graph, h: Some(h), .. }) = &self.expressions {
+            return h.iter().map(|output| graph.reads_variables(&[*output], self.names.states.len())).collect();
+        }
         let is_direct = |output: usize| match &self.equations {
             Equations::StateSpace(model) => !model.feedthrough.row(output).iter().all(Entry::is_zero),
             Equations::Transfer(all) => all.iter().any(|transfer| {

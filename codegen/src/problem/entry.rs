@@ -35,6 +35,14 @@ impl Entry {
         matches!(self, Self::Param { .. } | Self::Polynomial(_))
     }
 
+    /// Whether each linearization of a nonlinear model changes it.
+    pub fn is_linearized(&self, params: &[Param]) -> bool {
+        self.monomials()
+            .iter()
+            .flat_map(|term| &term.factors)
+            .any(|(param, _)| params[*param].origin == Origin::Linearized)
+    }
+
     pub fn is_zero(&self) -> bool {
         *self == Self::ZERO
     }
@@ -142,6 +150,8 @@ pub(crate) enum Origin {
     Signal,
     /// The generated code, before each solve.
     Internal,
+    /// The generated code, at each linearization of a nonlinear model.
+    Linearized,
 }
 
 impl Param {

@@ -6,6 +6,7 @@ mod constraint;
 mod controller;
 mod design;
 mod entry;
+mod equations;
 mod options;
 
 pub(crate) use arithmetic::{Monomial, dot};
@@ -16,6 +17,7 @@ pub(crate) use constraint::{Constraint, Function, Set, Signal, Soft};
 pub(crate) use controller::{Controller, Limit, Observer, Past, Source, Trim};
 pub(crate) use design::{Design, Equations, Names, ObserverDesign, OperatingPoint, Plant, StateSpace, Transfer};
 pub(crate) use entry::{Entry, Matrix, Origin, Param, Shape};
+pub(crate) use equations::{Expressions, Linearization, Substeps, Tangent, TangentKind};
 pub(crate) use options::{Average, MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll, WarmStart};
 
 /// Checks the text of a spec.
@@ -49,6 +51,8 @@ pub(crate) struct Problem {
     pub constraints: Vec<Constraint>,
     pub params: Vec<Param>,
     pub options: Options,
+    /// Of a model that is written as equations.
+    pub linearization: Option<Linearization>,
 }
 
 /// Square weights, zero where the spec gives none. Only a weight fed by a parameter can be unsymmetric.
@@ -87,7 +91,17 @@ impl Problem {
     }
 
     pub fn ny(&self) -> usize {
-        self.outputs.rows
+        self.outputs.rows - self.linearization.as_ref().map_or(0, |linearization| linearization.twins)
+    }
+
+    /// Empty unless the model is nonlinear.
+    pub fn tangents(&self) -> &[Tangent] {
+        self.linearization.as_ref().map_or(&[], |linearization| &linearization.tangents)
+    }
+
+    /// Whether it is an output that each linearization changes.
+    pub fn is_linearized(&self, signal: Signal) -> bool {
+        self.tangents().iter().any(|tangent| tangent.kind != TangentKind::Step && signal == Signal::Output(tangent.row))
     }
 
     /// Whether the input before the horizon matters.

@@ -12,6 +12,10 @@ pub(super) fn weight(problem: &Problem) -> Result<Matrix, Error> {
     if !cost.qy.is_zero() {
         used.extend([("Qy", &cost.qy), ("C", &problem.outputs), ("D", &problem.feedthrough)]);
     }
+    if used.iter().flat_map(|(_, matrix)| &matrix.entries).any(|entry| entry.is_linearized(&problem.params)) {
+        let message = "terminal = \"lqr\" needs a linear model and a quadratic cost, but the equations are nonlinear";
+        return Err(refused(message, "give `terminal` as a matrix, such as the LQR cost at the set point"));
+    }
     let own = problem.own_states().len();
     if let Some((key, matrix)) = used.iter().find(|(_, matrix)| matrix.entries.iter().any(Entry::is_param)) {
         // A delay moves the gains of an input to the columns of the states that remember it.

@@ -1,7 +1,8 @@
-//! Design to Problem: says delays, transfer functions, disturbances, moves and the observer in the few terms that
+//! Design to Problem: says delays, transfer functions, disturbances, equations, moves and the observer in the few terms that
 //! every method knows, which are states, params and constraints.
 
 mod lifting;
+mod linearization;
 mod lqr;
 mod moves;
 mod observer;
@@ -10,9 +11,12 @@ mod realisation;
 mod sampling;
 mod scales;
 mod settled;
+mod stiffness;
+mod tangents;
 mod target;
 
 pub(crate) use sampling::{Sampled, sample};
+pub(crate) use stiffness::warning as substeps_warning;
 
 use crate::Error;
 use crate::problem::{Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Problem, Shape, Source, limits};
@@ -27,10 +31,13 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     limits::total(design.horizon, plant.states.len() + plant.b.cols, 0)?;
     let mut problem = joined(design, &plant, params);
     let mut offset = plant.offset.clone();
+    if let Some(model) = &design.plant.expressions {
+        linearization::apply(design, model, &plant, &mut problem, &mut offset)?;
+    }
     if design.has_lqr_terminal {
         problem.cost.terminal = Some(lqr::weight(&problem)?);
     }
-    let mut targets = needs_targets(design, &plant).then(|| references(design, &plant, &mut problem.params));
+    let mut targets = needs_targets(design, &plant, &offset).then(|| references(design, &plant, &mut problem.params));
     if let (Some(asked), Some(targets)) = (&design.observer, &mut targets) {
         observer::check(design)?;
         let scales = Scales::new(&problem, &Settled::new(&problem, &offset));
@@ -81,12 +88,13 @@ fn joined(design: &Design, plant: &Sampled, params: Vec<Param>) -> Problem {
         constraints: design.constraints.clone(),
         params,
         options: design.options.clone(),
+        linearization: None,
     }
 }
 
 /// Adds a last state that nothing drives, reads or weighs yet.
 fn add_state(problem: &mut Problem, name: String, source: Source) {
-    let (nx, nu, ny) = (problem.nx() + 1, problem.nu(), problem.ny());
+    let (nx, nu, ny) = (problem.nx() + 1, problem.nu(), problem.outputs.rows);
     problem.states.push(name);
     problem.controller.past.push(Past { source, age: 1 });
     problem.a = problem.a.padded(nx, nx);
@@ -102,12 +110,14 @@ fn add_state(problem: &mut Problem, name: String, source: Source) {
 }
 
 /// Whether the references are not just what the cost compares x, u and y with, from a default of zero.
-fn needs_targets(design: &Design, plant: &Sampled) -> bool {
+fn needs_targets(design: &Design, plant: &Sampled, offset: &[Entry]) -> bool {
+    let qy = &design.cost.qy;
+    let weighs_offset = (0..qy.rows).any(|i| !qy.at(i, i).is_zero() && !offset[i].is_zero());
     let is_shifted = [&plant.rest.x, &plant.rest.u, &plant.rest.y, &plant.offset]
         .into_iter()
         .flatten()
         .any(|entry| !entry.is_zero());
-    is_shifted || design.observer.is_some() || !plant.past.is_empty()
+    is_shifted || weighs_offset || design.observer.is_some() || !plant.past.is_empty()
 }
 
 /// Makes a param of each reference, and returns their elements.

@@ -52,7 +52,7 @@ pub(crate) fn sample(plant: &Plant, params: &mut Vec<Param>, precision: Precisio
         Equations::StateSpace(model) => from_matrices(plant, model),
         Equations::Transfer(all) => realisation::minimal(plant, all)?,
     };
-    if let Some(dt) = plant.dt.as_ref().filter(|_| plant.is_continuous) {
+    if let Some(dt) = plant.dt.as_ref().filter(|_| plant.is_continuous && !plant.has_f()) {
         model = held(model, dt, precision)?;
     }
     let d = signal(params, "d", &plant.names.disturbances, &plant.operating_point.d);

@@ -65,9 +65,7 @@ pub(crate) fn run<'a>(
         previous = Some(instance);
         let (status, u) = (measured.solve(solver), solver.u(0));
 
-        let data = run.values(&plant.params, k);
-        let (ax, bu) = (data.product(&plant.model.a, x), data.product(&plant.model.b, &run.biased(&u, k)));
-        let mut next: Vec<_> = (0..x.len()).map(|i| ax[i] + bu[i] + data.number(&plant.model.c[i])).collect();
+        let mut next = plant.next_state(&run.values(&plant.params, k), x, &run.biased(&u, k));
         next.splice(..own, with_noise(&next[..own], &noise.process, &mut random));
         run.states.push(next);
         let estimate = observer.map(|observer| run.estimate_of(observer, solver, k, &u));
@@ -113,7 +111,7 @@ impl Run<'_> {
         if self.problem.has_u_prev() {
             inputs.insert("u_prev".into(), vec![self.u_before(k).into()]);
         }
-        Instance { start, inputs }
+        Instance { start, inputs, guess: None }
     }
 
     /// For the entries of the design and of the problem.
@@ -146,6 +144,9 @@ impl Run<'_> {
         let u = step.map_or(self.scenario.u_prev.clone(), |k| self.biased(&self.steps[k].u, k));
         let data = self.values(&plant.params, step.unwrap_or(0));
         let bias = self.scenario.output_bias.at(time).map_or(0.0, |bias| bias[i]);
+        if let Some(y) = plant.output(&data, i, &self.states[time], &u) {
+            return y + bias;
+        }
         let linear = data.dot(model.outputs.row(i), &self.states[time]) + data.dot(model.feedthrough.row(i), &u);
         linear + self.values(&plant.params, time).number(&model.offset[i]) + bias
     }
@@ -240,6 +241,10 @@ pub(crate) struct Data(Vec<Vec<f64>>);
 impl Data {
     pub fn number(&self, entry: &Entry) -> f64 {
         entry.evaluate(0, &|param, index| self.0[param][index])
+    }
+
+    pub fn param(&self, param: usize) -> &[f64] {
+        &self.0[param]
     }
 
     pub fn dot(&self, entries: &[Entry], v: &[f64]) -> f64 {

@@ -8,6 +8,8 @@ pub(crate) struct Instance {
     pub start: Start,
     /// By the name of its setter: one value, or one for each row.
     pub inputs: BTreeMap<String, Vec<Vec<f64>>>,
+    /// A first plan for a model with equations: u and x, each one value or one for each row.
+    pub guess: Option<[Vec<Vec<f64>>; 2]>,
 }
 
 #[derive(Clone)]
@@ -40,6 +42,9 @@ pub(crate) fn set_inputs(solver: &mut Solver, problem: &Problem, instance: &Inst
         if name == "u_prev" || previous.and_then(|previous| previous.inputs.get(name)) != Some(rows) {
             set(solver, name, rows);
         }
+    }
+    if let Some([u, x]) = &instance.guess {
+        (0..problem.horizon).for_each(|row| solver.set_guess(row, &u[row % u.len()], &x[row % x.len()]));
     }
 }
 

@@ -1,7 +1,8 @@
 //! The plant of a run: the spec's model, with the keys of a scenario's `[plant]` laid over it.
 
+use super::closed_loop::Data;
 use super::track;
-use crate::problem::{self, Design, Param, Precision};
+use crate::problem::{self, Design, Entry, Expressions, Param, Precision};
 use crate::rewrite::{self, Sampled};
 use crate::spec::spelling::count;
 use crate::spec::{Field, Node, Value, keys};
@@ -11,10 +12,17 @@ use std::path::{Path, PathBuf};
 /// The tables of a spec that `[plant]` may change. The keys of the first two may also stand by themselves.
 const TABLES: [(&str, &[&str]); 3] =
     [("dynamics", keys::DYNAMICS), ("outputs", keys::OUTPUTS), ("operating_point", keys::OPERATING_POINT)];
-const OTHER_KEYS: [&str; 4] = ["transfer", "states", "input_bias", "output_bias"];
+const OTHER_KEYS: [&str; 5] = ["define", "transfer", "states", "input_bias", "output_bias"];
 /// What transfer functions take the place of.
 const MATRICES: [(&str, &[&str]); 3] =
-    [("dynamics", &["A", "B", "E", "c"]), ("outputs", &["C", "D"]), ("operating_point", &["x"])];
+    [("dynamics", &["A", "B", "E", "c", "f", "substeps"]), ("outputs", &["C", "D", "h"]), ("operating_point", &["x"])];
+/// Matrices and equations take each other's place: a table, a key in it, and the spec's keys that it replaces.
+const RIVALS: [(&str, &str, &[&str]); 4] = [
+    ("dynamics", "f", &["A", "B", "E", "c", "delay"]),
+    ("dynamics", "A", &["f", "substeps"]),
+    ("outputs", "h", &["C", "D", "offset"]),
+    ("outputs", "C", &["h"]),
+];
 
 pub(crate) struct Plant {
     pub model: Sampled,
@@ -24,6 +32,9 @@ pub(crate) struct Plant {
     pub states: Vec<String>,
     pub is_direct: Vec<bool>,
     pub files: Vec<PathBuf>,
+    /// What stands in place of some of the model's matrices, and the sample time if it is continuous.
+    expressions: Option<Expressions>,
+    dt: Option<Entry>,
 }
 
 impl Plant {
@@ -51,7 +62,36 @@ impl Plant {
 
     fn new(plant: &problem::Plant, mut params: Vec<Param>, files: Vec<PathBuf>) -> Result<Self, Error> {
         let model = rewrite::sample(plant, &mut params, Precision::F64)?;
-        Ok(Self { model, params, states: plant.names.states.clone(), is_direct: plant.direct_outputs(), files })
+        let (expressions, dt) = (plant.expressions.clone(), plant.dt.clone().filter(|_| plant.is_continuous));
+        Ok(Self {
+            model,
+            params,
+            states: plant.names.states.clone(),
+            is_direct: plant.direct_outputs(),
+            files,
+            expressions,
+            dt,
+        })
+    }
+
+    fn givens(&self, expressions: &Expressions, data: &Data) -> Vec<f64> {
+        let d = self.model.disturbances.iter().flat_map(|param| data.param(*param)).copied();
+        d.chain(expressions.givens.iter().map(|given| data.number(given))).collect()
+    }
+
+    pub fn next_state(&self, data: &Data, x: &[f64], u: &[f64]) -> Vec<f64> {
+        let dt = self.dt.as_ref().map(|dt| data.number(dt));
+        let by_f = self.expressions.as_ref().and_then(|model| model.next_state(x, u, &self.givens(model, data), dt));
+        by_f.unwrap_or_else(|| {
+            let (ax, bu) = (data.product(&self.model.a, x), data.product(&self.model.b, u));
+            (0..x.len()).map(|i| ax[i] + bu[i] + data.number(&self.model.c[i])).collect()
+        })
+    }
+
+    /// If an expression gives it.
+    pub fn output(&self, data: &Data, index: usize, x: &[f64], u: &[f64]) -> Option<f64> {
+        let model = self.expressions.as_ref()?;
+        model.graph.evaluate(&[model.h.as_ref()?[index]], &[x, u].concat(), &self.givens(model, data)).pop()
     }
 }
 
@@ -69,11 +109,33 @@ fn merged(table: &Node, dir: &Path, spec: &Spec) -> Result<Node, Error> {
                 track::table(&field.node, &format!("[plant.{key}]"), keys)?;
                 changes.extend(take_fields(&mut field.node.clone()).into_iter().map(|field| (Some(key), field)));
             }
+            None if field.key == "define" => {
+                let Value::Table(defines) = &field.node.value else {
+                    return Err(field.node.expected("`define`", "a table", "write define = { name = value }"));
+                };
+                // A new name is only of use to new equations, and is otherwise a misspelt one.
+                let has_equations = |table: &Node| table.child("f").or(table.child("h")).is_some();
+                let parts = TABLES.iter().filter_map(|(key, _)| table.child(key));
+                if let Some(Value::Table(own)) = spec.root.child("define").map(|node| &node.value)
+                    && !parts.chain([table]).any(has_equations)
+                {
+                    track::table(
+                        &field.node,
+                        "[plant.define]",
+                        &own.iter().map(|field| &*field.key).collect::<Vec<_>>(),
+                    )?;
+                }
+                changes.extend(defines.iter().map(|field| (Some("define"), field.clone())));
+            }
             home => changes.push((home.map(|(key, _)| *key), field)),
         }
     }
-    let changed = |key| changes.iter().find(|(_, field)| field.key == key).map(|(_, field)| &field.node);
+    let is_key = |(table, field): &&(Option<&str>, Field), key: &str| *table != Some("define") && field.key == key;
+    let changed = |key: &str| changes.iter().find(|change| is_key(change, key)).map(|(_, field)| &field.node);
     let mut root = spec.root.clone();
+    for (table, _, replaced) in RIVALS.into_iter().filter(|(_, key, _)| changed(key).is_some()) {
+        remove(&mut root, Some(table), replaced);
+    }
     if changed("transfer").is_some() {
         MATRICES.into_iter().for_each(|(table, keys)| remove(&mut root, Some(table), keys));
         remove(&mut root, Some("dynamics"), &["continuous"]);
@@ -85,6 +147,11 @@ fn merged(table: &Node, dir: &Path, spec: &Spec) -> Result<Node, Error> {
         if len(a).is_some_and(|rows| Some(rows) != named) {
             remove(&mut root, None, &["states"]);
         }
+    }
+    let is_written =
+        |(table, key): (&str, &str)| changed(key).or(root.child(table).and_then(|table| table.child(key))).is_some();
+    if ![("dynamics", "f"), ("outputs", "h")].into_iter().any(is_written) {
+        remove(&mut root, None, &["define"]);
     }
     for (table, field) in changes {
         let empty = Field {

@@ -32,6 +32,12 @@ pub(crate) fn summary(run: &Run) -> Vec<(&'static str, String)> {
     let (mean, most) = (counts().map(f64::from).sum::<f64>() / len as f64, counts().max().unwrap_or(0));
     let when = counts().position(|count| count == most).unwrap_or(0);
     lines.push(("iterations", format!("mean {mean:.1}, largest {most} (step {when})")));
+    let linearizations: Vec<_> = run.steps.iter().filter_map(|step| step.info.linearizations).collect();
+    if let Some(most) = linearizations.iter().max() {
+        let mean = linearizations.iter().copied().map(f64::from).sum::<f64>() / len as f64;
+        let when = linearizations.iter().position(|count| count == most).unwrap_or(0);
+        lines.push(("linearizations", format!("mean {mean:.1}, largest {most} (step {when})")));
+    }
 
     for (label, soft) in [("hard violation", false), ("soft violation", true)] {
         let Some(worst) = worst((0..len).filter_map(|k| run.violation(soft, k))) else { continue };
@@ -90,6 +96,7 @@ pub(crate) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
             ("violation.soft", violation(true)),
         ];
         cells.extend(others.map(|(name, cell)| (name.to_owned(), cell)));
+        cells.extend(step.info.linearizations.map(|count| ("solver.linearizations".into(), count.to_string())));
         if k == 0 {
             writer.write_record(cells.iter().map(|(name, _)| name))?;
         }

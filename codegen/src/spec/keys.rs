@@ -7,6 +7,7 @@ pub(crate) const ROOT: &[&str] = &[
     "states",
     "inputs",
     "disturbances",
+    "define",
     "dynamics",
     "transfer",
     "outputs",
@@ -17,14 +18,15 @@ pub(crate) const ROOT: &[&str] = &[
     "solver",
     "codegen",
 ];
-pub(crate) const DYNAMICS: &[&str] = &["A", "B", "E", "c", "continuous", "dt", "delay"];
-pub(crate) const OUTPUTS: &[&str] = &["names", "C", "D", "offset"];
+pub(crate) const DYNAMICS: &[&str] = &["A", "B", "E", "c", "f", "continuous", "dt", "substeps", "delay"];
+pub(crate) const OUTPUTS: &[&str] = &["names", "C", "D", "offset", "h"];
 pub(crate) const TRANSFER: &[&str] = &["from", "to", "num", "den", "delay", "variable"];
 pub(crate) const OPERATING_POINT: &[&str] = &["x", "u", "y", "d"];
 pub(crate) const OBSERVER: &[&str] =
     &["measured", "measurement_noise", "process_noise", "disturbance_noise", "offset_free"];
 pub(crate) const COST: &[&str] = &["Q", "Qy", "R", "R_rate", "terminal", "x_price", "y_price", "u_price"];
-pub(crate) const SOLVER: &[&str] = &["method", "form", "tolerance", "max_iterations", "warm_start", "beta", "average"];
+pub(crate) const SOLVER: &[&str] =
+    &["method", "form", "tolerance", "max_iterations", "max_linearizations", "warm_start", "beta", "average"];
 pub(crate) const CODEGEN: &[&str] = &["precision", "unroll", "optimize", "forbid_unsafe"];
 pub(crate) const SOFT: &[&str] = &["linear", "quadratic"];
 

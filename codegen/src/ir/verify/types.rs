@@ -61,7 +61,7 @@ fn common(a: Type, b: Type) -> Option<Type> {
 fn unary(op: Unary, a: Type) -> Option<Type> {
     use Unary::*;
     match (op, a) {
-        (Negate, Int) | (Negate | Abs | Sqrt | NanUnlessFinite, Real | Lanes) | (Not, Bool) => Some(a),
+        (Negate, Int) | (Negate | Abs | Sqrt | Rounded | NanUnlessFinite, Real | Lanes) | (Not, Bool) => Some(a),
         (IsFinite, Real) => Some(Bool),
         (ToReal, Int) | (SumOfLanes | MaxOfLanes, Lanes) => Some(Real),
         (ToInt, Real) => Some(Int),

@@ -15,7 +15,7 @@ pub(in crate::kernel) struct CostGradient {
 
 impl Context<'_> {
     /// The errors of a term, and its weight times them.
-    fn weigh(
+    pub fn weigh(
         &self,
         b: &mut Builder,
         term: &Term,

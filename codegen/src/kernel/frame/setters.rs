@@ -136,7 +136,7 @@ impl Pending {
                 let (count, varies) = (stored.elements.len(), param.default.len() > 1);
                 let numbers: Vec<_> =
                     param.default.iter().flat_map(|row| stored.elements.iter().map(|i| row[*i])).collect();
-                if numbers.iter().all(|number| *number == 0.0) {
+                if numbers.iter().all(|number| *number == 0.0) || param.origin == Origin::Linearized {
                     continue;
                 }
                 let (name, dims) = (

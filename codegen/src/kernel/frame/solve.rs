@@ -67,6 +67,11 @@ fn arguments(b: &mut Builder, cx: &Context, name: &str, len: usize) -> Array {
         let setting = b.parameter(name, field.ty());
         b.set(field, setting);
     }
+    if let Some(linearizations) = &cx.linearizations {
+        let setting = b.parameter("max_linearizations", Type::Int);
+        b.set(&linearizations.most, setting);
+        b.set(&linearizations.count, 0);
+    }
     vector
 }
 
@@ -145,6 +150,8 @@ fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: &Array, is_warm:
 fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
     b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
     let verdict = b.call_as("verdict", algorithm.run, &[]);
+    // An affine model is its own linearization.
+    cx.linearizations.iter().filter(|_| cx.plan.sequential.is_none()).for_each(|affine| b.set(&affine.count, 1));
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
     b.set(status, select(faults.is_finite().and(verdict.lt(undecided())), &verdict, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));

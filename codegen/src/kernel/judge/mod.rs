@@ -3,10 +3,12 @@
 //! All is in *scaled units*: a signal over how far a unit force moves it (see the plan's `Unconstrained`). An error of
 //! e in those units moves no input by much more than e of its own, unless active constraints nearly depend on each other.
 
+mod convergence;
 mod infeasibility;
 mod optimality;
 pub(super) mod tolerances;
 
+pub(super) use convergence::Steps;
 pub(super) use optimality::{Bar, Residuals};
 
 use super::Context;

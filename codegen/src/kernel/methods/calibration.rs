@@ -10,12 +10,12 @@ use crate::kernel::constants::{counts, numbers};
 
 numbers! {
     /// The scales are found again once the weights or B have changed by this factor.
-    STALE_SCALES = 4.0;
+    pub(super) STALE_SCALES = 4.0;
 }
 
 counts! {
     /// Random rollouts that find the scales.
-    SAMPLES = 4;
+    pub(super) SAMPLES = 4;
 }
 
 /// The parts of a method by sweeps that the rollouts use.
@@ -31,9 +31,28 @@ pub(super) struct Rollout<'a> {
     pub random: &'a Random,
 }
 
+impl Rollout<'_> {
+    /// Under feedforwards of random sign, each as large as a unit force would make it.
+    pub fn roll_out_at_random(&self, b: &mut Builder) {
+        let (cx, model) = (self.cx, self.cx.model);
+        b.for_each("t", model.horizon, |b, t| {
+            b.for_each("j", model.nu, |b, j| {
+                let (sign, give) = (b.call_as("sign", self.random.sign, &[]), self.inverse_pivots.cell(t, j));
+                let is_weighed = (cx.tiny() * &give).lt(0.5);
+                b.set(&self.step.cell(j, t), select(is_weighed, sign * (give * &cx.cost_ratio).sqrt(), 0.0));
+            });
+        });
+        b.call(self.complete, &[]);
+    }
+}
+
 /// Builds the function that renews the scales if they are stale. It leaves the plan alone.
 pub(super) fn build(b: &mut Builder, rollout: &Rollout) -> Option<FunctionId> {
     let cx = rollout.cx;
+    if cx.plan.sequential.is_some() {
+        // The loop of linearizations knows when the scales are stale.
+        cx.scales.sampling.get_or_init(|| super::sequential::scales::sampling(b, rollout));
+    }
     let (scaling, corrections) = (&cx.plan.scaling, cx.scales.corrections.as_ref()?);
     let signs = [
         cx.cost_ratio.clone(),
@@ -77,14 +96,7 @@ fn sampling(b: &mut Builder, rollout: &Rollout, corrections: &Array) -> Function
         (rollout.factor)(b);
         b.call(rollout.random.restart, &[]);
         b.for_each("sample", SAMPLES, |b, _| {
-            b.for_each("t", model.horizon, |b, t| {
-                b.for_each("j", model.nu, |b, j| {
-                    let (sign, give) = (b.call_as("sign", rollout.random.sign, &[]), rollout.inverse_pivots.cell(t, j));
-                    let is_weighed = (cx.tiny() * &give).lt(0.5);
-                    b.set(&rollout.step.cell(j, t), select(is_weighed, sign * (give * &cx.cost_ratio).sqrt(), 0.0));
-                });
-            });
-            b.call(rollout.complete, &[]);
+            rollout.roll_out_at_random(b);
             b.for_each("i", width, |b, i| {
                 b.for_each("t", model.horizon, |b, t| b.raise(&squares.at(i), rollout.step.cell(i, t).squared()));
             });

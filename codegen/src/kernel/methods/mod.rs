@@ -5,3 +5,4 @@ mod calibration;
 pub(super) mod fallback;
 pub(super) mod pipg;
 pub(super) mod riccati;
+pub(super) mod sequential;

@@ -1,8 +1,9 @@
 //! Scaled units at run time. They are the plan's, unless a method by sweeps has run-time matrices to follow.
 
 use super::values::Data;
-use crate::ir::{Array, Builder, Dims, Expr, Len};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len};
 use crate::plan::{Method, Plan, Value};
+use std::cell::OnceCell;
 
 pub(in crate::kernel) struct Scales {
     /// For each variable of z_t, the factor that takes it to scaled units.
@@ -11,20 +12,28 @@ pub(in crate::kernel) struct Scales {
     pub planned: Array,
     /// If the scales follow the matrices: for each block, its variance over the plan's, and then the reciprocals.
     pub corrections: Option<Array>,
+    /// For a nonlinear model, the method's function that measures them.
+    pub sampling: OnceCell<FunctionId>,
 }
 
 impl Scales {
     pub fn new(b: &mut Builder, plan: &Plan, data: &Data) -> Self {
         let factors: Vec<_> = plan.scaling.spread.iter().map(|spread| (1.0 / spread).into()).collect();
         let doc = "Takes each input and state to scaled units, in which a unit force moves it by about 1.";
+        let sampling = OnceCell::new();
+        if plan.sequential.is_some() {
+            let to_scaled = b.field("to_scaled", doc, Dims::Vector(Len::exact(factors.len())));
+            return Self { planned: to_scaled.clone(), to_scaled, corrections: None, sampling };
+        }
         if !(matches!(plan.method, Method::Riccati | Method::SweptPipg)
             && plan.model.matrix_values().any(Value::is_runtime))
         {
             let planned = data.rows(b, "to_scaled", doc, &factors).array;
-            return Self { to_scaled: planned.clone(), planned, corrections: None };
+            return Self { to_scaled: planned.clone(), planned, corrections: None, sampling };
         }
         let dims = Dims::Grid(2, Len::exact(plan.model.blocks.len().max(1)));
         Self {
+            sampling,
             planned: data
                 .rows(b, "default_scales", "`to_scaled`, with the parameters at their defaults.", &factors)
                 .array,

@@ -4,6 +4,7 @@ use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, select};
 use crate::kernel::At;
 use crate::kernel::local_name;
 use crate::plan::{Demand, Formula, Operation, Plan, Runtime, Value};
+use crate::problem::Origin;
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
@@ -13,11 +14,15 @@ use std::rc::Rc;
 const LONGEST_UNNAMED: usize = 40;
 
 pub(in crate::kernel) struct Data {
-    horizon: usize,
+    pub(super) horizon: usize,
     pub params: Vec<StoredParam>,
     tables: RefCell<HashMap<TableKey, Array>>,
     derived: RefCell<HashMap<*const Runtime, Rows>>,
-    jobs: RefCell<Vec<(Value, Target)>>,
+    pub(super) jobs: RefCell<Vec<(Value, Target)>>,
+    /// Those that other refreshes have taken. They are kept alive, since `derived` goes by address.
+    pub(super) done: RefCell<Vec<(Value, Target)>>,
+    /// For a while, the elements that stand in for some params.
+    pub(super) stand_ins: RefCell<HashMap<usize, Vec<Expr>>>,
     /// By the address of a value, which is kept alive beside its name.
     labels: RefCell<HashMap<usize, (String, Value)>>,
 }
@@ -38,7 +43,8 @@ pub(in crate::kernel) struct Rows {
     pub per_stage: bool,
 }
 
-enum Target {
+#[derive(Clone)]
+pub(super) enum Target {
     Row(Rows, usize),
     /// From this offset on, with `outside` beyond the rows.
     Flat {
@@ -68,7 +74,7 @@ impl Rows {
 }
 
 /// Calls `visitor` once on each formula that these values are made of.
-fn walk<'a>(values: impl IntoIterator<Item = &'a Value>, mut visitor: impl FnMut(&Rc<Runtime>)) {
+pub(super) fn walk<'a>(values: impl IntoIterator<Item = &'a Value>, mut visitor: impl FnMut(&Rc<Runtime>)) {
     let (mut open, mut seen): (Vec<_>, _) = (values.into_iter().collect(), BTreeSet::new());
     while let Some(value) = open.pop() {
         let Value::Runtime(runtime) = value else { continue };
@@ -106,14 +112,20 @@ impl Data {
                 used[param].insert(index);
             }
         });
-        let stored = params.iter().zip(used).map(|(param, used)| {
-            let (name, doc) = (local_name("param", &param.name), format!("What may change of `{}`.", param.name));
+        let stored = params.iter().zip(used).map(|(param, mut used)| {
+            let (mut name, mut doc) =
+                (local_name("param", &param.name), format!("What may change of `{}`.", param.name));
+            if param.origin == Origin::Linearized {
+                used.extend(0..param.shape.len());
+                (name, doc) =
+                    (local_name("", &param.name), format!("Set at each linearization: {}.", param.elements.join(", ")));
+            }
             let rows = Rows::field(b, &name, &doc, used.len(), param.per_stage, horizon);
             StoredParam { elements: used.into_iter().collect(), rows }
         });
-        let (tables, derived, jobs) = Default::default();
+        let (tables, derived, jobs, done, stand_ins) = Default::default();
         let labels = super::labels::of(plan).into_iter().rev().map(|label| (address(&label.1), label)).collect();
-        Self { horizon, params: stored.collect(), tables, derived, jobs, labels: RefCell::new(labels) }
+        Self { horizon, params: stored.collect(), tables, derived, jobs, done, stand_ins, labels: RefCell::new(labels) }
     }
 
     /// Gives a value a name for its table or field, unless it has one.
@@ -136,6 +148,9 @@ impl Data {
 
     /// `name` is for its table or field, unless the spec gives a better one.
     pub fn value_as(&self, b: &mut Builder, name: &str, value: &Value, at: &At) -> Expr {
+        if let Some(expr) = self.stand_in(b, value, at) {
+            return expr;
+        }
         let name = || local_name("", self.labels.borrow().get(&address(value)).map_or(name, |label| &label.0));
         match value {
             Value::Const(value) => (*value).into(),
@@ -228,36 +243,38 @@ impl Data {
 
     /// Builds the refresh. No derived value may be asked for after it.
     pub fn refresh(&self, b: &mut Builder) -> FunctionId {
+        let jobs = self.jobs.take();
+        b.function("derive", "Computes what follows from the parameters.", |b| self.run_all(b, &jobs))
+    }
+
+    pub(super) fn run_all(&self, b: &mut Builder, jobs: &[(Value, Target)]) {
         let is_staged = |(value, target): &(Value, Target)| match target {
             Target::Row(rows, _) => rows.per_stage,
             Target::Flat { .. } => true,
             Target::Largest(_) => value.is_per_stage(),
         };
-        let jobs = self.jobs.take();
-        b.function("derive", "Computes what follows from the parameters.", |b| {
-            for (_, target) in &jobs {
-                if let Target::Largest(field) = target {
-                    b.set(field, f64::MIN);
-                }
+        for (_, target) in jobs {
+            if let Target::Largest(field) = target {
+                b.set(field, f64::MIN);
             }
-            let (staged, once): (Vec<_>, Vec<_>) = jobs.iter().partition(|job| is_staged(job));
-            let mut known = HashMap::new();
-            self.run(b, &once, &mut known, &At::row(0, self.horizon));
-            let mut carried = Vec::new();
-            walk(staged.iter().map(|job| &job.0), |runtime| {
-                if let Formula::Later(value) = &runtime.formula {
-                    let carry = b.var("later", 0.0);
-                    known.insert(Rc::as_ptr(runtime), carry.clone());
-                    carried.push((carry, value.clone()));
-                }
-            });
-            b.for_down("t", self.horizon - 1, self.horizon, |b, t| {
-                let (mut known, at) = (known.clone(), At::row(t, self.horizon));
-                self.run(b, &staged, &mut known, &at);
-                let values: Vec<_> = carried.iter().map(|(_, value)| self.compute(b, value, &mut known, &at)).collect();
-                carried.iter().zip(values).for_each(|((carry, _), value)| b.set(carry, value));
-            });
-        })
+        }
+        let (staged, once): (Vec<_>, Vec<_>) = jobs.iter().partition(|job| is_staged(job));
+        let mut known = HashMap::new();
+        self.run(b, &once, &mut known, &At::row(0, self.horizon));
+        let mut carried = Vec::new();
+        walk(staged.iter().map(|job| &job.0), |runtime| {
+            if let Formula::Later(value) = &runtime.formula {
+                let carry = b.var("later", 0.0);
+                known.insert(Rc::as_ptr(runtime), carry.clone());
+                carried.push((carry, value.clone()));
+            }
+        });
+        b.for_down("t", self.horizon - 1, self.horizon, |b, t| {
+            let (mut known, at) = (known.clone(), At::row(t, self.horizon));
+            self.run(b, &staged, &mut known, &at);
+            let values: Vec<_> = carried.iter().map(|(_, value)| self.compute(b, value, &mut known, &at)).collect();
+            carried.iter().zip(values).for_each(|((carry, _), value)| b.set(carry, value));
+        });
     }
 
     fn run(&self, b: &mut Builder, jobs: &[&(Value, Target)], known: &mut HashMap<*const Runtime, Expr>, at: &At) {
@@ -274,7 +291,13 @@ impl Data {
         }
     }
 
-    fn compute(&self, b: &mut Builder, value: &Value, known: &mut HashMap<*const Runtime, Expr>, at: &At) -> Expr {
+    pub(super) fn compute(
+        &self,
+        b: &mut Builder,
+        value: &Value,
+        known: &mut HashMap<*const Runtime, Expr>,
+        at: &At,
+    ) -> Expr {
         let Value::Runtime(runtime) = value else { return self.value(b, value, at) };
         if let Some(expr) = known.get(&Rc::as_ptr(runtime)) {
             return expr.clone();

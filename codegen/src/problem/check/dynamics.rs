@@ -93,6 +93,8 @@ pub(super) fn count_disturbances<'a>(
 ) -> Result<usize, Error> {
     let (node, nd) = match (declared(root, "disturbances", limits::DISTURBANCES)?, dynamics.get("E")) {
         (None | Some((_, 0)), None) => return Ok(0),
+        // Those that only the expressions of the outputs read need no E.
+        (Some(declared), None) if root.get("outputs").is_some_and(|outputs| outputs.child("h").is_some()) => declared,
         (Some((node, _)), None) => {
             let mend = "add E to [dynamics], with a row for each state and a column for each disturbance";
             return Err(node.error("there are disturbances, but no `E` says what they do", mend));
@@ -118,7 +120,7 @@ pub(super) fn read<'a>(dynamics: &Table<'a>, names: &Names, values: &mut Values<
     let b = values.matrix(b_node, "B", (nx, nu), "a row for each state and a column for each input")?;
     let e = match dynamics.get("E") {
         Some(node) => values.matrix(node, "E", (nx, nd), "a row for each state and a column for each disturbance")?,
-        None => Matrix::zeros(nx, 0),
+        None => Matrix::zeros(nx, nd),
     };
     let c = dynamics.get("c").map_or(Ok(vec![Entry::ZERO; nx]), |node| values.vector(node, "c", nx, "state"))?;
     Ok(StateSpace { a, b, e, c, outputs: Matrix::zeros(0, nx), feedthrough: Matrix::zeros(0, nu) })
@@ -136,7 +138,7 @@ pub(super) fn sampling<'a>(
         let mend = "add continuous = true and dt if the model is dx/dt = A x + B u, or continuous = false if it is not";
         let dt = dynamics.get("dt").map(|dt| values.number(dt, "dt", Domain::Positive)).transpose()?;
         match dynamics.get("dt") {
-            _ if looks_continuous(&model.a.typical(0, &values.params)) => {
+            _ if dynamics.get("f").is_none() && looks_continuous(&model.a.typical(0, &values.params)) => {
                 let message = "`A` looks like a continuous-time model, but is used as a discrete one";
                 warnings.push(a_and_b(dynamics)?.0.error(message, mend));
             }
@@ -150,6 +152,9 @@ pub(super) fn sampling<'a>(
     }
     let dt = dynamics.require("dt", "dt = .., the sample time of the continuous model")?;
     let dt = [values.number(dt, "dt", Domain::Positive)?];
+    if dynamics.get("f").is_some() {
+        return Ok((true, dt.into_iter().next()));
+    }
     let mut parts = Vec::new();
     if let Equations::StateSpace(model) = equations {
         parts.extend([("A", &model.a.entries[..]), ("B", &model.b.entries), ("E", &model.e.entries), ("c", &model.c)]);

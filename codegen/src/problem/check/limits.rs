@@ -16,6 +16,10 @@ pub(crate) const CONSTRAINT_ROWS: usize = 4096;
 pub(crate) const SIGNALS: usize = 1024;
 pub(crate) const NAME_LENGTH: usize = 63;
 pub(crate) const ITERATIONS: usize = 1_000_000_000;
+pub(crate) const DEFINES: usize = 1000;
+pub(crate) const SUBSTEPS: usize = 1000;
+/// Of a model's equations, with their derivatives and the stages of a Runge-Kutta step.
+pub(crate) const OPERATIONS: usize = 200_000;
 /// Of horizon x (states + inputs) x (states + inputs + constraint rows), which the memory follows.
 const TOTAL: usize = 20_000_000;
 /// Of horizon x (nonzeros of A and B + states + inputs + constraint rows), which unrolled code follows.

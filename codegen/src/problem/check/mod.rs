@@ -8,6 +8,7 @@ mod constraint_names;
 mod cost;
 mod domain;
 mod dynamics;
+mod expressions;
 mod layout;
 pub(crate) mod limits;
 mod moves;
@@ -66,7 +67,20 @@ fn read(spec: &Spec) -> Result<Checked, Error> {
     let constraints = constraint::read_all(&root, &signals, &mut values, &mut warnings)?;
 
     let (params, files) = values.finish();
-    let design = Design { name, horizon, moves, plant, observer, cost, has_lqr_terminal, constraints, params, options };
+    let max_linearizations = options::max_linearizations(&root)?;
+    let design = Design {
+        name,
+        horizon,
+        moves,
+        plant,
+        observer,
+        cost,
+        has_lqr_terminal,
+        constraints,
+        params,
+        options,
+        max_linearizations,
+    };
     Ok(Checked { design, warnings, files })
 }
 

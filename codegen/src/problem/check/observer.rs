@@ -19,6 +19,12 @@ pub(super) fn read<'a>(
     let ny = plant.names.outputs.len();
     match (&table, &plant.equations) {
         (None, Equations::StateSpace(_)) => return Ok(None),
+        (Some(table), _) if plant.expressions.is_some() => {
+            let mend = "estimate the state in your program and call `solve`, or give the model as matrices";
+            return Err(table
+                .node
+                .error("the observer is a linear filter, so it cannot serve a model with equations", mend));
+        }
         (Some(table), _) if ny == 0 => {
             let mend = "add [outputs] with C, whose rows say what each sensor measures";
             return Err(table.node.error("an observer needs outputs to measure, but there are none", mend));

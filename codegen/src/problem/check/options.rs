@@ -21,6 +21,12 @@ pub(super) fn read(root: &Table) -> Result<Options, Error> {
     Ok(options)
 }
 
+/// Linear specs ignore it, so that one `--set` serves specs of both kinds.
+pub(super) fn max_linearizations(root: &Table) -> Result<Option<u32>, Error> {
+    let node = root.get("solver").and_then(|solver| solver.child("max_linearizations"));
+    node.map(|node| Ok(node.whole("max_linearizations", 1, limits::ITERATIONS)? as u32)).transpose()
+}
+
 fn read_solver(solver: &Table, options: &mut Options) -> Result<(), Error> {
     options.method = choose(solver, "method", METHODS)?;
     options.form = choose(solver, "form", FORMS)?;

@@ -1,11 +1,11 @@
 //! Reads the names and the matrices of `[outputs]`.
 
 use super::values::Values;
-use super::{limits, names};
-use crate::Error;
-use crate::problem::{Entry, Equations, Matrix, Names, Plant};
+use super::{expressions, limits, names};
+use crate::problem::{Entry, Equations, Expressions, Matrix, Names, Plant};
 use crate::spec::spelling::count;
-use crate::spec::{Table, Value};
+use crate::spec::{Node, Table, Value};
+use crate::{Error, expression};
 
 /// C and D. It adds the outputs to `names`.
 pub(super) fn read<'a>(
@@ -14,6 +14,9 @@ pub(super) fn read<'a>(
     names: &mut Names,
     values: &mut Values<'a>,
 ) -> Result<(Matrix, Matrix), Error> {
+    if let Some(h) = table.get("h") {
+        return count_expressions(table, h, names, values);
+    }
     let c = table.require("C", "C = [[..]], with y = C x")?;
     read_names(table, names)?;
     values.axes.name(names);
@@ -38,6 +41,28 @@ pub(super) fn read<'a>(
         _ => Matrix::zeros(size.0, size.1),
     };
     Ok((c, d))
+}
+
+/// The same for `h`, which leaves both matrices zero.
+fn count_expressions(
+    table: &Table,
+    h: &Node,
+    names: &mut Names,
+    values: &mut Values,
+) -> Result<(Matrix, Matrix), Error> {
+    expressions::check_alone(table, "h", &["C", "D", "offset"])?;
+    let ny = expressions::items(h, "h", "output", limits::OUTPUTS)?.len();
+    read_names(table, names)?;
+    match table.get("names") {
+        Some(node) if names.outputs.len() != ny => {
+            let (named, given) = (count(names.outputs.len(), "output"), count(ny, "expression"));
+            return Err(node.error(format!("`names` gives {named}, but `h` has {given}"), "give a name for each"));
+        }
+        Some(_) => {}
+        None => names.outputs = (0..ny).map(|index| format!("y{index}")).collect(),
+    }
+    values.axes.name(names);
+    Ok((Matrix::zeros(ny, names.states.len()), Matrix::zeros(ny, names.inputs.len())))
 }
 
 pub(super) fn read_names(table: &Table, names: &mut Names) -> Result<(), Error> {
@@ -70,7 +95,11 @@ pub(super) fn check_shared_names(table: Option<&Table>, plant: &Plant) -> Result
         let selects = model.outputs.row(output).iter().enumerate().all(|(j, c)| *c == f64::from(j == state).into());
         let adds = model.feedthrough.row(output).iter().chain([&plant.offset[output]]);
         let point = &plant.operating_point;
-        if !(selects && adds.into_iter().all(Entry::is_zero) && point.y[output] == point.x[state]) {
+        let is_state = match &plant.expressions {
+            Some(Expressions { graph, h: Some(h), .. }) => *graph.node(h[output]) == expression::Node::Variable(state),
+            _ => selects && adds.into_iter().all(Entry::is_zero) && point.y[output] == point.x[state],
+        };
+        if !is_state {
             let message = format!("`{name}` cannot name an output: a state has that name, and the two are not equal");
             return Err(node.child(&output.to_string()).unwrap_or(node).error(message, "choose another name"));
         }

@@ -3,16 +3,19 @@
 use super::domain::Domain;
 use super::layout::Layout;
 use super::values::Values;
-use super::{dynamics, limits, names, outputs, transfer};
+use super::{dynamics, expressions, limits, names, outputs, transfer};
 use crate::Error;
-use crate::problem::{Entry, Equations, Names, OperatingPoint, Plant, dot};
+use crate::problem::{Entry, Equations, Matrix, Names, OperatingPoint, Plant, StateSpace, dot};
 use crate::spec::spelling::number;
 use crate::spec::{Table, keys};
 
 pub(super) fn read<'a>(root: &Table<'a>, values: &mut Values<'a>, warnings: &mut Vec<Error>) -> Result<Plant, Error> {
     let has_transfer = root.get("transfer").is_some();
-    let wanted =
-        if has_transfer { "dynamics = { continuous = true, dt = .. }" } else { "a [dynamics] table with A and B" };
+    let wanted = if has_transfer {
+        "dynamics = { continuous = true, dt = .. }"
+    } else {
+        "a [dynamics] table with A and B, or with f"
+    };
     let table = root.require("dynamics", wanted)?.table("[dynamics]", keys::DYNAMICS)?;
     let of_outputs = root.get("outputs").map(|node| node.table("[outputs]", keys::OUTPUTS)).transpose()?;
     let (names, equations) = if has_transfer {
@@ -20,6 +23,7 @@ pub(super) fn read<'a>(root: &Table<'a>, values: &mut Values<'a>, warnings: &mut
     } else {
         state_space(root, &table, of_outputs.as_ref(), values)?
     };
+    let expressions = expressions::read(root, &table, of_outputs.as_ref(), &names, values)?;
     let (is_continuous, dt) = dynamics::sampling(&table, &equations, values, warnings)?;
     let offset = match of_outputs.as_ref().and_then(|table| table.get("offset")) {
         Some(node) => values.vector(node, "offset", names.outputs.len(), "output")?,
@@ -27,10 +31,13 @@ pub(super) fn read<'a>(root: &Table<'a>, values: &mut Values<'a>, warnings: &mut
     };
     let delays = delays(&table, names.inputs.len(), is_continuous, values)?;
     let operating_point = operating_point(root, &names, &equations, values)?;
-    let plant = Plant { names, equations, is_continuous, dt, delays, offset, operating_point };
+    let plant = Plant { names, equations, expressions, is_continuous, dt, delays, offset, operating_point };
     outputs::check_shared_names(of_outputs.as_ref(), &plant)?;
     if !plant.names.disturbances.is_empty() {
         values.reserve(&["d", "d_at"], "it sets the disturbances")?;
+    }
+    if plant.expressions.is_some() {
+        values.reserve(&["guess", "guess_at"], "`set_guess_at` gives a first plan")?;
     }
     Ok(plant)
 }
@@ -41,12 +48,24 @@ fn state_space<'a>(
     of_outputs: Option<&Table<'a>>,
     values: &mut Values<'a>,
 ) -> Result<(Names, Equations), Error> {
-    let (nx, nu) = dynamics::sizes(root, table, values)?;
-    let nd = dynamics::count_disturbances(root, table, nx, values)?;
+    let [nx, nu, nd] = match table.get("f") {
+        Some(f) => expressions::sizes(root, table, f)?,
+        None => {
+            let (nx, nu) = dynamics::sizes(root, table, values)?;
+            [nx, nu, dynamics::count_disturbances(root, table, nx, values)?]
+        }
+    };
     limits::check_total(root.require("horizon", "a horizon")?, values.horizon, nx + nu)?;
     let mut names = names::signals(root, [nx, nu, nd])?;
     values.axes.name(&names);
-    let mut model = dynamics::read(table, &names, values)?;
+    let mut model = match table.get("f") {
+        Some(_) => {
+            let [a, b, e, outputs, feedthrough] =
+                [(nx, nx), (nx, nu), (nx, nd), (0, nx), (0, nu)].map(|(rows, cols)| Matrix::zeros(rows, cols));
+            StateSpace { a, b, e, c: vec![Entry::ZERO; nx], outputs, feedthrough }
+        }
+        None => dynamics::read(table, &names, values)?,
+    };
     if let Some(table) = of_outputs {
         (model.outputs, model.feedthrough) = outputs::read(root, table, &mut names, values)?;
     }

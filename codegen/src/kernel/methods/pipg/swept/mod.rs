@@ -68,7 +68,9 @@ impl<'a> Placed<'a> {
         let place = |(index, (block, variance)): (usize, (&'a Block, &Value))| {
             end += block.forms.len();
             let spread = Value::from_rows((0..cx.model.horizon).map(|row| variance.at(row).sqrt()));
-            Self { index, block, forms: end - block.forms.len()..end, to_scaled: spread.reciprocal(), spread }
+            let own = cx.plan.sequential.as_ref().map(|sequential| sequential.unit[index].clone());
+            let [spread, to_scaled] = own.unwrap_or([spread.clone(), spread.reciprocal()]);
+            Self { index, block, forms: end - block.forms.len()..end, to_scaled, spread }
         };
         cx.model.blocks.iter().zip(&cx.plan.scaling.variance).enumerate().map(place).collect()
     }

@@ -41,7 +41,7 @@ pub(super) fn calibration(
     has_factor: &Expr,
 ) -> Option<FunctionId> {
     let cx = method.cx;
-    cx.scales.corrections.as_ref()?;
+    (cx.scales.corrections.is_some() || cx.plan.sequential.is_some()).then_some(())?;
     let complete = b.function("roll_out", "Rolls the feedforward out, and leaves in `gaps` what that changes.", |b| {
         b.call(forward, &[]);
         cx.along(b, |b, at| {

@@ -1,0 +1,143 @@
+//! A nonlinear model, by sequential convex steps: linearize at the plan, let a method solve that, and move there.
+//!
+//! This is the Gauss-Newton form of sequential quadratic programming, with multiple shooting and with every set kept
+//! exact. Whole steps are the fastest, so they run under a watchdog, and a line search takes over only where they fail.
+
+mod merit;
+mod model;
+pub(super) mod scales;
+mod start;
+mod step;
+mod strategy;
+
+pub(in crate::kernel) use start::Guess;
+
+use crate::ir::{Array, Builder, Expr, Type};
+use crate::kernel::judge::{Bar, Judge};
+use crate::kernel::{Algorithm, Context, Pending, Trajectory};
+use crate::plan::{Sequential, Value};
+use crate::problem::Origin;
+
+/// The budget of linearizations, and their count.
+pub(in crate::kernel) struct Linearizations {
+    pub most: Expr,
+    pub count: Expr,
+}
+
+impl Linearizations {
+    pub fn new(b: &mut Builder) -> Self {
+        Self {
+            most: b.scalar("most_linearizations", "The most linearizations of this solve.", Type::Int),
+            count: b.counter("linearizations", "The linearizations that the last solve has solved."),
+        }
+    }
+}
+
+struct Sequence<'a> {
+    cx: &'a Context<'a>,
+    judge: &'a Judge<'a>,
+    plan: &'a Sequential,
+    /// What solves each linearization.
+    method: &'a Algorithm,
+    bar: Bar<'a>,
+    /// The plan, where the model is linearized next.
+    point: Array,
+    /// Where the last convex problem was posed.
+    anchor: Array,
+    /// From there to its answer.
+    step: Array,
+    damping_share: Expr,
+    elastic_price: Expr,
+    /// Whether the damping, the price or the scales have changed since what follows from them was found.
+    is_retuned: Expr,
+    has_scales: Expr,
+    /// The length that the last step was taken with, or zero if the next cannot be compared with it.
+    last_length: Expr,
+}
+
+impl Sequence<'_> {
+    fn has_elastic_limits(&self) -> bool {
+        self.cx.model.blocks.iter().zip(&self.plan.is_hard).any(|(block, is_hard)| *is_hard && block.soft.is_some())
+    }
+
+    /// Whether prices may be all that moves some input, so that the damping has to give it a curvature.
+    fn is_ruled_by_prices(&self) -> bool {
+        !self.plan.priced.terms().is_empty() && self.plan.needs_floor.contains(&true)
+    }
+
+    fn set_damping(&self, b: &mut Builder, share: impl Into<Expr>) {
+        b.set(&self.damping_share, share);
+        b.set(&self.is_retuned, 1);
+        b.set(&self.last_length, 0.0);
+    }
+
+    /// Row by row, from a variable's index and the place along the horizon.
+    fn fill_point(&self, b: &mut Builder, value: impl Fn(&Expr, &crate::kernel::At) -> Expr) {
+        self.cx.along_rows(b, self.cx.model.width(), |b, i, at| b.set(&at.of(&self.point, i), at.live(value(i, at))));
+    }
+}
+
+/// Puts the loop of linearizations around a method by sweeps.
+pub(in crate::kernel) fn build(
+    b: &mut Builder,
+    cx: &Context,
+    judge: &Judge,
+    pending: &Pending,
+    guess: &Guess,
+    method: &Algorithm,
+) -> Algorithm {
+    let plan = cx.plan.sequential.as_ref().expect("the model is nonlinear");
+    let place = |b: &mut Builder, value: &Value| cx.data.value(b, value, &cx.row(0));
+    let [size, magnitude] =
+        [("point_input_size", "The size of the plan's inputs"), ("point_magnitude", "The plan's largest variable")]
+            .map(|(name, what)| b.scalar(name, &format!("{what}, in scaled units."), Type::Real));
+    let sequence = &Sequence {
+        cx,
+        judge,
+        plan,
+        method,
+        bar: judge.bar_at(size, magnitude),
+        point: cx.series_with_start(
+            b,
+            "point",
+            "The plan of the nonlinear problem: u_t and x_{t+1}.",
+            cx.model.width(),
+        ),
+        anchor: cx.data.params[plan.anchor].rows.array.clone(),
+        step: cx.series(b, "outer_step", "From the last linearization's point to its answer.", cx.model.width()),
+        damping_share: place(b, &plan.damping_share),
+        elastic_price: place(b, &plan.elastic_price),
+        is_retuned: b.scalar("is_retuned", "Whether what follows from the scales and the damping is stale.", Type::Int),
+        has_scales: b.scalar("has_scales", "Whether the scales are those of some recent linearization.", Type::Int),
+        last_length: b.scalar(
+            "last_length",
+            "Of the last step, or 0 if the next cannot be compared with it.",
+            Type::Real,
+        ),
+    };
+    // These read what follows from a linearization, so they come before the functions that keep it up to date.
+    let merit = merit::Merit::new(b, sequence);
+    let probes = scales::Probes::new(b, sequence, &merit);
+    let tangents: Vec<_> = cx.plan.problem.tangents().iter().map(|tangent| tangent.param).collect();
+    let own: Vec<_> = (plan.damping..cx.plan.problem.params.len()).collect();
+    let derive_model =
+        cx.data.refresh_of(b, "follow_tangents", "Computes what follows from the linearization.", &tangents);
+    let derive_scales =
+        cx.data.refresh_of(b, "follow_scales", "Computes what follows from the scales and the damping.", &own);
+    cx.data.keep_jobs_of(|param| cx.plan.problem.params[param].origin != Origin::Linearized);
+
+    let linearize = model::linearization(b, sequence, pending, derive_model);
+    let scales = scales::Scales::new(b, sequence, &probes, derive_scales);
+    let steps = step::Step::new(b, sequence, &merit, linearize);
+    let start = start::Start::new(b, sequence, guess, &merit, &steps, linearize);
+    let run = strategy::build(b, sequence, &merit, &scales, &start, &steps);
+    Algorithm {
+        refresh: Some(b.function("note_changes", "Notes that the problem is no longer that of the last solve.", |b| {
+            b.set(&start.is_changed, 1);
+        })),
+        clear: b.function("forget_plan", "Makes this solve start cold.", |b| b.set(&start.has_plan, 0)),
+        run,
+        trajectory: Trajectory::Stored { series: sequence.point.clone(), origin: None },
+        objective: Some(model::objective(b, sequence)),
+    }
+}
