@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import mpcgen
 from common import ROOT, InFolder
 
 
@@ -20,6 +21,13 @@ def follow(page: str) -> tuple[str, dict[str, Any]]:
 
 
 class Docs(InFolder):
+    def test_the_readme_swings_the_pole_up(self) -> None:
+        printed, variables = follow("README.md")
+        self.assertIn("60 solved", printed)
+        self.assertIn("solved [80.]", printed)
+        run = mpcgen.simulate(variables["spec"], x0=[0, 3, 0, 0], steps=100, plant={"define": {"m": 0.12}})
+        self.assertLess(abs(run.x[-1]).max(), 0.01)
+
     def test_the_manual_runs(self) -> None:
         printed, variables = follow("docs/python.md")
         for text in ("{'solved'}", "solved [-1.]", "300 solved"):

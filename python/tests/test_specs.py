@@ -50,6 +50,18 @@ class Specs(InFolder):
         self.assertEqual(saved, expected)
         self.assertIs(spec["dynamics"]["A"]["default"], a)
 
+    def test_definitions_keep_their_order_and_their_text(self) -> None:
+        define = {"gain": {"param": "gain", "default": np.float64(2)}, "file": "gain / 4", "push": "file * tanh(u0)"}
+        spec = {"name": "lag", "horizon": 3, "states": ["s"], "inputs": 1, "define": define, "cost": {"Q": 1, "R": 1}}
+        saved = mpcgen.save({**spec, "dynamics": {"f": np.array(["s + push"])}}, "elsewhere/lag.toml")
+        self.assertEqual(list(tomllib.loads(saved.read_text())["define"].items()), list(define.items()))
+        solver = mpcgen.solver(saved)
+        solver.set_gain(4)
+        solver.set_guess_at(0, -0.5, 0.5)
+        self.assertEqual(solver.solve(1), "solved")
+        np.testing.assert_allclose(solver.x(0), 1 + np.tanh(solver.u(0)), atol=1e-5)
+        self.assertGreater(solver.info().linearizations, 1)
+
     def test_data_files_are_found_from_wherever_the_spec_is_saved(self) -> None:
         name = 'a "model" é\n.mat'
         scipy.io.savemat(name, {"A": A})
