@@ -17,7 +17,8 @@ def _is_from(module: str, classes: str, value: Any) -> bool:
 
 
 def is_system(value: Any) -> bool:
-    return _is_from("control", "InputOutputSystem LTI", value) or _is_from("scipy.signal", "lti dlti", value)
+    of_control = "InputOutputSystem StateSpace TransferFunction"
+    return _is_from("control", of_control, value) or _is_from("scipy.signal", "lti dlti", value)
 
 
 def split(dynamics: Any) -> tuple[Any, dict[str, Any]]:
