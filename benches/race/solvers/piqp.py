@@ -100,7 +100,7 @@ def _data(problem: Problem) -> tuple[dict[str, Any], list[dict[str, Any]], np.nd
     for row, column in zip(np.flatnonzero(is_box), G.tocsr()[is_box].indices):
         x_l[:, column] = np.maximum(x_l[:, column], lower[:, row])
         x_u[:, column] = np.minimum(x_u[:, column], upper[:, row])
-    general = ~is_box & ~is_equality
+    general = ~is_box & ~is_equality & (np.isfinite(lower) | np.isfinite(upper)).any(axis=0)
     series = {
         "c": along_run(model.vector(lambda f: hard(f).h[order])),
         "b": np.c_[along_run(model.vector(lambda f: f.e)), lower[:, is_equality]],

@@ -4,6 +4,7 @@ mod cmake;
 mod context;
 mod memory;
 mod platforms;
+mod primer;
 mod python;
 mod size;
 mod target;

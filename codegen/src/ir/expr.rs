@@ -37,9 +37,9 @@ pub(crate) enum Node {
     Select(Expr, Expr, Expr),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Constant {
-    pub name: &'static str,
+    pub name: Rc<str>,
     pub doc: &'static str,
     pub value: f64,
 }
@@ -111,15 +111,20 @@ impl Expr {
 
     /// An integer that the generated code defines once, under this name and with this comment.
     pub fn int_constant(name: &'static str, doc: &'static str, value: usize) -> Self {
-        Self::new(Node::Constant(Constant { name, doc, value: value as f64 }), Type::Int)
+        Self::new(Node::Constant(Constant { name: name.into(), doc, value: value as f64 }), Type::Int)
     }
 
     /// The same for a real. Zero and the infinities get no name, so that the code which they switch off folds away.
-    pub fn constant(name: &'static str, doc: &'static str, value: f64) -> Self {
+    pub fn constant(name: &str, doc: &'static str, value: f64) -> Self {
         if value == 0.0 || value.is_infinite() {
             return value.into();
         }
-        Self::new(Node::Constant(Constant { name, doc, value }), Type::Real)
+        Self::new(Node::Constant(Constant { name: name.into(), doc, value }), Type::Real)
+    }
+
+    /// Names a factor that has folded to a number. A one needs no name, as it folds away.
+    pub fn named_if_known(self, name: &str, doc: &'static str) -> Self {
+        self.literal().filter(|value| *value != 1.0).map_or(self, |value| Self::constant(name, doc, value))
     }
 
     pub fn width() -> Self {

@@ -28,7 +28,8 @@ impl Names {
         let (mut fields, mut file) = (Scope::new(solver, None), Scope::new(solver, None));
         file.taken = exported;
         for (constant, ty) in constants_in_use(program) {
-            names.constants.push((constant, ty, file.fresh(&constant.name.to_uppercase())));
+            let name = file.fresh(&constant.name.to_uppercase());
+            names.constants.push((constant, ty, name));
         }
         program.fields().for_each(|field| names.arrays[field.id] = fields.fresh(&field.name));
         program.tables().for_each(|(table, _)| names.arrays[table.id] = file.fresh(&table.name.to_uppercase()));
@@ -81,7 +82,7 @@ impl Names {
     }
 
     pub fn constant(&self, constant: &Constant, ty: Type) -> &str {
-        let found = self.constants.iter().find(|other| is_same((other.0, other.1), (*constant, ty)));
+        let found = self.constants.iter().find(|other| is_same((&other.0, other.1), (constant, ty)));
         &found.expect("every constant in use has a name").2
     }
 
@@ -100,8 +101,8 @@ pub(super) fn id_of(variable: &Expr) -> usize {
     variable_of(variable).id
 }
 
-fn is_same((a, a_type): (Constant, Type), (b, b_type): (Constant, Type)) -> bool {
-    (a.name, a.value, a_type) == (b.name, b.value, b_type)
+fn is_same((a, a_type): (&Constant, Type), (b, b_type): (&Constant, Type)) -> bool {
+    (&a.name, a.value, a_type) == (&b.name, b.value, b_type)
 }
 
 fn constants_in_use(program: &Program) -> Vec<(Constant, Type)> {
@@ -110,9 +111,9 @@ fn constants_in_use(program: &Program) -> Vec<(Constant, Type)> {
         Statement::walk(&function.body, &mut |statement| {
             statement.reads(&mut |expr| {
                 if let Node::Constant(constant) = expr.node()
-                    && !found.iter().any(|other| is_same(*other, (*constant, expr.ty())))
+                    && !found.iter().any(|other| is_same((&other.0, other.1), (constant, expr.ty())))
                 {
-                    found.push((*constant, expr.ty()));
+                    found.push((constant.clone(), expr.ty()));
                 }
             });
         });

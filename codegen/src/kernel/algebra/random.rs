@@ -4,9 +4,9 @@ use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::constants::counts;
 
 counts! {
-    /// Of the pseudo-random signs. Its product with the multiplier stays within 31 bits.
+    /// The modulus of the generator of pseudo-random signs. Its product with SIGN_MULTIPLIER stays within 31 bits.
     SIGN_MODULUS = 65_537;
-    /// Of the pseudo-random signs.
+    /// The multiplier of the generator of pseudo-random signs.
     SIGN_MULTIPLIER = 75;
 }
 

@@ -17,7 +17,7 @@ numbers! {
     DILATION = 0.5;
     /// An input is first brought within this many of its ranges of the middle of its limits.
     FURTHEST_INPUT = 1e6, 1e3;
-    /// The same, in its own units, for an input whose limits give no range. Its square does not overflow.
+    /// An input whose limits give no range is first brought within this, in its own units. Its square does not overflow.
     LARGEST_INPUT = 1e30, 1e12;
     /// Near the tip of a cone, rounding is relative to this share of the input's size before the steps.
     LEAST_SCALE = 0.01;
@@ -244,7 +244,7 @@ impl Actuator<'_> {
             let bound = b
                 .bind("bound", bound.literal().filter(|_| !is_point).map_or(bound, |bound| self.at_most(bound).into()));
             let beyond = sign * (&u - &origin);
-            b.when(bound.lt(&beyond).and(bound.gt(-cx.vast())).and(bound.is_finite()), |b| {
+            b.when(bound.lt(&beyond).and((-&bound).lt(cx.vast())).and(bound.is_finite()), |b| {
                 b.set(&u, &origin + sign * &bound);
                 if has_rate(block) {
                     // That sum may have been rounded outwards.

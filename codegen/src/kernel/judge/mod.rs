@@ -44,6 +44,7 @@ impl<'a> Judge<'a> {
     /// The narrowest of the inputs' ranges, in scaled units.
     pub fn least_range(&self) -> Expr {
         let scaled = self.ranges.iter().enumerate().map(|(input, range)| self.cx.scales.scaled(input, range));
-        scaled.fold(f64::INFINITY.into(), |least: Expr, range| least.min(range))
+        let least = scaled.fold(f64::INFINITY.into(), |least: Expr, range| least.min(range));
+        least.named_if_known("least_range", "The narrowest of the inputs' ranges, in scaled units.")
     }
 }

@@ -4,7 +4,7 @@ use super::Judge;
 use super::tolerances::{
     EXACT_SHARE, EXCUSABLE, FORCE_ROUNDING, GAP_ROUNDING, HIDDEN_GAIN, IDLE_SHARE, LAST_STEP, LATER_INPUTS,
     LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR, MOST_JITTER, MOST_ROUNDING, MOST_SLIGHT, PLAIN_GAIN,
-    PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, TOO_CLOSE,
+    PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, STEP_ROUNDING, TOO_CLOSE,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
@@ -18,6 +18,8 @@ pub(in crate::kernel) struct Bar<'a> {
     pub size: Expr,
     /// Of the numbers that were rounded on the way to the plan.
     pub magnitude: Expr,
+    /// The tolerance, or what rounding allows.
+    threshold: Expr,
 }
 
 /// What an iteration of PIPG by sweeps leaves, in scaled units.
@@ -48,7 +50,8 @@ impl<'a> Judge<'a> {
     /// For a plan whose inputs have these sizes in their own units.
     pub fn bar(&'a self, b: &mut Builder, sizes: Vec<Expr>, magnitude: Expr) -> Bar<'a> {
         let size = self.input_size(b, sizes);
-        Bar { judge: self, size: b.bind("input_size", size), magnitude: b.bind("magnitude", magnitude) }
+        let (size, magnitude) = (b.bind("input_size", size), b.bind("magnitude", magnitude));
+        self.bar_at(b, size, magnitude)
     }
 
     /// Whether a row that depends on the active ones may ever count as met though it is violated.
@@ -57,8 +60,23 @@ impl<'a> Judge<'a> {
     }
 
     /// With the sizes of a bar that another function has made.
-    pub fn bar_at(&'a self, size: Expr, magnitude: Expr) -> Bar<'a> {
-        Bar { judge: self, size, magnitude }
+    pub fn bar_at(&'a self, b: &mut Builder, size: Expr, magnitude: Expr) -> Bar<'a> {
+        let threshold = b.bind("threshold", self.threshold(&size, &magnitude));
+        Bar { judge: self, size, magnitude, threshold }
+    }
+
+    fn strict(&self, size: &Expr) -> Expr {
+        let cx = self.cx;
+        (select(cx.may_stop(), &cx.tolerance, cx.epsilon()) * size).max(cx.number(LEAST_THRESHOLD))
+    }
+
+    fn capped(&self, allowance: Expr, share: Number) -> Expr {
+        let range = self.least_range();
+        if range.is(f64::INFINITY) { allowance } else { allowance.min(self.cx.number(share) * range) }
+    }
+
+    fn threshold(&self, size: &Expr, magnitude: &Expr) -> Expr {
+        self.strict(size).max(self.capped(self.cx.number(ROUNDING_FLOOR) * magnitude, MOST_ROUNDING))
     }
 
     /// For a plan that is held in a series. The function brings the bar up to date.
@@ -66,6 +84,8 @@ impl<'a> Judge<'a> {
         let (cx, model) = (self.cx, self.cx.model);
         let size = b.scalar("input_size", "The size of the plan's inputs, in scaled units.", Type::Real);
         let magnitude = b.scalar("magnitude", "The plan's largest variable, in scaled units.", Type::Real);
+        let doc = "The tolerance times `input_size`, or what rounding allows if that is more.";
+        let threshold = b.scalar("threshold", doc, Type::Real);
         let to_scaled = &cx.scales.to_scaled;
         let measure = b.function("measure_plan", "Finds the sizes that the tolerance is relative to.", |b| {
             let inputs: Vec<_> = cx.names("most")[..model.nu].iter().map(|name| b.lanes_var(name, 0.0)).collect();
@@ -77,8 +97,9 @@ impl<'a> Judge<'a> {
             let found = self.input_size(b, inputs.iter().map(Expr::max_of_lanes).collect());
             b.set(&size, found);
             b.set(&magnitude, any.max_of_lanes());
+            b.set(&threshold, self.threshold(&size, &magnitude));
         });
-        (measure, Bar { judge: self, size, magnitude })
+        (measure, Bar { judge: self, size, magnitude, threshold })
     }
 }
 
@@ -86,18 +107,11 @@ impl<'a> Judge<'a> {
 impl Bar<'_> {
     /// The tolerance, with no allowance for rounding.
     pub fn strict(&self) -> Expr {
-        let cx = self.judge.cx;
-        (select(cx.may_stop(), &cx.tolerance, cx.epsilon()) * &self.size).max(cx.number(LEAST_THRESHOLD))
+        self.judge.strict(&self.size)
     }
 
-    fn capped(&self, allowance: Expr, share: Number) -> Expr {
-        let range = self.judge.least_range();
-        if range.is(f64::INFINITY) { allowance } else { allowance.min(self.judge.cx.number(share) * range) }
-    }
-
-    /// The tolerance, or what rounding allows.
     pub fn threshold(&self) -> Expr {
-        self.strict().max(self.capped(self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude, MOST_ROUNDING))
+        self.threshold.clone()
     }
 
     /// For a violation.
@@ -108,7 +122,7 @@ impl Bar<'_> {
     /// For a violation that is known to no better than the rounding of the plan.
     pub fn rounded_primal(&self) -> Expr {
         (self.judge.cx.number(EXACT_SHARE) * self.threshold())
-            .max(self.capped(0.25 * self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude, MOST_ROUNDING))
+            .max(self.judge.capped(0.25 * self.judge.cx.number(ROUNDING_FLOOR) * &self.magnitude, MOST_ROUNDING))
     }
 
     /// Within this of its bound, a row may or may not be active. If it nearly depends on others, that can move u_0 far.
@@ -118,7 +132,7 @@ impl Bar<'_> {
 
     /// For a violation that cannot be mended.
     pub fn slight(&self) -> Expr {
-        self.capped(self.judge.cx.number(SLIGHT) * &self.magnitude, MOST_SLIGHT).max(self.primal())
+        self.judge.capped(self.judge.cx.number(SLIGHT) * &self.magnitude, MOST_SLIGHT).max(self.primal())
     }
 
     /// The error that u_0 may have in an input, in scaled units.
@@ -132,6 +146,11 @@ impl Bar<'_> {
         let (cx, range) = (self.judge.cx, self.judge.least_range());
         let is_known = self.judge.ranges.iter().fold(true.into(), |all: Expr, range| all.and(range.lt(cx.vast())));
         (cx.number(MOST_ERROR) * select(is_known, range, &self.size)).max(self.threshold())
+    }
+
+    /// For a step of the method of multipliers that shows no more than rounding. No verdict rests on it.
+    pub fn idle_step(&self) -> Expr {
+        self.threshold().max(self.judge.cx.number(STEP_ROUNDING) * &self.magnitude)
     }
 
     /// For the Newton step that remains, if rounding keeps it from shrinking.
@@ -182,7 +201,7 @@ impl Bar<'_> {
             return gap;
         }
         let share = self.judge.cx.number(GAP_ROUNDING);
-        (gap - &share * rounded - self.capped(share * stirred, MOST_ROUNDING)).max(0.0)
+        (gap - &share * rounded - self.judge.capped(share * stirred, MOST_ROUNDING)).max(0.0)
     }
 
     /// `rounded` is the size of the plan and its forces if the residuals have stopped falling, and else zero.

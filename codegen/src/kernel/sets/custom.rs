@@ -11,7 +11,7 @@ counts! {
 }
 
 numbers! {
-    /// Of the step of the user's proximal operator, until the level is passed.
+    /// The growth of the step of the user's proximal operator, until the level is passed.
     MU_GROWTH = 8.0;
 }
 

@@ -2,6 +2,7 @@
 
 use super::values::Data;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len};
+use crate::kernel::local_name;
 use crate::plan::{Method, Plan, Value};
 use std::cell::OnceCell;
 
@@ -14,22 +15,24 @@ pub(in crate::kernel) struct Scales {
     pub corrections: Option<Array>,
     /// For a nonlinear model, the method's function that measures them.
     pub sampling: OnceCell<FunctionId>,
+    names: Vec<String>,
 }
 
 impl Scales {
     pub fn new(b: &mut Builder, plan: &Plan, data: &Data) -> Self {
         let factors: Vec<_> = plan.scaling.spread.iter().map(|spread| (1.0 / spread).into()).collect();
         let doc = "Takes each input and state to scaled units, in which a unit force moves it by about 1.";
+        let names = plan.model.names.iter().map(|name| local_name("to_scaled", name)).collect();
         let sampling = OnceCell::new();
         if plan.sequential.is_some() {
             let to_scaled = b.field("to_scaled", doc, Dims::Vector(Len::exact(factors.len())));
-            return Self { planned: to_scaled.clone(), to_scaled, corrections: None, sampling };
+            return Self { planned: to_scaled.clone(), to_scaled, corrections: None, sampling, names };
         }
         if !(matches!(plan.method, Method::Riccati | Method::SweptPipg)
             && plan.model.matrix_values().any(Value::is_runtime))
         {
             let planned = data.rows(b, "to_scaled", doc, &factors).array;
-            return Self { to_scaled: planned.clone(), planned, corrections: None, sampling };
+            return Self { to_scaled: planned.clone(), planned, corrections: None, sampling, names };
         }
         let dims = Dims::Grid(2, Len::exact(plan.model.blocks.len().max(1)));
         Self {
@@ -43,6 +46,7 @@ impl Scales {
                 "Each constraint's give over its default's, and the reciprocal.",
                 dims,
             )),
+            names,
         }
     }
 
@@ -57,7 +61,14 @@ impl Scales {
 
     /// A value of a variable of z_t, in scaled units.
     pub fn scaled(&self, index: impl Into<Expr>, value: impl Into<Expr>) -> Expr {
-        let value = value.into();
-        if value.is(f64::INFINITY) { value } else { value * self.to_scaled.at(index) }
+        let (index, value) = (index.into(), value.into());
+        let factor = self.to_scaled.at(&index);
+        match (index.literal(), value.literal()) {
+            _ if value.is(f64::INFINITY) => value,
+            (Some(index), None) => {
+                value * factor.named_if_known(&self.names[index as usize], "Takes this signal to scaled units.")
+            }
+            _ => value * factor,
+        }
     }
 }

@@ -284,8 +284,10 @@ impl Data {
                 Target::Row(rows, row) => b.set(&rows.get(*row, at), value),
                 Target::Largest(field) => b.raise(field, value),
                 Target::Flat { array, offset, rows, outside } => {
-                    let value = if *outside == 0.0 { value } else { value.clamp(-outside.abs(), outside.abs()) };
-                    b.set(&array.at(&at.t + *offset), select(at.within(rows), value, *outside));
+                    let is_within = if rows.is_empty() { false.into() } else { at.within(rows) };
+                    let most = Expr::constant("no_limit", "What a table holds in place of infinity.", outside.abs());
+                    let value = if *outside == 0.0 { value } else { value.clamp(-&most, &most) };
+                    b.set(&array.at(&at.t + *offset), select(is_within, value, outside.signum() * most));
                 }
             }
         }

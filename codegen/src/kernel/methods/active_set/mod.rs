@@ -52,8 +52,9 @@ impl<'a> Rows<'a> {
         };
         let lower = table("lower", "Each row's lower bound.", -huge, &|block| Some(block.interval()?.0.clone())).0;
         let upper = table("upper", "Each row's upper bound.", huge, &|block| Some(block.interval()?.1.clone())).0;
-        let linear =
-            table("linear", "Each soft row's linear weight.", huge, &|block| Some(block.soft.as_ref()?.linear.clone()));
+        let linear = table("linear", "Each row's linear price; vast if it is hard.", huge, &|block| {
+            Some(block.soft.as_ref()?.linear.clone())
+        });
         let compliance =
             table("compliance", "1 / each soft row's quadratic weight.", 1.0 / cx.value_of(TINY), &|block| {
                 let quadratic = &block.soft.as_ref()?.quadratic;

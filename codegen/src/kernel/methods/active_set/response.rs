@@ -7,6 +7,7 @@ use super::Rows;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::algebra::lane_loops::{BUNDLE, add_rows, fill};
 use crate::kernel::local_name;
+use crate::problem::Precision;
 use std::ops::Range;
 
 /// The lines whose sums a convolution keeps in registers.
@@ -28,6 +29,7 @@ pub(super) struct Response {
     pub catch_up: FunctionId,
     /// What must be zero for a cold start.
     pub memory: [Array; 2],
+    pushes: Expr,
 }
 
 impl Response {
@@ -37,6 +39,22 @@ impl Response {
         let (other, total) = (b.bind("other", other), b.var("entry", 0.0));
         b.for_each("i", rank, |b, i| b.add(&total, self.table.cell(i, row) * self.table.cell(i, &other)));
         total
+    }
+
+    /// As `apply`, after `count` more pushes. Past that count, up to a whole bundle, `push` has to give zeros.
+    pub fn apply_with(&self, b: &mut Builder, rows: &Rows, count: &Expr, push: impl Fn(&Expr) -> (Expr, Expr)) {
+        let plan = rows.plan;
+        // Adding to the values bundle by bundle is faster, and rounds more often than single precision can afford.
+        let has_digits = rows.cx.plan.problem.options.precision == Precision::F64;
+        if has_digits && plan.rank.is_none() && plan.tabled == plan.lines.len() {
+            b.when(self.pushes.gt(0), |b| b.call(self.apply, &[]));
+            return add_rows(b, (&rows.values, &plan.rows().into()), &self.table, count, |k| {
+                let (row, amount) = push(k);
+                (-amount, row)
+            });
+        }
+        b.for_each("k", count, |b, k| b.call(self.push, &<[Expr; 2]>::from(push(k))));
+        b.call(self.apply, &[]);
     }
 }
 
@@ -146,6 +164,7 @@ impl Response {
             }),
             memory: [lag, parts.change.clone()],
             change: parts.change,
+            pushes: parts.pushes,
             table,
         }
     }

@@ -18,21 +18,21 @@ numbers! {
 }
 
 /// What `enter` returns.
+#[derive(Clone, Copy)]
 pub(super) enum Entry {
     Done,
-    /// No multiplier can give way: the row cannot be met together with the active ones.
     Blocked,
-    /// The inverse has lost its accuracy.
     Broken,
 }
 
 impl From<Entry> for Expr {
     fn from(entry: Entry) -> Self {
-        match entry {
-            Entry::Done => Self::named("entered", 0),
-            Entry::Blocked => Self::named("blocked", 1),
-            Entry::Broken => Self::named("broken", 2),
-        }
+        let (name, doc) = match entry {
+            Entry::Done => ("entered", "A violated row has been dealt with."),
+            Entry::Blocked => ("blocked", "A violated row cannot be met together with the active ones."),
+            Entry::Broken => ("broken", "The inverse has lost its accuracy."),
+        };
+        Self::int_constant(name, doc, entry as usize)
     }
 }
 
@@ -93,9 +93,8 @@ impl<'a> Steps<'a> {
                 b.add(&travel, slots.variance.lanes(k) * &change * &change);
             });
             b.add(&slots.rows.travel, travel.sum_of_lanes());
-            b.for_each("k", &used, |b, k| b.call(slots.response.push, &[slots.row.at(k), slots.pending.at(k)]));
+            slots.response.apply_with(b, slots.rows, &used, |k| (slots.row.at(k), slots.pending.at(k)));
             fill(b, &slots.pending, &used, |_| 0.0.into());
-            b.call(slots.response.apply, &[]);
         })
     }
 
@@ -133,11 +132,14 @@ impl<'a> Steps<'a> {
                     b.call(self.release, std::slice::from_ref(&slot));
                     b.return_value(Entry::Blocked);
                 });
-                slots.raise(b, |k| &length * &sense * slots.direction.lanes(k));
+                // With a length of its own, the whole step need not wait for the search for a blocker.
                 b.when(is_whole, |b| {
+                    let length = b.bind("whole_length", &miss / &schur);
+                    slots.raise(b, |k| &length * &sense * slots.direction.lanes(k));
                     b.call(self.join, std::slice::from_ref(&schur));
                     b.return_value(Entry::Done);
                 });
+                slots.raise(b, |k| &length * &sense * slots.direction.lanes(k));
                 let blocker = b.bind("blocker", nearest.place(&top));
                 b.when(blocker.equals(&slot).or(cx.is_out_of_budget()), |b| {
                     b.call(self.release, std::slice::from_ref(&slot));

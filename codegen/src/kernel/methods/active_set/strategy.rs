@@ -65,8 +65,8 @@ impl Strategy<'_> {
         let choose = guess::build(b, slots);
         b.function("resume", "Solves with the last active set, or starts cold if that fails.", |b| {
             self.end_excuses(b);
-            let shift = b.call_as("guess", choose, &[]);
-            b.when(shift.equals(Guess::Empty), |b| {
+            let guess = b.call_as("guess", choose, &[]);
+            b.when(guess.equals(Guess::Empty), |b| {
                 b.call(clear, &[]);
                 b.set(&self.is_constrained, 0);
                 b.return_early();
@@ -75,7 +75,7 @@ impl Strategy<'_> {
                 let lag = &slots.response.memory[0];
                 fill(b, lag, lag.dims.row().count, |_| 0.0.into());
             });
-            let is_whole = b.call_as("is_whole", warm_start, &[shift]);
+            let is_whole = b.call_as("is_whole", warm_start, &[guess]);
             b.when(is_whole, |b| {
                 b.when(slots.rows.linear.is_some(), |b| {
                     b.call(slots.response.apply, &[]);
@@ -120,7 +120,7 @@ impl Strategy<'_> {
                 b.repeat_up_to(select(cx.may_stop(), most_passes, &cx.budget), |b| {
                     let violation = b.call_as("near_violation", price, &[]);
                     let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows));
-                    let threshold = b.bind("threshold", bar.rounded_primal());
+                    let threshold = b.bind("most_violation", bar.rounded_primal());
                     let is_feasible = violation.le(&threshold);
                     b.break_if(!(&violation + &bar.size + &bar.magnitude).is_finite());
                     b.break_if(bar.is_hopeless(&rows.travel.sqrt()).and(slots.used.gt(0)));

@@ -1,5 +1,6 @@
 //! Carries the active set over from the last solve.
 
+use super::guess::Guess;
 use super::state::{State, side};
 use super::steps::Steps;
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
@@ -39,16 +40,18 @@ impl Steps<'_> {
         })
     }
 
-    /// Builds the function that moves each row's state `shift` rows earlier, and sets every multiplier in a slot to
+    /// Builds the function that moves each row's state one row earlier or leaves it, and sets every multiplier in a slot to
     /// zero. A stretch of active rows changes only at its ends, so most of the inverse stays.
     pub fn warm_start(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.slots, self.slots.rows, self.slots.rows.cx);
         let (horizon, plan, inherit) = (cx.model.horizon, rows.plan, self.inheritance(b));
-        let doc = "Moves the active set `shift` rows earlier, with its multipliers at zero. False if it does not fit.";
+        let doc = "Moves the active set as the guess says, with its multipliers at zero. False if it does not fit.";
         b.function("warm_start", doc, |b| {
-            let shift = b.parameter("shift", Type::Int);
+            let guess = b.parameter("guess", Type::Int);
             // A budget too small for the move is better spent on the set as it is.
-            let shift = b.bind("affordable_shift", select(cx.budget_left().gt(&slots.used), shift, 0));
+            let moves = b.bind("moves", cx.budget_left().gt(&slots.used).and(!guess.equals(Guess::Keep)));
+            let shift = b.bind("shift", select(&moves, 1, 0));
+            let rebuilds = b.bind("rebuilds", moves.and(guess.equals(Guess::Rebuild)));
             let want = |b: &mut Builder, row: &Expr, t: Expr| {
                 b.call_as("wanted", inherit, &[row.clone(), row + select(t.lt(horizon - 1), &shift, 0)])
             };
@@ -59,6 +62,15 @@ impl Steps<'_> {
             // Only the lines from `first` to `last` can change. A row at its price has no slot, and may be on any.
             let (first, last) = if rows.linear.is_some() { (0, plan.rows() as i32 - 1) } else { (plan.rows(), -1) };
             let (first, last) = (b.var("first", first), b.var("last", last));
+            b.when(&rebuilds, |b| {
+                b.for_each("slot", &slots.used, |b, slot| {
+                    b.when(slots.variance.at(slot).gt(0.0), |b| {
+                        b.set(&first, first.min(slots.row.at(slot)));
+                        b.raise(&last, slots.row.at(slot));
+                    });
+                });
+                slots.empty(b);
+            });
             let used = b.bind("used", &slots.used);
             b.for_down("slot", used - 1, slots.capacity, |b, slot| {
                 b.when(slots.variance.at(slot).gt(0.0), |b| {
@@ -84,7 +96,8 @@ impl Steps<'_> {
                 b.for_each("t", horizon, |b, t| {
                     let row = b.bind("index", line * horizon + t);
                     let wanted = want(b, &row, t.clone());
-                    b.when(!wanted.equals(rows.states.of(&row)), |b| {
+                    let is_new = (!wanted.equals(rows.states.of(&row))).or(rebuilds.and(!wanted.equals(State::Free)));
+                    b.when(is_new, |b| {
                         rows.states.set(b, &row, &wanted);
                         b.when(State::Held.is(&wanted).or(State::Yielding.is(&wanted)), |b| {
                             spend(b);

@@ -18,7 +18,7 @@ numbers! {
     SOME_FALL = 0.8;
     /// Restart if the anchor has stood for this share of the solve.
     OLD_ANCHOR = 0.36;
-    /// Of each step. Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
+    /// The share of reflection in each step. Whole reflection damps nothing, so in single precision it would let rounding errors pile up.
     REFLECTION = 1.0, 0.95;
     /// The multipliers' step over the variables', at a cold start.
     FIRST_BALANCE = 10.0;

@@ -1,5 +1,5 @@
-//! `method = "riccati"`: semismooth Newton steps, each solved by a Riccati sweep, with the method of multipliers as
-//! their safeguard.
+//! `method = "riccati"`: semismooth Newton steps, each solved by a Riccati sweep, with a phase of PIPG and then
+//! the method of multipliers as their safeguard.
 //!
 //! With the constraints' values s = Cz, their multipliers y and a penalty rho, the optimum has s = prox(s + y / rho).
 //! A step minimises the cost plus 1/2 ds'W ds + q'ds along the dynamics, where W is a *stiffness* on the constraints
@@ -14,6 +14,7 @@ mod iterate;
 mod linearize;
 mod multipliers;
 mod newton;
+mod phase;
 mod search;
 mod sensitivity;
 mod step;
@@ -26,7 +27,7 @@ use crate::kernel::constants::{counts, numbers};
 use crate::kernel::judge::{Judge, undecided};
 use crate::kernel::{Algorithm, At, Context, Pending, Status, Trajectory};
 use crate::plan::{Block, Form, Value};
-use crate::problem::{Precision, WarmStart};
+use crate::problem::{Optimize, Precision, WarmStart};
 use std::ops::Range;
 use step::Step;
 
@@ -65,8 +66,8 @@ struct Riccati<'a> {
     doubts_factor: Expr,
     /// The weights over their defaults, which every stiffness follows.
     cost_ratio: Expr,
-    /// Whether it stands behind another method, and so is made small rather than fast.
-    is_fallback: bool,
+    /// Whether it is made small rather than fast, as it is behind another method: it then factors only by rotations.
+    is_compact: bool,
     random: Random,
 }
 
@@ -98,7 +99,7 @@ struct Progress {
 }
 
 impl<'a> Riccati<'a> {
-    fn new(b: &mut Builder, cx: &'a Context<'a>, judge: &'a Judge<'a>, is_fallback: bool) -> Self {
+    fn new(b: &mut Builder, cx: &'a Context<'a>, judge: &'a Judge<'a>, is_compact: bool) -> Self {
         let (model, mut blocks, mut forms, mut entries) = (cx.model, Vec::new(), 0, 0);
         for (index, (block, variance)) in model.blocks.iter().zip(&cx.plan.scaling.variance).enumerate() {
             let (len, inverse_variance) = (block.forms.len(), variance.reciprocal());
@@ -145,7 +146,7 @@ impl<'a> Riccati<'a> {
                 Type::Int,
             ),
             cost_ratio: cx.cost_ratio.clone(),
-            is_fallback,
+            is_compact,
             random: Random::new(b),
         }
     }
@@ -161,13 +162,19 @@ impl Riccati<'_> {
         [(0, placed.variance), (1, &placed.inverse_variance)].map(|(row, planned)| {
             let correction = self.cx.scales.corrections.as_ref().map(|corrections| corrections.cell(row, placed.index));
             let name = format!("{}_{}", placed.block.name, ["give", "firmness"][row]);
-            self.cx.data.value_as(b, &name, planned, at) * correction.unwrap_or(1.0.into())
+            let doc = [
+                "How far a unit force moves this constraint's signals.",
+                "The force that moves this constraint's signals by one.",
+            ];
+            self.cx.data.value_as(b, &name, planned, at).named_if_known(&name, doc[row])
+                * correction.unwrap_or(1.0.into())
         })
     }
 }
 
 pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pending: &Pending) -> Algorithm {
-    let method = Riccati::new(b, cx, judge, !matches!(cx.plan.method, crate::plan::Method::Riccati));
+    let is_fallback = !matches!(cx.plan.method, crate::plan::Method::Riccati);
+    let method = Riccati::new(b, cx, judge, is_fallback || cx.plan.problem.options.optimize == Optimize::Size);
     let progress = Progress {
         is_in_newton: b.scalar(
             "is_in_newton",
@@ -204,7 +211,16 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
     let follow_matrices = calibration::build(b, &rollout);
     let newton = newton::Newton::new(b, &step, &progress);
     let round = multipliers::round(b, &step, &progress, newton.begin);
-    let converge = b.function("converge", "Newton steps, and a round of the safeguard whenever they fail.", |b| {
+    let phase = (!method.is_compact && !method.blocks.is_empty()).then(|| phase::build(b, &step));
+    let converge = b.function("converge", "Newton steps, and a safeguard whenever they fail.", |b| {
+        if let Some(phase) = phase {
+            b.when(progress.is_cut.equals(0), |b| {
+                let status = b.call_as("status", newton.run, &[]);
+                b.when(status.lt(undecided()), |b| b.return_value(&status));
+                let has_run = b.call_as("has_run", phase, &[]);
+                b.when(has_run, |b| b.call(newton.begin, &[]));
+            });
+        }
         b.repeat_up_to(MOST_ROUNDS, |b| {
             b.when(progress.is_in_newton.gt(0), |b| {
                 let status = b.call_as("status", newton.run, &[]);

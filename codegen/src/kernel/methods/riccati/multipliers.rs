@@ -10,11 +10,11 @@ use crate::kernel::constants::{counts, numbers};
 use crate::kernel::judge::undecided;
 
 numbers! {
-    /// Of the penalty, from round to round.
+    /// The growth of the penalty from round to round.
     pub(super) PENALTY_GROWTH = 10.0;
-    /// Of the damping, from round to round.
+    /// The share of the damping that is kept from round to round.
     DAMPING_FALL = 0.3;
-    /// The same once the constraints are met, when only the damping holds the plan back from a nearly equal price.
+    /// The share of the damping that is kept once the constraints are met, when only it holds the plan back from a nearly equal price.
     DAMPING_DROP = 0.03;
     /// The least share of the damping in a round, whose line search makes up for a step that is too long.
     LEAST_ROUND_DAMPING = 1e-12, 1e-5;
@@ -22,15 +22,15 @@ numbers! {
     PENALTY_FOR_NEWTON = 100.0;
     /// A gap that keeps more than this share over a round may come from a conflict.
     STUBBORN = 0.5;
+    /// Steps in one round, before the ordinary factor is taken to have lost its digits to an ill-conditioned cost.
+    MOST_TRUSTING_STEPS = 40.0, 15.0;
 }
 
 counts! {
     /// Steps in one round, before the multipliers are updated anyway.
     MOST_ROUND_STEPS = 60;
-    /// Steps in a row that move the inputs by less than the threshold, before a round ends.
+    /// Steps in a row that move the inputs by no more than rounding could, before a round ends.
     MOST_IDLE_STEPS = 5;
-    /// Steps in one round, before the ordinary factor is taken to have lost its digits to an ill-conditioned cost.
-    MOST_TRUSTING_STEPS = 15;
     /// Rounds that leave the penalty and the damping as they were, before a solve is taken to have stalled.
     MOST_STALLS = 5;
 }
@@ -58,11 +58,11 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
             b.call(step.complete, &[]);
             let length = b.call_as("length", search.run, &[penalty.clone(), decrement]);
             b.call(step.advance, &[length]);
-            b.set(&idle_steps, select(norm.le(bar.threshold()), &idle_steps + 1, 0));
+            b.set(&idle_steps, select(norm.le(bar.idle_step()), &idle_steps + 1, 0));
             b.set(&is_minimised, search.is_at_minimum.gt(0).or(idle_steps.ge(MOST_IDLE_STEPS)));
             b.break_if(&is_minimised);
             b.add(&steps, 1);
-            b.when(steps.ge(MOST_TRUSTING_STEPS), |b| b.set(&method.doubts_factor, 1));
+            b.when(steps.to_real().ge(cx.number(MOST_TRUSTING_STEPS)), |b| b.set(&method.doubts_factor, 1));
         });
         let gap = b.call_as("gap", step.linearize, &[0.0.into(), penalty.clone(), penalty.clone()]);
         let is_open = b.bind("is_open", gap.gt(bar.slight()));

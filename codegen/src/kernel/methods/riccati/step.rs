@@ -50,7 +50,7 @@ impl<'a> Step<'a> {
         let (assemble, [all, curved]) = b.unrolling(unrolls, |b| method.assembly(b));
         let rotate = sweep.orthogonal_factor(b, &curved, &method.stiff_rows());
         let outer = std::mem::replace(&mut b.unroll, unrolls);
-        let ordinary = (!method.is_fallback).then(|| sweep.factor(b, &all));
+        let ordinary = (!method.is_compact).then(|| sweep.factor(b, &all));
         let (backward, forward, gradient) = (sweep.backward(b), sweep.forward(b), method.gradient(b));
         let linearize = method.linearization(b, &bar.size);
 
@@ -152,5 +152,5 @@ fn needs_rotations(method: &Riccati, stiffness: &Expr) -> Expr {
     let cx = method.cx;
     // Its rounding would outweigh the damping, and hide a step that is still to be taken.
     let is_damped = cx.plan.problem.options.precision == Precision::F32 && method.is_damped();
-    stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(method.doubts_factor.gt(0)).or(is_damped || method.is_fallback)
+    stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(method.doubts_factor.gt(0)).or(is_damped || method.is_compact)
 }

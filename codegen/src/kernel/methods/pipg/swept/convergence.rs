@@ -11,17 +11,17 @@ use crate::kernel::judge::Judge;
 numbers! {
     /// The least iterations between two tunings of the gains, each of which costs a factor.
     TUNING_INTERVAL = 2.0;
-    /// Later, the gains stand for this share of the iterations so far, so that they cannot keep the plan cycling.
+    /// Late in a solve, the gains stand for this share of the iterations so far, so that they cannot keep the plan cycling.
     TUNING_SHARE = 0.1;
     /// The most that a tuning changes a gain.
     MOST_LEEWAY = 30.0;
-    /// After this many iterations that factor has halved, and it goes on falling towards 1.
+    /// After this many iterations MOST_LEEWAY has halved, and it goes on falling towards 1.
     LEEWAY_HALF_LIFE = 50.0;
     /// A residual has to fall to this share of its best to count as progress.
     PROGRESS = 0.5;
     /// After this many iterations without progress, residuals as small as rounding could make them are accepted.
     SHORT_STALL = 6.0;
-    /// After this many, the gains are tuned anew from the plan at hand. The next stall may last twice as long.
+    /// After this many iterations without progress, the gains are tuned anew from the plan at hand. The next stall may last twice as long.
     LONG_STALL = 100.0;
     /// A solve gives up rather than wait longer than this for progress.
     LONGEST_STALL = 2000.0;

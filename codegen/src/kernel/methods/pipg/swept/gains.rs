@@ -14,7 +14,7 @@ use crate::problem::Precision;
 use std::collections::BTreeMap;
 
 numbers! {
-    /// Of every set at a cold start, in scaled units.
+    /// The gain of every set at a cold start, in scaled units.
     FIRST_GAIN = 0.1;
     /// A set with this gain all but leaves its signals alone.
     LEAST_GAIN = 1e-4, 1e-3;

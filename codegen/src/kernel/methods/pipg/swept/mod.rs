@@ -77,11 +77,14 @@ impl<'a> Placed<'a> {
 
     /// The size of a scaled unit.
     fn spread(&self, b: &mut Builder, cx: &Context, at: &At) -> Expr {
-        cx.data.value_as(b, &format!("{}_unit", self.block.name), &self.spread, at) * self.correction(cx, 0)
+        let (name, doc) = (format!("{}_unit", self.block.name), "The scaled unit of this constraint's signals.");
+        cx.data.value_as(b, &name, &self.spread, at).named_if_known(&name, doc) * self.correction(cx, 0)
     }
 
     fn inverse_spread(&self, b: &mut Builder, cx: &Context, at: &At) -> Expr {
-        cx.data.value_as(b, &format!("{}_to_scaled", self.block.name), &self.to_scaled, at) * self.correction(cx, 1)
+        let (name, doc) =
+            (format!("{}_to_scaled", self.block.name), "Takes this constraint's signals to scaled units.");
+        cx.data.value_as(b, &name, &self.to_scaled, at).named_if_known(&name, doc) * self.correction(cx, 1)
     }
 
     /// For run-time matrices: of the spread, or with `row` 1 of its reciprocal.

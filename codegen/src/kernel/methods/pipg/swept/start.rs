@@ -71,7 +71,9 @@ fn find_defects(b: &mut Builder, method: &Swept, errors: &Array) {
     let (cx, model, width) = (method.cx, method.cx.model, method.cx.model.width());
     cx.along(b, |b, at| {
         let window = cx.window(b, &method.z, at);
-        let shaken = b.bind_all("shaken", window.0.iter().enumerate().map(|(i, z)| z + errors.at(i % width) * z));
+        let names = [cx.names("shaken_now"), cx.names("shaken")].concat();
+        let shaken =
+            window.0.iter().enumerate().map(|(i, z)| b.bind(&names[i], z + errors.at(i % width) * z)).collect();
         let rises = cx.apply(b, &model.increments(), &Window(shaken), at);
         for (i, (rise, offset)) in rises.into_iter().zip(cx.data.values(b, &model.offset, at)).enumerate() {
             let fall = &window.0[width + model.nu + i] - &window.0[model.nu + i];
