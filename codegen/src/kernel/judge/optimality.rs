@@ -51,7 +51,8 @@ impl<'a> Judge<'a> {
     pub fn bar(&'a self, b: &mut Builder, sizes: Vec<Expr>, magnitude: Expr) -> Bar<'a> {
         let size = self.input_size(b, sizes);
         let (size, magnitude) = (b.bind("input_size", size), b.bind("magnitude", magnitude));
-        self.bar_at(b, size, magnitude)
+        let threshold = b.bind("threshold", self.threshold(&size, &magnitude));
+        Bar { judge: self, size, magnitude, threshold }
     }
 
     /// Whether a row that depends on the active ones may ever count as met though it is violated.
@@ -60,9 +61,8 @@ impl<'a> Judge<'a> {
     }
 
     /// With the sizes of a bar that another function has made.
-    pub fn bar_at(&'a self, b: &mut Builder, size: Expr, magnitude: Expr) -> Bar<'a> {
-        let threshold = b.bind("threshold", self.threshold(&size, &magnitude));
-        Bar { judge: self, size, magnitude, threshold }
+    pub fn bar_at(&'a self, size: Expr, magnitude: Expr) -> Bar<'a> {
+        Bar { judge: self, threshold: self.threshold(&size, &magnitude), size, magnitude }
     }
 
     fn strict(&self, size: &Expr) -> Expr {

@@ -50,6 +50,10 @@ pub(super) fn build(b: &mut Builder, slots: &Slots) -> FunctionId {
             WarmStart::Shift => return b.return_value(Guess::Shift),
             WarmStart::Keep | WarmStart::Off => return b.return_value(Guess::Keep),
         }
+        let guess = b.scalar("last_guess", "The guess that `choose_guess` last found best.", Type::Int);
+        // A guess that needed no mending stays the best.
+        b.when(slots.has_changed.equals(0), |b| b.return_value(&guess));
+        b.set(&slots.has_changed, 0);
         let earlier = b.int_field("earlier_rows", "The active rows of the solve before the last.", slots.capacity);
         let count = b.scalar("earlier_count", "How many rows `earlier_rows` holds.", Type::Int);
         let [keep, shift] = [("keep_saving", "keeping"), ("shift_saving", "shifting")].map(|(name, how)| {
@@ -77,7 +81,7 @@ pub(super) fn build(b: &mut Builder, slots: &Slots) -> FunctionId {
         let is_scattered = stretches.ge(cx.number(SCATTERED) * count.to_real());
         let shifted = b.bind("shifted", select(is_scattered, Guess::Rebuild, Guess::Shift));
         let best = b.bind("best", select(shift.ge(&keep), shifted, Guess::Keep));
-        let guess = b.bind("guess", select(shift.max(&keep).lt(0.0), Guess::Empty, best));
+        b.set(&guess, select(shift.max(&keep).lt(0.0), Guess::Empty, best));
         b.add(&shift, -(cx.number(STRETCH_COST) * stretches));
         b.return_value(guess);
     })

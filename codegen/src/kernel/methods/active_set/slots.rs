@@ -19,6 +19,8 @@ pub(super) struct Slots<'a> {
     /// How many hold an untabled row, and how many a far one.
     pub untabled: Expr,
     pub far: Expr,
+    /// Whether a slot has been opened or closed since the last guess.
+    pub has_changed: Expr,
     pub row: Array,
     pub multiplier: Array,
     /// Its change since the values last moved. Kept apart, it keeps digits that the multiplier cannot.
@@ -45,6 +47,7 @@ impl<'a> Slots<'a> {
         let touched = count("slots_touched", "The most slots in use since the inverse was cleared.");
         let (untabled, far) =
             (count("untabled_slots", "Active rows that are not tabled."), count("far_slots", "Active far rows."));
+        let has_changed = count("has_changed", "Whether a row has come or gone since the last guess.");
         let row = b.int_field("slot_row", "The row in each slot.", capacity);
         let inverse = b.field(
             "inverse",
@@ -70,6 +73,7 @@ impl<'a> Slots<'a> {
             touched,
             untabled,
             far,
+            has_changed,
             row,
             inverse,
         }
@@ -110,6 +114,7 @@ impl<'a> Slots<'a> {
 
     fn count(&self, b: &mut Builder, row: &Expr, amount: i32) {
         let plan = self.rows.plan;
+        b.set(&self.has_changed, 1);
         for (count, first) in [(&self.untabled, plan.tabled_rows()), (&self.far, plan.eager_rows())] {
             b.when(row.ge(first).and(first < plan.rows()), |b| b.add(count, amount));
         }

@@ -54,6 +54,8 @@ pub(super) struct States {
     pub skipped: Array,
     /// The side of a parked row, and 0 for the others.
     pub parked: Array,
+    /// Zero only if no row is parked.
+    pub has_parked: Expr,
     set: FunctionId,
 }
 
@@ -62,13 +64,15 @@ impl States {
         let states = b.int_field("row_state", "ROW_FREE, or another state of each row.", dims.row().count);
         let skipped = b.field("skipped", "1 for each row that the search for a violation skips, else 0.", dims);
         let parked = b.field("priced_side", "1 or -1 for each row that is ROW_AT_PRICE, by its side; else 0.", dims);
+        let has_parked = b.scalar("has_priced_rows", "Whether any row may be ROW_AT_PRICE.", Type::Int);
         let set = b.function("set_state", "Gives a row its state.", |b| {
             let [row, state] = ["index", "state"].map(|name| b.parameter(name, Type::Int));
             b.set(&states.at(&row), &state);
             b.set(&skipped.at(&row), select(state.max(-&state).gt(State::Parked), 1.0, 0.0));
             b.set(&parked.at(&row), select(State::Parked.is(&state), side(&state), 0.0));
+            b.raise(&has_parked, select(State::Parked.is(&state), 1, 0));
         });
-        Self { states, skipped, parked, set }
+        Self { states, skipped, parked, has_parked, set }
     }
 
     pub fn of(&self, row: &Expr) -> Expr {

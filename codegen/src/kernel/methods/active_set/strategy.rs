@@ -77,7 +77,7 @@ impl Strategy<'_> {
             });
             let is_whole = b.call_as("is_whole", warm_start, &[guess]);
             b.when(is_whole, |b| {
-                b.when(slots.rows.linear.is_some(), |b| {
+                b.when(slots.rows.states.has_parked.gt(0).and(slots.rows.linear.is_some()), |b| {
                     b.call(slots.response.apply, &[]);
                     b.when(slots.far.gt(0), |b| b.call(slots.response.catch_up, &[]));
                 });

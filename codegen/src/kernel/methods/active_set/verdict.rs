@@ -54,7 +54,7 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
     let doc = "Returns SOLVED if an error of this size in every row's value leaves u_0 where it is; else UNDECIDED.";
     b.function("confirm_active_set", doc, |b| {
         let [error, size, magnitude] = ["error", "size", "magnitude"].map(|name| b.parameter(name, Type::Real));
-        let (bar, used) = (rows.judge.bar_at(b, size, magnitude), b.bind("used", &slots.used));
+        let (bar, used) = (rows.judge.bar_at(size, magnitude), b.bind("used", &slots.used));
         refuse_close_rows(b, slots, &bar, &error);
         let direct = cancellation(b, slots);
         // The trace of the scaled inverse bounds the squared gain from the active rows to any signal.

@@ -60,7 +60,8 @@ impl Steps<'_> {
                 b.add(&cx.newton_steps, 1);
             };
             // Only the lines from `first` to `last` can change. A row at its price has no slot, and may be on any.
-            let (first, last) = if rows.linear.is_some() { (0, plan.rows() as i32 - 1) } else { (plan.rows(), -1) };
+            let has_parked = b.bind("has_parked", rows.states.has_parked.gt(0).and(rows.linear.is_some()));
+            let (first, last) = (select(&has_parked, 0, plan.rows()), select(&has_parked, plan.rows() - 1, -1));
             let (first, last) = (b.var("first", first), b.var("last", last));
             b.when(&rebuilds, |b| {
                 b.for_each("slot", &slots.used, |b, slot| {
@@ -106,10 +107,12 @@ impl Steps<'_> {
                     });
                 });
             });
-            b.when(rows.linear.is_some(), |b| {
+            b.when(has_parked, |b| {
+                b.set(&rows.states.has_parked, 0);
                 b.for_each("index", plan.rows(), |b, row| {
                     let parked = b.bind("parked", rows.states.parked.at(row));
                     b.when(parked.abs().gt(0.0), |b| {
+                        b.set(&rows.states.has_parked, 1);
                         b.call(slots.response.push, &[row.clone(), parked * rows.linear(row)]);
                         b.add(&rows.travel, (rows.linear(row) / rows.scale.at(row)).squared());
                     });
