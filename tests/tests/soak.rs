@@ -30,6 +30,20 @@ fn no_answer_in_a_noisy_loop_is_wrong_or_unsafe_and_few_are_undecided() {
     });
 }
 
+/// Loops that end where rounding is easily taken for an optimum.
+#[test]
+fn single_precision_is_not_wrong_beside_huge_states_or_rows_that_nearly_depend() {
+    use Family::{DeadTime, Glitches, Offsets};
+    let loops = [(DeadTime, 14, 24), (Glitches, 15, 13), (Glitches, 23, 46), (Offsets, 24, 43)];
+    check_each(loops, |(family, seed, length)| {
+        let (plant, mut run) = (family.plant(seed), Run::record(family, seed, length));
+        let answers = run.answers(&Mpcgen::built().precision("f32"), Target::NativeC, &plant, &plant.units)?;
+        let tally = run.judge(&plant, &answers);
+        ensure!(!tally.complaints.iter().any(|(outcome, _)| outcome.is_wrong()), "{:?}", tally.complaints);
+        Ok(())
+    });
+}
+
 /// Each changes one thing about plain units, by a factor that is no power of two.
 fn rewritings(plain: &Units, dice: &mut fastrand::Rng) -> [(&'static str, Units); 5] {
     let mut draw = |len: usize, most: f64| (0..len).map(|_| most.powf(2.0 * dice.f64() - 1.0)).collect::<Vec<_>>();

@@ -93,9 +93,14 @@ impl<'a> Oracle<'a> {
     /// As `judge`, but Clarabel solves again about its own answer, which restores the digits that a large cost takes.
     pub fn judge_closely(&self, instance: &Instance) -> Verdict {
         let (program, trajectory) = self.pose(instance);
-        match program.margin(false).or_else(|| program.margin(true)) {
+        // A huge x0 spoils the margin, and has no bearing on it unless a hard limit reads the states.
+        let reads_states = |table| self.spec.signals(table).iter().any(|s| matches!(s.0, Kind::State | Kind::Output));
+        let needs_x0 = self.spec.constraints().iter().any(|table| table.get("soft").is_none() && reads_states(table));
+        let x0 = if needs_x0 { instance.x0.clone() } else { vec![0.0; instance.x0.len()] };
+        let limits = self.pose(&Instance { x0, ..instance.clone() }).0;
+        match limits.margin(false).or_else(|| limits.margin(true)) {
             Some(margin) if margin >= FEASIBLE_MARGIN => {}
-            Some(_) if program.margin(true).is_some_and(|margin| margin < -FEASIBLE_MARGIN) => {
+            Some(_) if limits.margin(true).is_some_and(|margin| margin < -FEASIBLE_MARGIN) => {
                 return Verdict::Infeasible;
             }
             Some(_) => return Verdict::Borderline,

@@ -87,7 +87,7 @@ impl Run {
         Compiled::new(mpcgen, &spec, target)?.run(&script)
     }
 
-    /// Where an answer and the quick estimate differ, Clarabel looks closer, and the run keeps what it finds.
+    /// Where an answer is `infeasible` or differs from the quick estimate, Clarabel looks closer, and the run keeps what it finds.
     pub fn judge(&mut self, plant: &Plant, answers: &[Answer]) -> Tally {
         assert_eq!(answers.len(), self.0.len(), "an answer for each sample of {}", plant.name);
         let (plain, mut tally) = (plant.plain_units(), Tally::default());
@@ -99,7 +99,7 @@ impl Run {
         for (k, (step, answer)) in self.0.iter_mut().zip(answers).enumerate() {
             let u = plant.units.to_plain(Kind::Input, &answer.u[0]);
             let mut outcome = compare(step, answer.status, &u);
-            if !matches!(outcome, Outcome::Solved | Outcome::Infeasible | Outcome::Cut) && !step.is_checked {
+            if !matches!(outcome, Outcome::Solved | Outcome::Cut) && !step.is_checked {
                 step.truth = Oracle::new(&spec).judge_closely(&plant.instance(&plain, &step.sample)).into();
                 step.is_checked = true;
                 outcome = compare(step, answer.status, &u);

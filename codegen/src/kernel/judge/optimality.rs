@@ -18,6 +18,8 @@ pub(in crate::kernel) struct Bar<'a> {
     pub size: Expr,
     /// Of the numbers that were rounded on the way to the plan.
     pub magnitude: Expr,
+    /// The largest input, with no regard to its range.
+    pub largest_input: Expr,
     /// The tolerance, or what rounding allows.
     threshold: Expr,
 }
@@ -52,7 +54,7 @@ impl<'a> Judge<'a> {
         let size = self.input_size(b, sizes);
         let (size, magnitude) = (b.bind("input_size", size), b.bind("magnitude", magnitude));
         let threshold = b.bind("threshold", self.threshold(&size, &magnitude));
-        Bar { judge: self, size, magnitude, threshold }
+        Bar { judge: self, largest_input: size.clone(), size, magnitude, threshold }
     }
 
     /// Whether a row that depends on the active ones may ever count as met though it is violated.
@@ -62,7 +64,7 @@ impl<'a> Judge<'a> {
 
     /// With the sizes of a bar that another function has made.
     pub fn bar_at(&'a self, size: Expr, magnitude: Expr) -> Bar<'a> {
-        Bar { judge: self, threshold: self.threshold(&size, &magnitude), size, magnitude }
+        Bar { judge: self, threshold: self.threshold(&size, &magnitude), largest_input: size.clone(), size, magnitude }
     }
 
     fn strict(&self, size: &Expr) -> Expr {
@@ -86,6 +88,7 @@ impl<'a> Judge<'a> {
         let magnitude = b.scalar("magnitude", "The plan's largest variable, in scaled units.", Type::Real);
         let doc = "The tolerance times `input_size`, or what rounding allows if that is more.";
         let threshold = b.scalar("threshold", doc, Type::Real);
+        let largest_input = b.scalar("largest_input", "The plan's largest input, in scaled units.", Type::Real);
         let to_scaled = &cx.scales.to_scaled;
         let measure = b.function("measure_plan", "Finds the sizes that the tolerance is relative to.", |b| {
             let inputs: Vec<_> = cx.names("most")[..model.nu].iter().map(|name| b.lanes_var(name, 0.0)).collect();
@@ -94,12 +97,15 @@ impl<'a> Judge<'a> {
                 inputs.iter().enumerate().for_each(|(j, most)| b.raise(most, at.live(at.of(z, j).abs())));
                 b.for_each("i", model.width(), |b, i| b.raise(&any, at.live(at.of(z, i).abs() * to_scaled.at(i))));
             });
-            let found = self.input_size(b, inputs.iter().map(Expr::max_of_lanes).collect());
+            let sizes = cx.bind_named(b, "largest", inputs.iter().map(Expr::max_of_lanes));
+            let scaled = sizes.iter().enumerate().map(|(j, size)| cx.scales.scaled(j, size));
+            b.set(&largest_input, scaled.reduce(|most, size| most.max(size)).expect("there is an input"));
+            let found = self.input_size(b, sizes);
             b.set(&size, found);
             b.set(&magnitude, any.max_of_lanes());
             b.set(&threshold, self.threshold(&size, &magnitude));
         });
-        (measure, Bar { judge: self, size, magnitude, threshold })
+        (measure, Bar { judge: self, size, magnitude, largest_input, threshold })
     }
 }
 

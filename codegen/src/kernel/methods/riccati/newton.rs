@@ -167,14 +167,17 @@ fn checkpoint(b: &mut Builder, step: &Step) -> [FunctionId; 2] {
         let doc = format!("`{}` at the last checkpoint.", series.name);
         (series, cx.series(b, &format!("saved_{}", series.name), &doc, series.dims.rows()))
     });
-    let travel = b.scalar("saved_peak", "`peak_magnitude` at the last checkpoint.", Type::Real);
+    let peaks = [
+        (&step.travel, b.scalar("saved_peak", "`peak_magnitude` at the last checkpoint.", Type::Real)),
+        (&step.input_travel, b.scalar("saved_peak_input", "`peak_input` at the last checkpoint.", Type::Real)),
+    ];
     let save = b.function("save_checkpoint", "Saves the plan and its multipliers.", |b| {
         copies.iter().for_each(|(series, copy)| cx.copy(b, copy, series));
-        b.set(&travel, &step.travel);
+        peaks.iter().for_each(|(peak, copy)| b.set(copy, *peak));
     });
     let restore = b.function("restore_checkpoint", "Goes back to the saved plan.", |b| {
         copies.iter().for_each(|(series, copy)| cx.copy(b, series, copy));
-        b.set(&step.travel, &travel);
+        peaks.iter().for_each(|(peak, copy)| b.set(peak, copy));
         // An overflow may have left anything in these.
         [&method.changes, &method.defect].into_iter().for_each(|series| cx.clear(b, series));
         b.set(&method.has_defects, 0);

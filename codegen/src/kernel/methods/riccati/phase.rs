@@ -59,6 +59,8 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
             b.set(&calm, select(flips.gt(0.0), 0, &calm + 1));
             b.break_if(calm.ge(PHASE_PATIENCE).or(cx.met_empty_set.gt(0)));
         });
+        // The plan may have been far out on the way, and s would carry that rounding.
+        b.call(step.evaluate, &[]);
         b.return_value(true);
     })
 }

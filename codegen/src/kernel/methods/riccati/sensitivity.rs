@@ -47,9 +47,10 @@ impl<'a> Sensitivity<'a> {
                 b.call(step.roll_out, std::slice::from_ref(&stiffness));
                 let is_still = b.var("is_still", false);
                 b.repeat_up_to(MOST_REFINEMENTS, |b| {
+                    method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
+                    b.when(is_still.and(method.holds_states.gt(0)), |b| release_first_inputs(b, method, &is_still));
                     b.break_if(is_still.or(cx.is_out_of_budget()));
                     b.add(&cx.newton_steps, 1);
-                    method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
                     b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
                     b.call(step.complete, &[]);
                     b.call(step.advance, &[1.0.into()]);
@@ -83,6 +84,22 @@ impl<'a> Sensitivity<'a> {
     pub fn rounded(&self, b: &mut Builder) -> Expr {
         let drift = self.measure_drift.map_or(0.0.into(), |measure| b.call_as("drift", measure, &[]));
         &self.step.travel + &self.step.method.largest_force + drift
+    }
+}
+
+/// A limit on u_0 hides how far a shake would move it. If the shake has turned its multiplier round, it lets go.
+fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
+    let (model, first) = (method.cx.model, method.cx.row(0));
+    for placed in &method.blocks {
+        let (block, form) = (placed.block, placed.forms.start);
+        let limits_first_input = block.soft.is_none() && block.rows.contains(&0) && model.is_on_inputs(&block.forms);
+        let Some(bounds) = block.interval().filter(|_| limits_first_input) else { continue };
+        let [lower, upper] = [bounds.0, bounds.1].map(|bound| method.cx.data.value(b, bound, &first));
+        let (force, stiffness) = (method.forces.cell(form, 0), method.stiffnesses.cell(placed.first_entry, 0));
+        b.when((&force * method.multipliers.cell(form, 0)).lt(0.0).and(lower.lt(upper)), |b| {
+            [&force, &stiffness].into_iter().for_each(|cell| b.set(cell, 0.0));
+            b.set(is_still, false);
+        });
     }
 }
 

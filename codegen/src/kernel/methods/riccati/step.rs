@@ -38,6 +38,8 @@ pub(super) struct Step<'a> {
     pub advance: FunctionId,
     /// The largest magnitude that the plan has had since `evaluate`.
     pub travel: Expr,
+    /// The same for its inputs alone, whose shrinking huge states can hide.
+    pub input_travel: Expr,
 }
 
 impl<'a> Step<'a> {
@@ -45,6 +47,7 @@ impl<'a> Step<'a> {
         let (cx, model) = (method.cx, method.cx.model);
         let sweep = Sweep::new(b, cx, &method.step, &method.defect, &method.has_defects);
         let travel = b.scalar("peak_magnitude", "The plan's largest magnitude since s was found afresh.", Type::Real);
+        let input_travel = b.scalar("peak_input", "The plan's largest input since s was found afresh.", Type::Real);
         let unrolls = cx.plan.problem.options.unroll == Unroll::Full;
         let (measure, bar) = b.unrolling(unrolls, |b| method.judge.bar_of(b, &method.z));
         let (assemble, [all, curved]) = b.unrolling(unrolls, |b| method.assembly(b));
@@ -73,7 +76,7 @@ impl<'a> Step<'a> {
         });
         let evaluate = b.function("evaluate", "Finds s and the defects afresh from the plan.", |b| {
             method.evaluate(b);
-            b.set(&travel, 0.0);
+            [&travel, &input_travel].into_iter().for_each(|peak| b.set(peak, 0.0));
         });
         let complete = b.function("complete_step", "The second half of a step: the step of z, and ds.", |b| {
             b.call(forward, &[]);
@@ -118,7 +121,11 @@ impl<'a> Step<'a> {
             let must_obey = b.parameter("must_obey", Type::Bool);
             let here = [0.0.into(), penalty, stiffness.clone()];
             b.call(measure, &[]);
-            b.when(travel.gt(cx.number(MOST_SHRINKAGE) * &bar.magnitude), |b| b.call(evaluate, &[]));
+            let has_shrunk = |peak: &Expr, now: &Expr| peak.gt(cx.number(MOST_SHRINKAGE) * now);
+            let has_drifted =
+                has_shrunk(&input_travel, &bar.largest_input).and((cx.epsilon() * &input_travel).gt(bar.strict()));
+            b.when(has_shrunk(&travel, &bar.magnitude).or(has_drifted), |b| b.call(evaluate, &[]));
+            b.raise(&input_travel, &bar.largest_input);
             b.when(method.has_defects.gt(0).and(must_obey.or(needs_rotations(method, &stiffness))), |b| {
                 b.call(linearize, &here);
                 b.raise(&travel, &bar.magnitude);
@@ -126,6 +133,7 @@ impl<'a> Step<'a> {
                 b.call(measure, &[]);
             });
             b.raise(&travel, &bar.magnitude);
+            b.raise(&input_travel, &bar.largest_input);
             let residual = b.call_as("residual", linearize, &here);
             b.return_value(residual);
         });
@@ -143,6 +151,7 @@ impl<'a> Step<'a> {
             roll_out,
             advance,
             travel,
+            input_travel,
         }
     }
 }
