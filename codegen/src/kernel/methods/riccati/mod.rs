@@ -217,8 +217,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
             b.when(progress.is_cut.equals(0), |b| {
                 let status = b.call_as("status", newton.run, &[]);
                 b.when(status.lt(undecided()), |b| b.return_value(&status));
-                let has_run = b.call_as("has_run", phase, &[]);
-                b.when(has_run, |b| b.call(newton.begin, &[]));
+                b.when(!cx.is_out_of_budget(), |b| [phase, newton.begin].iter().for_each(|next| b.call(*next, &[])));
             });
         }
         b.repeat_up_to(MOST_ROUNDS, |b| {

@@ -4,7 +4,7 @@
 
 use super::step::Step;
 use super::{FIRST_PENALTY, Riccati};
-use crate::ir::{Array, Builder, Expr, FunctionId, Type, dot, select};
+use crate::ir::{Array, Builder, FunctionId, Type, dot, select};
 use crate::kernel::constants::{counts, numbers};
 use crate::kernel::local_name;
 
@@ -30,14 +30,13 @@ counts! {
     PHASE_PATIENCE = 2;
 }
 
-/// Builds the phase, which leaves a plan and its multipliers. Returns whether the budget had room for it.
+/// Builds the phase, which leaves a plan and its multipliers.
 pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
     let (method, cx) = (step.method, step.method.cx);
     let gains = cx.series(b, "set_gains", "rho of each set in the PIPG phase, in scaled units.", method.blocks.len());
     let points = cx.series(b, "points", "p: the point of each set in the PIPG phase.", method.forms.len());
     let project = projection(b, method, &gains, &points);
-    b.function("run_pipg_phase", "Looks for the active set by PIPG. False if the budget is too small for that.", |b| {
-        b.when(cx.budget_left().lt(Expr::from(PHASE_LENGTH) * 2), |b| b.return_value(false));
+    b.function("run_pipg_phase", "Looks for the active set by PIPG.", |b| {
         b.call(step.prepare, &[cx.number(FIRST_PENALTY), cx.number(FIRST_PENALTY), false.into()]);
         cx.along(b, |b, at| {
             for placed in &method.blocks {
@@ -49,6 +48,7 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
         b.call(project, &[1.0.into()]);
         let (calm, age) = (b.var("calm_iterations", 0), b.var("age_of_gains", 0));
         b.repeat_up_to(PHASE_LENGTH, |b| {
+            b.break_if(cx.is_out_of_budget());
             b.add(&cx.pipg_iterations, 1);
             let decrement = b.call_as("decrement", step.direction, &[cx.number(PHASE_MOST_GAIN), 1.0.into()]);
             b.break_if(!decrement.is_finite());
@@ -61,7 +61,6 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
         });
         // The plan may have been far out on the way, and s would carry that rounding.
         b.call(step.evaluate, &[]);
-        b.return_value(true);
     })
 }
 

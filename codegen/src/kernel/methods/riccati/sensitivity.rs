@@ -88,6 +88,8 @@ impl<'a> Sensitivity<'a> {
 }
 
 /// A limit on u_0 hides how far a shake would move it. If the shake has turned its multiplier round, it lets go.
+///
+/// Only one does so at a time, since in a degenerate corner its neighbours can take its force.
 fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
     let (model, first) = (method.cx.model, method.cx.row(0));
     for placed in &method.blocks {
@@ -96,7 +98,8 @@ fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
         let Some(bounds) = block.interval().filter(|_| limits_first_input) else { continue };
         let [lower, upper] = [bounds.0, bounds.1].map(|bound| method.cx.data.value(b, bound, &first));
         let (force, stiffness) = (method.forces.cell(form, 0), method.stiffnesses.cell(placed.first_entry, 0));
-        b.when((&force * method.multipliers.cell(form, 0)).lt(0.0).and(lower.lt(upper)), |b| {
+        let has_turned = (&force * method.multipliers.cell(form, 0)).lt(0.0).and(lower.lt(upper));
+        b.when(is_still.and(has_turned), |b| {
             [&force, &stiffness].into_iter().for_each(|cell| b.set(cell, 0.0));
             b.set(is_still, false);
         });
