@@ -2,18 +2,33 @@
 
 use mpcgen_tests::accuracy::{all_right, none_wrong};
 use mpcgen_tests::case::{Case, Expected};
-use mpcgen_tests::each::{check_each, pairs};
+use mpcgen_tests::each::check_each;
 use mpcgen_tests::harness::{Mpcgen, Target};
 use mpcgen_tests::instance::Instance;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-#[test]
-fn the_default_solves_all_in_the_interpreter_in_c_and_in_rust() {
-    let targets = [None, Some(Target::PortableC), Some(Target::NativeC), Some(Target::NativeRust)];
-    check_each(pairs(&Case::benchmarks(), &targets), |(case, target)| {
+/// Each problem runs in vector C and in one other way. With `is_rest`, it runs in the two that this leaves.
+fn the_default_solves_all(is_rest: bool) {
+    let (cases, others) = (Case::benchmarks(), [None, Some(Target::PortableC), Some(Target::NativeRust)]);
+    let runs = cases.iter().enumerate().flat_map(|(k, case)| {
+        let other = |step: usize| others[(k + step) % others.len()];
+        if is_rest { [other(1), other(2)] } else { [Some(Target::NativeC), other(0)] }.map(|target| (case, target))
+    });
+    check_each(runs, |(case, target)| {
         let answers = Mpcgen::built().answers(target, &case.spec, &case.instances)?;
         all_right(case, &answers).map_err(|fault| format!("{target:?}, {fault}"))
     });
+}
+
+#[test]
+fn the_default_solves_all_in_vector_c_and_in_one_other_way() {
+    the_default_solves_all(false);
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn the_default_solves_all_in_the_other_ways() {
+    the_default_solves_all(true);
 }
 
 /// The inputs barely reach some states in one step, so meeting a limit on those takes enormous multipliers.
@@ -49,6 +64,7 @@ fn single_precision_solves_all() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn pipg_alone_solves_most_and_gets_none_wrong() {
     for precision in ["f64", "f32"] {
         let (passed, mpcgen) = (AtomicUsize::new(0), Mpcgen::built().method("pipg").precision(precision));

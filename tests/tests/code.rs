@@ -1,9 +1,11 @@
 //! What the generated code is made of. That the Rust never allocates is checked by its driver, in every test.
 
+use mpcgen_tests::accuracy::all_right;
 use mpcgen_tests::case::Case;
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
 use mpcgen_tests::harness::{Compiled, Mpcgen, Target, output_of};
+use mpcgen_tests::instance::Instance;
 use mpcgen_tests::page::shell;
 use mpcgen_tests::spec::Spec;
 use std::collections::{BTreeMap, BTreeSet};
@@ -146,12 +148,16 @@ fn dense_spec(states: usize, horizon: usize) -> String {
 #[test]
 fn unrolling_gives_way_to_loops_and_what_stays_large_warns() {
     let set_at_run_time = dense_spec(64, 2).replace("A = [[", "A.param = 'A'\nA.default = [[");
+    let weight: Vec<Vec<_>> = (0..64).map(|i| (0..64).map(|j| if i == j { 99 } else { 1 }).collect()).collect();
+    let weighted_at_run_time =
+        dense_spec(64, 2).replace("Q = 1", &format!("Q = {{ param = 'Q', default = {weight:?} }}"));
     let cases = [
         (dense_spec(12, 44), "codegen.unroll=full", "as with unroll = \"stage\"", 1_500_000),
         (dense_spec(90, 3), "codegen.unroll=stage --set solver.method=pipg", "as with unroll = \"auto\"", 1_500_000),
         (dense_spec(4, 10), "codegen.unroll=full", "", 1_000_000),
         (dense_spec(40, 150), "solver.method=active-set", "its constant tables take", usize::MAX),
-        (set_at_run_time, "codegen.unroll=auto", "the code is large", usize::MAX),
+        (set_at_run_time, "codegen.unroll=auto", "", 1_500_000),
+        (weighted_at_run_time, "codegen.unroll=auto", "the code is large", usize::MAX),
     ];
     check_each(cases, |(spec, setting, warning, most_bytes)| {
         let folder = tempfile::tempdir().unwrap();
@@ -161,6 +167,17 @@ fn unrolling_gives_way_to_loops_and_what_stays_large_warns() {
         let bytes = fs::read(folder.path().join("dense/dense.c")).unwrap().len();
         ensure!(bytes <= most_bytes, "{setting}: {bytes} bytes");
         Ok(())
+    });
+}
+
+#[test]
+fn a_large_matrix_that_is_set_at_run_time_gives_the_answers_of_a_constant_one() {
+    let constant = dense_spec(30, 3);
+    let instances = [Instance::at(&[0.5; 30]), Instance::at(&[-3.0; 30])];
+    let case = Case::new(Spec::parse(&constant), instances.to_vec());
+    let spec = Spec::parse(&constant.replace("A = [[", "A.param = 'A'\nA.default = [["));
+    check_each(["riccati", "pipg"], |method| {
+        all_right(&case, &Mpcgen::built().method(method).answers(Some(Target::NativeC), &spec, &instances)?)
     });
 }
 

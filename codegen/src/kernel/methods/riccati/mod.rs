@@ -142,7 +142,7 @@ impl<'a> Riccati<'a> {
             holds_states: b.scalar("holds_states", "Whether any constraint on a state is active.", Type::Int),
             doubts_factor: b.scalar(
                 "doubts_factor",
-                "Whether slow steps have put the ordinary factor in doubt.",
+                "Whether slow steps or an overflow have put the ordinary factor in doubt.",
                 Type::Int,
             ),
             cost_ratio: cx.cost_ratio.clone(),
@@ -210,14 +210,18 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
     };
     let follow_matrices = calibration::build(b, &rollout);
     let newton = newton::Newton::new(b, &step, &progress);
-    let round = multipliers::round(b, &step, &progress, newton.begin);
+    let round = multipliers::round(b, &step, &progress, &newton);
     let phase = (!method.is_compact && !method.blocks.is_empty()).then(|| phase::build(b, &step));
     let converge = b.function("converge", "Newton steps, and a safeguard whenever they fail.", |b| {
         if let Some(phase) = phase {
             b.when(progress.is_cut.equals(0), |b| {
                 let status = b.call_as("status", newton.run, &[]);
                 b.when(status.lt(undecided()), |b| b.return_value(&status));
-                b.when(!cx.is_out_of_budget(), |b| [phase, newton.begin].iter().for_each(|next| b.call(*next, &[])));
+                b.when(!cx.is_out_of_budget(), |b| {
+                    let is_finite = b.call_as("is_finite", phase, &[]);
+                    b.when(!is_finite, |b| b.call(newton.recover, &[]));
+                    b.call(newton.begin, &[]);
+                });
             });
         }
         b.repeat_up_to(MOST_ROUNDS, |b| {

@@ -1,6 +1,6 @@
 //! The safeguard: the proximal method of multipliers, which always converges. Each round stiffens the penalty.
 
-use super::newton::MOST_STIFFNESS;
+use super::newton::{MOST_STIFFNESS, Newton};
 use super::search::LineSearch;
 use super::step::Step;
 use super::{FIRST_PENALTY, Progress, certificate};
@@ -36,7 +36,7 @@ counts! {
 }
 
 /// Builds one round. It returns a status, or `undecided`.
-pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_newton: FunctionId) -> FunctionId {
+pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, newton: &Newton) -> FunctionId {
     let (method, cx, bar) = (step.method, step.method.cx, &step.bar);
     let (search, is_infeasible) = (LineSearch::new(b, step), certificate::build(b, step));
     let last_gap = b.scalar("last_gap", "The residual after the last round.", Type::Real);
@@ -53,7 +53,11 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
             b.add(&cx.newton_steps, 1);
             b.call(step.prepare, &[penalty.clone(), penalty.clone(), true.into()]);
             let decrement = b.call_as("decrement", step.direction, &[penalty.clone(), damping.clone()]);
-            b.when(!decrement.is_finite(), |b| b.return_value(Status::NumericalError));
+            b.when(!decrement.is_finite(), |b| {
+                b.when(method.doubts_factor.gt(0), |b| b.return_value(Status::NumericalError));
+                b.call(newton.recover, &[]);
+                b.return_value(undecided());
+            });
             let norm = b.call_as("norm", step.step_norm, &[]);
             b.call(step.complete, &[]);
             let length = b.call_as("length", search.run, &[penalty.clone(), decrement]);
@@ -81,7 +85,9 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
         // Rounding can leave constraints in a conflict too slight to count, along which a penalty drives the multipliers.
         // And steps that zigzag among many constraints show a penalty that is too stiff for now.
         let softer = (&penalty / cx.number(PENALTY_GROWTH).squared()).max(cx.number(PENALTY_FOR_NEWTON));
-        let if_minimised = select(gap.gt(bar.primal()), stiffer, select(progress.stalls.gt(0), &softer, &penalty));
+        // A gap that the tolerance allows can still turn a multiplier round in a Newton step, where two limits all but tie.
+        let is_closed = gap.le(bar.primal().min(bar.rounded_primal()));
+        let if_minimised = select(!is_closed, stiffer, select(progress.stalls.gt(0), &softer, &penalty));
         b.set(&progress.penalty, select(is_minimised, if_minimised, &softer));
         b.raise(&progress.peak_penalty, &progress.penalty);
         let is_damped = damping.gt(cx.number(LEAST_ROUND_DAMPING)).and(method.is_damped());
@@ -91,7 +97,7 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, begin_new
             (select(is_open, cx.number(DAMPING_FALL), cx.number(DAMPING_DROP)) * damping)
                 .max(cx.number(LEAST_ROUND_DAMPING)),
         );
-        b.when(is_ripe, |b| b.call(begin_newton, &[]));
+        b.when(is_ripe, |b| b.call(newton.begin, &[]));
         b.return_value(undecided());
     })
 }

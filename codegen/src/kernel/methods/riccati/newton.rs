@@ -45,6 +45,8 @@ pub(super) struct Newton {
     pub begin: FunctionId,
     /// Returns a status, or `undecided` with the plan as `begin` found it.
     pub run: FunctionId,
+    /// After an overflow: goes back to the plan that `begin` found, and on with the factor by rotations.
+    pub recover: FunctionId,
     /// Whether the checkpoint lacks something: its defects, or a later solve's start.
     pub is_stale: Expr,
 }
@@ -103,6 +105,7 @@ impl Newton {
                     b.return_value(Status::MaxIterations);
                 });
                 let decrement = b.call_as("decrement", step.direction, &[used.clone(), cx.number(LEAST_DAMPING)]);
+                b.when(!decrement.is_finite(), |b| b.set(&method.doubts_factor, 1));
                 b.break_if(!decrement.is_finite());
                 let is_feasible = b.bind("is_feasible", is_met.or(is_stuck).and(method.has_defects.equals(0)));
                 // A stiff spring hides a multiplier of the wrong sign. One more step with a softer one shows it.
@@ -156,7 +159,12 @@ impl Newton {
             b.set(&progress.is_in_newton, 0);
             b.return_value(undecided());
         });
-        Self { begin, run, is_stale }
+        let recover = b.function("recover", "Goes back to the checkpoint, and gives up the ordinary factor.", |b| {
+            b.call(restore, &[]);
+            b.call(step.evaluate, &[]);
+            b.set(&method.doubts_factor, 1);
+        });
+        Self { begin, run, recover, is_stale }
     }
 }
 

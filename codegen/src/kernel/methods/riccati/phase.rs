@@ -36,7 +36,7 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
     let gains = cx.series(b, "set_gains", "rho of each set in the PIPG phase, in scaled units.", method.blocks.len());
     let points = cx.series(b, "points", "p: the point of each set in the PIPG phase.", method.forms.len());
     let project = projection(b, method, &gains, &points);
-    b.function("run_pipg_phase", "Looks for the active set by PIPG.", |b| {
+    b.function("run_pipg_phase", "Looks for the active set by PIPG. False after an overflow.", |b| {
         b.call(step.prepare, &[cx.number(FIRST_PENALTY), cx.number(FIRST_PENALTY), false.into()]);
         cx.along(b, |b, at| {
             for placed in &method.blocks {
@@ -51,7 +51,7 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
             b.break_if(cx.is_out_of_budget());
             b.add(&cx.pipg_iterations, 1);
             let decrement = b.call_as("decrement", step.direction, &[cx.number(PHASE_MOST_GAIN), 1.0.into()]);
-            b.break_if(!decrement.is_finite());
+            b.when(!decrement.is_finite(), |b| b.return_value(false));
             b.call(step.complete, &[]);
             b.call(step.advance, &[1.0.into()]);
             b.set(&age, select((&age + 1).lt(PHASE_INTERVAL), &age + 1, 0));
@@ -61,6 +61,8 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
         });
         // The plan may have been far out on the way, and s would carry that rounding.
         b.call(step.evaluate, &[]);
+        let norm = b.call_as("norm", step.step_norm, &[]);
+        b.return_value(norm.is_finite());
     })
 }
 

@@ -39,6 +39,9 @@ impl<'a> Sensitivity<'a> {
             b.call(save, &[]);
             b.call(method.random.restart, &[]);
             let first = cx.bind_named(b, "first", (0..cx.model.nu).map(|j| method.z.cell(j, 0)));
+            let offsets = measure_drift.map(|measure| b.call_as("drift", measure, &[]));
+            let has_offsets = offsets.map_or(false.into(), |drift| !bar.is_negligible(&drift, true.into()));
+            let may_hide = b.bind("may_hide", has_offsets.and(method.holds_states.gt(0)));
             b.for_each("shake", SHAKES, |b, _| {
                 find_close_rows.iter().for_each(|find| b.call(*find, &[1.0.into()]));
                 // The active set stays as it is: on a degenerate corner, one step of another says nothing.
@@ -48,7 +51,7 @@ impl<'a> Sensitivity<'a> {
                 let is_still = b.var("is_still", false);
                 b.repeat_up_to(MOST_REFINEMENTS, |b| {
                     method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
-                    b.when(is_still.and(method.holds_states.gt(0)), |b| release_first_inputs(b, method, &is_still));
+                    b.when(is_still.and(&may_hide), |b| release_first_inputs(b, method, &is_still));
                     b.break_if(is_still.or(cx.is_out_of_budget()));
                     b.add(&cx.newton_steps, 1);
                     b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
@@ -87,7 +90,7 @@ impl<'a> Sensitivity<'a> {
     }
 }
 
-/// A limit on u_0 hides how far a shake would move it. If the shake has turned its multiplier round, it lets go.
+/// A limit on u_0 hides how far the rounding of large offsets moves it. If a shake turns its multiplier round, it lets go.
 ///
 /// Only one does so at a time, since in a degenerate corner its neighbours can take its force.
 fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
