@@ -91,7 +91,7 @@ impl Context {
             upper: problem.name.to_uppercase(),
             lower: problem.name.to_lowercase(),
             method: plan.method_in_full(),
-            primer: super::primer::lines(&plan.method),
+            primer: super::primer::lines(plan),
             horizon: problem.horizon,
             nx: problem.own_states().len(),
             nu: problem.nu(),

@@ -1,6 +1,6 @@
 //! The words and symbols that the comments of a generated solver use, for a reviewer who has only that file.
 
-use crate::plan::Method;
+use crate::plan::{Method, Plan};
 
 const COMMON: &[&str] = &[
     "Row t of the horizon holds z_t = (u_t, x_{t+1}), and all rows together are the plan. A defect is by how much a plan",
@@ -33,13 +33,20 @@ const PIPG: &[&str] = &[
     "An iteration is a projected gradient step of length alpha on z, and a step of length beta on the multipliers of G.",
 ];
 
+const SEQUENTIAL: &[&str] = &[
+    "The model is nonlinear, and that method solves one linearization of it after another. Each is taken at a plan, the",
+    "anchor, and gives each equation a tangent: its slopes and an offset. Hard limits that depend on the model are elastic:",
+    "soft at a high price. Damping holds the answer near the anchor. A plan's merit is its cost plus what it misses by.",
+];
+
 /// The lines of a comment, with an empty one between paragraphs.
-pub(super) fn lines(method: &Method) -> Vec<&'static str> {
-    let paragraphs: &[_] = match method {
+pub(super) fn lines(plan: &Plan) -> Vec<&'static str> {
+    let paragraphs: &[_] = match plan.method {
         Method::ActiveSet(_) => &[COMMON, ACTIVE_SET, RICCATI],
         Method::Riccati => &[COMMON, RICCATI],
         Method::SweptPipg => &[COMMON, SWEPT_PIPG],
         Method::Pipg { .. } | Method::Paper { .. } => &[COMMON, PIPG],
     };
-    paragraphs.join(&"")
+    let sequential = plan.sequential.as_ref().map(|_| SEQUENTIAL);
+    [paragraphs, sequential.as_slice()].concat().join(&"")
 }

@@ -42,8 +42,12 @@ pub(crate) fn fitted_plan(problem: &Problem) -> Result<(Plan, Vec<Error>), Error
     }
     if exceeds(&program, &UNREMARKED) {
         let message = "the code is large, and can take minutes to compile";
-        let mend =
-            "give a `pattern` to each matrix that is set at run time, put fewer signals in a set, or reduce the model";
+        let mend = match plan.sequential {
+            Some(_) => "reduce the model, or give a discrete `f`, whose derivatives are far shorter",
+            None => {
+                "give a `pattern` to each matrix that is set at run time, put fewer signals in a set, or reduce the model"
+            }
+        };
         warnings.push(Error::at_key("dynamics", message, mend));
     }
     let tables = Memory::new(&plan, &program, Language::C, None).tables;

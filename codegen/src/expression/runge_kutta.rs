@@ -35,7 +35,10 @@ impl Flow<'_> {
             let there = graph.substitute(&[self.rates, &self.jacobian.concat()].concat(), &columns[0]);
             for (i, slopes) in there[nx..].chunks(columns.len() - 1).enumerate() {
                 rates[i][0] = there[i];
-                graph.name(there[i], format!("k{}_{}", stage + 1, self.names[i]));
+                // The first stage's nodes are those of the equations, and would hand their name on to every stage.
+                if stage > 0 {
+                    graph.name(there[i], format!("k{}_{}", stage + 1, self.names[i]));
+                }
                 for (j, column) in columns[1..].iter().enumerate() {
                     rates[i][j + 1] = graph.dot(if j < nx { zero } else { slopes[j] }, slopes, column);
                 }

@@ -59,7 +59,7 @@ impl<'a> Context<'a> {
         &self.references[reference as usize]
     }
 
-    fn is_single(&self) -> bool {
+    pub fn is_single(&self) -> bool {
         self.plan.problem.options.precision == Precision::F32
     }
 

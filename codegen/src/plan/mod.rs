@@ -98,7 +98,7 @@ impl Plan {
     }
 
     pub fn max_iterations(&self) -> u32 {
-        let newton_steps = if self.sequential.is_some() { 10_000 } else { 2000 };
+        let newton_steps = if self.sequential.is_some() { 20_000 } else { 2000 };
         self.problem.options.max_iterations.unwrap_or(if self.takes_newton_steps() { newton_steps } else { 100_000 })
     }
 

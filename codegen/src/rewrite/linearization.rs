@@ -10,7 +10,7 @@ use crate::problem::{
 use std::collections::{BTreeMap, HashMap};
 
 /// Far more than a solve needs that converges at all well, and still a bound.
-const MAX_LINEARIZATIONS: u32 = 200;
+const MAX_LINEARIZATIONS: u32 = 500;
 
 /// `offset` is that of the outputs.
 pub(super) fn apply(

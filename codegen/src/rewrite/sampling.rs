@@ -70,7 +70,8 @@ pub(super) fn check_delays(plant: &Plant, horizon: usize) -> Result<(), Error> {
             (format!("transfer.{index}.delay"), transfer.from, transfer.delay + plant.delays[transfer.from])
         }));
     }
-    let step = plant.dt.as_ref().filter(|_| plant.is_continuous).map_or(1.0, |dt| dt.typical(0, &[]));
+    // Beside `f`, which has no delay, the sample time may be a param.
+    let step = plant.dt.as_ref().filter(|_| plant.is_continuous && !plant.has_f()).map_or(1.0, |dt| dt.typical(0, &[]));
     let Some((key, input, delay)) = paths.into_iter().find(|path| path.2 / step + WHOLE >= horizon as f64) else {
         return Ok(());
     };

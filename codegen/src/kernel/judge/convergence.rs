@@ -6,15 +6,17 @@ use crate::kernel::constants::numbers;
 
 numbers! {
     /// The error that may be left to further linearizations, over the size of the inputs.
-    MOST_REMAINDER = 1e-4;
+    MOST_REMAINDER = 3e-5, 1e-4;
     /// That error is at most this multiple of the tolerance, which is for one convex problem.
-    REMAINDER_OVER_TOLERANCE = 1e3;
+    REMAINDER_OVER_TOLERANCE = 300.0;
     /// Inputs that stay near zero are still taken to have this share of their range as their size.
     LEAST_SIZE = 0.1;
     /// Steps that shrink slowly, or not at all, are taken to add up to at most this many of the last.
     LONGEST_TAIL = 30.0;
     /// Steps that keep this share of their length, and do not keep their direction, are rounding noise.
     NOISE_RATIO = 0.7;
+    /// So are steps below this share of the plan's largest variable.
+    NOISE_FLOOR = 16.0 * f64::EPSILON, 16.0 * f32::EPSILON as f64;
     /// A violation is locally least if the next linearization can remove no more than this share of it.
     LEAST_RELIEF = 1e-4, 1e-3;
     /// The defects then have to be below this share of it.
@@ -27,8 +29,10 @@ pub(in crate::kernel) struct Steps {
     pub norm: Expr,
     /// `norm` over that of the step before; vast if there is none to compare with.
     pub ratio: Expr,
-    /// The share of the step before that this one repeats.
-    pub repeat: Expr,
+    /// The true curvature along the last move, over that of the steps. Below 1, they keep their direction.
+    pub curvature: Expr,
+    /// How many of its kind a small step has lately been followed by.
+    pub tail: Expr,
     /// By how much damping has shortened it.
     pub shortening: Expr,
 }
@@ -54,14 +58,22 @@ impl Judge<'_> {
         (share * bar.size.max(cx.number(LEAST_SIZE) * self.least_range_or(0.0.into()))).max(bar.threshold())
     }
 
+    /// Whether rounding alone could have made a step of this norm.
+    pub fn is_rounding(&self, bar: &Bar, norm: &Expr) -> Expr {
+        norm.le(self.cx.number(NOISE_FLOOR) * &bar.magnitude)
+    }
+
     /// Steps that shrink by a steady ratio leave the sum of a geometric series.
     pub fn has_converged(&self, b: &mut Builder, bar: &Bar, steps: &Steps) -> Expr {
         let cx = self.cx;
         let ratio = b.bind("capped_ratio", steps.ratio.min(1.0));
-        let tail = (&ratio / (1.0 - &ratio).max(1.0 / cx.number(LONGEST_TAIL))).max(1.0);
+        let tail = (&ratio / (1.0 - &ratio).max(1.0 / cx.number(LONGEST_TAIL))).max(&steps.tail).max(1.0);
         let length = b.bind("undamped_norm", &steps.norm * &steps.shortening);
-        let is_noise = steps.ratio.gt(cx.number(NOISE_RATIO)).and(steps.ratio.lt(cx.vast())).and(steps.repeat.le(0.0));
-        let is_harmless = length.le(0.5 * bar.least_error()).and(!self.may_excuse());
+        let is_noise =
+            steps.ratio.gt(cx.number(NOISE_RATIO)).and(steps.ratio.lt(cx.vast())).and(steps.curvature.ge(1.0));
+        // Such steps do not shrink, and so get all that the promise allows.
+        let is_noise = is_noise.and(Expr::from(self.cx.is_single()).or(self.is_rounding(bar, &steps.norm)));
+        let is_harmless = (&length * steps.tail.max(2.0)).le(bar.least_error());
         b.bind("has_converged", (&length * tail).le(self.remainder(bar)).or(is_noise.and(is_harmless)))
     }
 

@@ -53,12 +53,16 @@ impl Data {
         result
     }
 
+    /// The value, if it is to be computed in place rather than read from a field.
     pub(super) fn stand_in(&self, b: &mut Builder, value: &Value, at: &At) -> Option<Expr> {
         let (Value::Runtime(runtime), params) = (value, self.stand_ins.borrow()) else { return None };
         if let Formula::Param { param, index } = runtime.formula {
             return Some(params.get(&param)?[index].clone());
         }
-        (!params.is_empty() && reads_param(value, |param| params.contains_key(&param)))
-            .then(|| self.fresh(b, value, at))
+        let is_replaced = !params.is_empty() && reads_param(value, |param| params.contains_key(&param));
+        // A slope with another sign or less one is not worth a second copy of the tangents.
+        let is_slope =
+            value.affine().is_some_and(|affine| affine.scale.abs() == 1.0 && self.tangents.contains(&affine.param));
+        (is_replaced || is_slope).then(|| self.fresh(b, value, at))
     }
 }

@@ -21,6 +21,8 @@ pub(in crate::kernel) struct Data {
     pub(super) jobs: RefCell<Vec<(Value, Target)>>,
     /// Those that other refreshes have taken. They are kept alive, since `derived` goes by address.
     pub(super) done: RefCell<Vec<(Value, Target)>>,
+    /// The params that hold the linearized equations.
+    pub(super) tangents: Vec<usize>,
     /// For a while, the elements that stand in for some params.
     pub(super) stand_ins: RefCell<HashMap<usize, Vec<Expr>>>,
     /// By the address of a value, which is kept alive beside its name.
@@ -123,9 +125,20 @@ impl Data {
             let rows = Rows::field(b, &name, &doc, used.len(), param.per_stage, horizon);
             StoredParam { elements: used.into_iter().collect(), rows }
         });
+        let tangents = plan.problem.tangents().iter().map(|tangent| tangent.param).collect();
         let (tables, derived, jobs, done, stand_ins) = Default::default();
         let labels = super::labels::of(plan).into_iter().rev().map(|label| (address(&label.1), label)).collect();
-        Self { horizon, params: stored.collect(), tables, derived, jobs, done, stand_ins, labels: RefCell::new(labels) }
+        Self {
+            horizon,
+            params: stored.collect(),
+            tables,
+            derived,
+            jobs,
+            done,
+            tangents,
+            stand_ins,
+            labels: RefCell::new(labels),
+        }
     }
 
     /// Gives a value a name for its table or field, unless it has one.

@@ -158,12 +158,28 @@ fn measure_drift(b: &mut Builder, method: &Riccati, origin: &Array, drift: &Arra
         let states = cx.bind_placed(b, "size", (0..model.nx).map(|i| origin.at(i).abs()));
         let largest = b.var("largest", 0.0);
         for (i, size) in cx.multiply(b, &sizes, &states, &cx.row(0)).into_iter().enumerate() {
-            b.set(&drift.at(i), size + model.offset[i].abs().largest());
+            let size = match cx.plan.sequential {
+                Some(_) => linearized_drift(b, method, i, &states),
+                None => size + model.offset[i].abs().largest(),
+            };
+            b.set(&drift.at(i), size);
             let own = if rounds_origin(method, i) { states[i].clone() } else { 0.0.into() };
             b.raise(&largest, cx.scales.scaled(model.nu + i, drift.at(i) + own));
         }
         b.return_value(largest);
     })
+}
+
+/// A linearization has no typical size, so its first row stands for all.
+fn linearized_drift(b: &mut Builder, method: &Riccati, state: usize, sizes: &[Expr]) -> Expr {
+    let (cx, model) = (method.cx, method.cx.model);
+    let increment = model.increments().swap_remove(state);
+    let of_states = increment
+        .terms()
+        .iter()
+        .filter_map(|(var, value)| Some((value, sizes[var.index.checked_sub(model.nu)?].clone())));
+    let terms = of_states.chain([(&model.offset[state], 1.0.into())]);
+    terms.fold(0.0.into(), |total: Expr, (value, size)| total + cx.data.fresh(b, value, &cx.row(0)).abs() * size)
 }
 
 /// Whether a cost or a constraint rounds this state's origin, by a product or a projection.

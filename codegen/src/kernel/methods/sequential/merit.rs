@@ -52,6 +52,10 @@ pub(super) struct Merit {
     pub penalties: Expr,
     /// The largest miss of an elastic limit, beyond rounding.
     pub worst: Expr,
+    /// Whether those are of the point where the model is linearized.
+    pub is_measured: Expr,
+    /// The size of the forces on the plan.
+    pub force: Expr,
     /// The score at the point of the last convex problem.
     pub at_anchor: Score,
     /// What a unit of the defects and of the violation counts for.
@@ -66,6 +70,7 @@ impl Merit {
         let squares = field("measured_squares", "The weighted squares in `measured_cost`.");
         let penalties = field("measured_penalties", "The soft limits' part of `measured_cost`.");
         let worst = field("worst_miss", "The largest miss of a hard limit that depends on the model, in scaled units.");
+        let force = field("force", "The size of the forces on the plan, in scaled units.");
         let weights = [
             field("defect_weight", "What a unit of the defects counts for in the merit of a plan."),
             field("violation_weight", "What a unit of violation counts for in the merit of a plan."),
@@ -99,7 +104,9 @@ impl Merit {
             score.set(b, &Score { cost: &squares + prices + &penalties, defects, violation });
         });
         let at_anchor = Score::fields(b, "anchor", "the point of the last convex problem");
-        Self { measure, score, squares, penalties, worst, at_anchor, weights }
+        let is_measured =
+            b.scalar("is_measured", "Whether the plan has been measured since it was linearized.", Type::Int);
+        Self { measure, score, squares, penalties, worst, is_measured, force, at_anchor, weights }
     }
 
     /// The exact penalty function.

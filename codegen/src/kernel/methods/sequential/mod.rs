@@ -3,18 +3,22 @@
 //! This is the Gauss-Newton form of sequential quadratic programming, with multiple shooting and with every set kept
 //! exact. Whole steps are the fastest, so they run under a watchdog, and a line search takes over only where they fail.
 
+mod ending;
 mod merit;
 mod model;
+mod pace;
 pub(super) mod scales;
 mod start;
 mod step;
 mod strategy;
+mod watchdog;
 
 pub(in crate::kernel) use start::Guess;
 
 use crate::ir::{Array, Builder, Expr, Type};
+use crate::kernel::algebra::forms::Window;
 use crate::kernel::judge::{Bar, Judge};
-use crate::kernel::{Algorithm, Context, Pending, Trajectory};
+use crate::kernel::{Algorithm, At, Context, Pending, Trajectory};
 use crate::plan::{Sequential, Value};
 use crate::problem::Origin;
 
@@ -51,8 +55,7 @@ struct Sequence<'a> {
     /// Whether the damping, the price or the scales have changed since what follows from them was found.
     is_retuned: Expr,
     has_scales: Expr,
-    /// The length that the last step was taken with, or zero if the next cannot be compared with it.
-    last_length: Expr,
+    pace: pace::Pace,
 }
 
 impl Sequence<'_> {
@@ -65,14 +68,21 @@ impl Sequence<'_> {
         !self.plan.priced.terms().is_empty() && self.plan.needs_floor.contains(&true)
     }
 
-    fn set_damping(&self, b: &mut Builder, share: impl Into<Expr>) {
-        b.set(&self.damping_share, share);
-        b.set(&self.is_retuned, 1);
-        b.set(&self.last_length, 0.0);
+    /// What steps are called large or small against, in scaled units.
+    fn input_size(&self) -> Expr {
+        self.judge.least_range_or(self.bar.size.clone())
+    }
+
+    /// One row of the plan, and the row before.
+    fn row_window(&self, b: &mut Builder, t: &Expr) -> Window {
+        let row = |(name, t): (&str, Expr)| {
+            self.cx.bind_named(b, name, (0..self.cx.model.width()).map(|i| self.point.cell(i, &t)))
+        };
+        Window([("now", t.clone()), ("earlier", t - 1)].map(row).concat())
     }
 
     /// Row by row, from a variable's index and the place along the horizon.
-    fn fill_point(&self, b: &mut Builder, value: impl Fn(&Expr, &crate::kernel::At) -> Expr) {
+    fn fill_point(&self, b: &mut Builder, value: impl Fn(&Expr, &At) -> Expr) {
         self.cx.along_rows(b, self.cx.model.width(), |b, i, at| b.set(&at.of(&self.point, i), at.live(value(i, at))));
     }
 }
@@ -91,6 +101,7 @@ pub(in crate::kernel) fn build(
     let [size, magnitude] =
         [("point_input_size", "The size of the plan's inputs"), ("point_magnitude", "The plan's largest variable")]
             .map(|(name, what)| b.scalar(name, &format!("{what}, in scaled units."), Type::Real));
+    let last_answer = cx.series(b, "last_answer", "The answer of the linearization before the last.", cx.model.width());
     let sequence = &Sequence {
         cx,
         judge,
@@ -109,11 +120,7 @@ pub(in crate::kernel) fn build(
         elastic_price: place(b, &plan.elastic_price),
         is_retuned: b.scalar("is_retuned", "Whether what follows from the scales and the damping is stale.", Type::Int),
         has_scales: b.scalar("has_scales", "Whether the scales are those of some recent linearization.", Type::Int),
-        last_length: b.scalar(
-            "last_length",
-            "Of the last step, or 0 if the next cannot be compared with it.",
-            Type::Real,
-        ),
+        pace: pace::Pace::new(b, last_answer),
     };
     // These read what follows from a linearization, so they come before the functions that keep it up to date.
     let merit = merit::Merit::new(b, sequence);
@@ -126,9 +133,9 @@ pub(in crate::kernel) fn build(
         cx.data.refresh_of(b, "follow_scales", "Computes what follows from the scales and the damping.", &own);
     cx.data.keep_jobs_of(|param| cx.plan.problem.params[param].origin != Origin::Linearized);
 
-    let linearize = model::linearization(b, sequence, pending, derive_model);
-    let scales = scales::Scales::new(b, sequence, &probes, derive_scales);
-    let steps = step::Step::new(b, sequence, &merit, linearize);
+    let linearize = model::linearization(b, sequence, pending, &merit, derive_model);
+    let scales = scales::Scales::new(b, sequence, &merit, &probes, derive_scales);
+    let steps = step::Step::new(b, sequence, &merit, &scales, linearize);
     let start = start::Start::new(b, sequence, guess, &merit, &steps, linearize);
     let run = strategy::build(b, sequence, &merit, &scales, &start, &steps);
     Algorithm {

@@ -1,6 +1,7 @@
 //! The user's equations and their derivatives, at every row of the plan.
 
 use super::Sequence;
+use super::merit::Merit;
 use crate::ir::{Builder, Expr, FunctionId, select};
 use crate::kernel::algebra::forms::Window;
 use crate::kernel::algebra::lowering::Lowering;
@@ -71,9 +72,16 @@ fn integrate(b: &mut Builder, cx: &Context, variables: &mut Vec<Expr>, givens: &
 }
 
 /// Builds the function that linearizes at the plan, and returns whether the model is finite there.
-pub(super) fn linearization(b: &mut Builder, sequence: &Sequence, pending: &Pending, derive: FunctionId) -> FunctionId {
+pub(super) fn linearization(
+    b: &mut Builder,
+    sequence: &Sequence,
+    pending: &Pending,
+    merit: &Merit,
+    derive: FunctionId,
+) -> FunctionId {
     let cx = sequence.cx;
     b.function("linearize_model", "Linearizes the equations at the plan. Returns whether they are finite there.", |b| {
+        b.set(&merit.is_measured, 0);
         let sizes = b.lanes_var("sizes", 0.0);
         cx.along(b, |b, at| {
             let (window, is_live) = (cx.window(b, &sequence.point, at), b.bind("is_live", at.is_live()));
@@ -101,13 +109,11 @@ pub(super) fn linearization(b: &mut Builder, sequence: &Sequence, pending: &Pend
 
 /// With the outputs as the equations give them, rather than as they were last linearized.
 pub(super) fn objective(b: &mut Builder, sequence: &Sequence) -> FunctionId {
-    let (cx, width) = (sequence.cx, sequence.cx.model.width());
+    let cx = sequence.cx;
     b.export("objective", "The whole cost of the answer, under the references and parameters now set.", |b| {
         let total = b.var("total", 0.0);
         b.for_each("t", cx.model.horizon, |b, t| {
-            let [now, earlier] = [("now", t.clone()), ("earlier", t - 1)]
-                .map(|(name, row)| cx.bind_named(b, name, (0..width).map(|i| sequence.point.cell(i, &row))));
-            let (window, at, mut tangents) = (Window([now, earlier].concat()), cx.row(t), HashMap::new());
+            let (window, at, mut tangents) = (sequence.row_window(b, t), cx.row(t), HashMap::new());
             evaluate(
                 b,
                 cx,

@@ -19,6 +19,8 @@ numbers! {
     OUT_OF_THE_INPUTS_REACH = 1e-7, 1e-5;
     /// The inputs are taken to move a state by at least this share of its size, however little they do so just here.
     LEAST_STATE_MOVE = 1e-3;
+    /// No useful step makes the dynamics steeper by this factor.
+    EXPLOSION = 100.0;
     /// The damping that an input with no weight of its own always keeps, in scaled units.
     pub(super) FLOOR_SHARE = 1e-5, 3e-3;
 }
@@ -94,17 +96,23 @@ pub(super) struct Scales {
     pub follow: FunctionId,
     /// Brings the damping's weights, and all else that follows from the scales, up to date.
     pub retune: FunctionId,
+    /// -> whether the slopes of the dynamics have exploded since the scales were found
+    pub is_steep: FunctionId,
     pub stiffness: Array,
 }
 
 impl Scales {
-    pub fn new(b: &mut Builder, sequence: &Sequence, probes: &Probes, derive: FunctionId) -> Self {
+    pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit, probes: &Probes, derive: FunctionId) -> Self {
         let (cx, model, weights) = (sequence.cx, sequence.cx.model, sequence.damping_weights());
         let noted = b.field("noted_signs", "`signs`, when the scales were found.", probes.signs.dims);
         let retune = b.function("retune", "Renews the damping's weights, and what follows from the scales.", |b| {
             b.when(sequence.is_retuned.equals(0), |b| b.return_early());
             b.for_each("i", model.width(), |b, i| {
                 b.set(&weights.at(i), &sequence.damping_share * cx.scales.to_scaled.at(i).squared())
+            });
+            // A hold on the states would make the inputs close the defects, at any cost.
+            b.when(sequence.pace.is_driven_by_defects.gt(0), |b| {
+                b.for_range("i", model.nu, model.width(), 1, |b, i| b.set(&weights.at(i), 0.0));
             });
             for j in (0..model.nu).filter(|j| sequence.plan.needs_floor[*j]) {
                 b.add(&weights.at(j), cx.number(FLOOR_SHARE) * cx.scales.to_scaled.at(j).squared());
@@ -131,10 +139,17 @@ impl Scales {
                 [derive, sample, probes.finish, probes.sign].into_iter().for_each(|function| b.call(function, &[]));
                 b.for_each("k", noted.dims.row().count, |b, k| b.set(&noted.at(k), probes.signs.at(k)));
                 b.set(&sequence.has_scales, 1);
+                b.set(&merit.is_measured, 0);
                 sequence.set_damping(b, share);
                 b.call(retune, &[]);
             });
-        Self { follow, retune, stiffness: probes.stiffness.clone() }
+        let is_steep = b.function("is_steep", "Whether the slopes have exploded, as they do near a pole.", |b| {
+            b.call(probes.sign, &[]);
+            b.return_value(
+                probes.signs.at(model.nu).gt(cx.number(EXPLOSION) * noted.at(model.nu)).and(noted.at(model.nu).gt(0.0)),
+            );
+        });
+        Self { follow, retune, is_steep, stiffness: probes.stiffness.clone() }
     }
 }
 
@@ -326,9 +341,6 @@ impl Sequence<'_> {
             })
         };
         let misses = &merit.score.defects + &merit.score.violation;
-        (2.0 * (&merit.squares + &merit.penalties)).abs().sqrt()
-            + of_prices
-            + misses
-            + self.judge.least_range_or(self.bar.size.clone())
+        (2.0 * (&merit.squares + &merit.penalties)).abs().sqrt() + of_prices + misses + self.input_size()
     }
 }

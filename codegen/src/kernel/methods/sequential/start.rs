@@ -14,6 +14,8 @@ numbers! {
     FIRST_DAMPING = 1.0;
     /// The share of its damping that a solve hands on to one of another problem.
     DAMPING_KEPT = 0.5;
+    /// The same for how slowly its last steps have converged.
+    TAIL_KEPT = 0.7;
     /// Each further try at a cold start moves the held state by this share of its size.
     STATE_SHIFT = 0.01;
 }
@@ -99,6 +101,8 @@ impl Start {
         let forget = |b: &mut Builder| {
             b.call(seed, &[]);
             b.set(&sequence.has_scales, 0);
+            b.set(&sequence.pace.is_driven_by_defects, 1);
+            sequence.pace.restart(b, 0.0.into());
             sequence.set_damping(b, if sequence.is_ruled_by_prices() { cx.number(FIRST_DAMPING) } else { 0.0.into() });
         };
         let afresh =
@@ -147,10 +151,9 @@ impl Start {
                 b.set(&has_plan, 1);
                 b.set(&is_cold, 0);
                 b.when(cx.motion.gt(0.0).or(is_changed.gt(0)), |b| {
-                    b.set(&sequence.last_length, 0.0);
+                    sequence.pace.restart(b, cx.number(TAIL_KEPT));
                     b.when(sequence.damping_share.gt(0.0), |b| {
-                        sequence
-                            .set_damping(b, sequence.tidy_damping(cx.number(DAMPING_KEPT) * &sequence.damping_share));
+                        sequence.set_damping(b, cx.number(DAMPING_KEPT) * &sequence.damping_share);
                     });
                 });
                 b.branch(
