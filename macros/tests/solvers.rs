@@ -89,3 +89,24 @@ fn rustc_lists_the_spec_and_its_data_as_sources() {
     let sources = std::fs::read_to_string(std::env::current_exe().unwrap().with_extension("d")).unwrap();
     assert!(sources.contains("cart.toml") && sources.contains("B.csv"));
 }
+
+#[pi_mpc(
+    horizon = 1,
+    states = ["level"],
+    inputs = ["valve"],
+    define(gain = (param = "gain", default = 2), flow = "gain * valve^3"),
+    dynamics(f = ["level + flow"]),
+    cost(Q = 1, R = 1e-9)
+)]
+mod cubic {}
+
+#[test]
+fn equations_are_solved_from_a_guess() {
+    let mut solver = cubic::Solver::new();
+    solver.set_gain(&[0.5]);
+    solver.set_guess_at(0, &[-1.0], &[0.0]);
+    assert_eq!(solver.solve(&[4.0]), cubic::Status::Solved);
+    assert!((solver.u(0)[0] + 2.0).abs() < 1e-4 && solver.info().linearizations > 2);
+    solver.settings.max_linearizations = 1;
+    assert_eq!((solver.solve(&[1.0]), solver.info().linearizations), (cubic::Status::MaxIterations, 1));
+}

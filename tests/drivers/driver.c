@@ -48,6 +48,10 @@ int main(void) {
         else if (IS(tolerance)) solver.settings.tolerance = values[0];
         else if (IS(max_iterations)) solver.settings.max_iterations = row;
         else if (IS(default_settings)) solver.settings = fresh.settings;
+#if HAS_EQUATIONS
+        else if (IS(max_linearizations)) solver.settings.max_linearizations = row;
+        else if (IS(set_guess_at)) API(set_guess_at)(&solver, row, values, values + INPUTS);
+#endif
         SETTERS(SET_ALL, SET_ROW)
         else return 1;
     }

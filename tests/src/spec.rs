@@ -31,7 +31,7 @@ pub struct Spec {
     pub horizon: usize,
     pub nx: usize,
     pub nu: usize,
-    /// y = outputs x; no rows without outputs.
+    /// y = outputs x; no rows without outputs, and zeros for expressions.
     pub outputs: Matrix,
 }
 
@@ -39,18 +39,33 @@ impl Spec {
     pub fn parse(text: &str) -> Self {
         let table: Table = text.parse().unwrap_or_else(|error| panic!("{error}\n{text}"));
         let none = Instance::default();
-        let b = evaluate(&table["dynamics"]["B"], 0, &none);
-        let nx = b.items().len();
-        let outputs = table.get("outputs").map_or(Matrix::zeros(0, nx), |o| evaluate(&o["C"], 0, &none).matrix(nx));
+        let count = |value: &Value| value.as_array().map_or_else(|| whole(value), Vec::len);
+        let (nx, nu) = match table["dynamics"].get("f") {
+            Some(f) => (count(f), count(&table["inputs"])),
+            None => {
+                let b = evaluate(&table["dynamics"]["B"], 0, &none);
+                (b.items().len(), b.flat().len() / b.items().len())
+            }
+        };
+        let outputs = table.get("outputs").map_or(Matrix::zeros(0, nx), |outputs| match outputs.get("h") {
+            Some(h) => Matrix::zeros(count(h), nx),
+            None => evaluate(&outputs["C"], 0, &none).matrix(nx),
+        });
         Self {
             text: text.to_owned(),
             name: table["name"].as_str().unwrap().to_owned(),
             horizon: whole(&table["horizon"]),
             nx,
-            nu: b.flat().len() / nx,
+            nu,
             outputs,
             table,
         }
+    }
+
+    pub fn has_equations(&self) -> bool {
+        [("dynamics", "f"), ("outputs", "h")]
+            .iter()
+            .any(|(table, key)| self.table.get(*table).is_some_and(|table| table.get(key).is_some()))
     }
 
     pub fn size(&self, kind: Kind) -> usize {

@@ -6,9 +6,10 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-const ENDINGS: [(&str, &str); 2] = [
+const ENDINGS: [(&str, &str); 3] = [
     ("keep_out", "arrived at (2.90, 0.30), never nearer to the origin than 2.00\n"),
     ("quadrotor", "reached (0.0, 0.0, 0.5) within 0.00\n"),
+    ("swing_up", "upright within 0.00 rad, and within 0.00 m of the middle\n"),
 ];
 
 fn folder(example: &str) -> PathBuf {

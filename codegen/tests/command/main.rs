@@ -5,6 +5,7 @@
 mod archives;
 mod build;
 mod docs;
+mod equations;
 mod errors;
 mod files;
 mod init;

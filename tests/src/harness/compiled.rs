@@ -64,8 +64,9 @@ impl Compiled {
         let Spec { name, horizon, nx, nu, .. } = &self.spec;
         let entry = |(setter, by_row): (String, bool)| format!("{}({setter}) ", if by_row { "ROW" } else { "ALL" });
         let setters: String = self.setters().into_iter().map(entry).collect();
+        let equations = u8::from(self.spec.has_equations());
         let glue = format!(
-            "#include \"{name}.h\"\n#define API(what) {name}_##what\n#define SETTERS(ALL, ROW) {setters}\n\
+            "#define HAS_EQUATIONS {equations}\n#include \"{name}.h\"\n#define API(what) {name}_##what\n#define SETTERS(ALL, ROW) {setters}\n\
              enum {{ ROWS = {horizon}, STATES = {nx}, INPUTS = {nu} }};\n{user_code}\n"
         );
         self.write("glue.h", &glue);
@@ -84,7 +85,11 @@ impl Compiled {
         let arm = |(setter, by_row): (String, bool)| {
             format!("\"{setter}\" => solver.{setter}({}&take(values)),\n", if by_row { "row, " } else { "" })
         };
-        let arms: String = self.setters().into_iter().map(arm).collect();
+        let mut arms: String = self.setters().into_iter().map(arm).collect();
+        if self.spec.has_equations() {
+            arms += "\"max_linearizations\" => solver.settings.max_linearizations = row as u32,\n\
+                     \"set_guess_at\" => solver.set_guess_at(row, &take(&values[..NU]), &take(&values[NU..])),\n";
+        }
         let glue = format!(
             "const ROWS: usize = {};\n{user_code}\n\
              fn set(solver: &mut Solver, call: &str, row: usize, values: &[f64]) {{\n\

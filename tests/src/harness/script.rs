@@ -71,6 +71,15 @@ impl Script {
         self.call("max_iterations", count, &[])
     }
 
+    /// Only for a spec with equations, as is `guess_at`.
+    pub fn max_linearizations(self, count: i32) -> Self {
+        self.call("max_linearizations", count, &[])
+    }
+
+    pub fn guess_at(self, row: i32, u: &[f64], x: &[f64]) -> Self {
+        self.call("set_guess_at", row, &[u, x].concat())
+    }
+
     /// Puts the settings back to those of a new solver.
     pub fn default_settings(self) -> Self {
         self.call("default_settings", 0, &[])
