@@ -29,11 +29,13 @@ impl Memory {
         let is_apart = language == Language::Rust && plan.problem.options.forbid_unsafe;
         let shared = if is_apart { overlays.sum() } else { overlays.max().unwrap_or(0) };
         let lasting: usize = program.fields().filter(|field| field.overlay.is_none()).map(size).sum();
-        let (fields, settings) = (lasting + shared, 2 * real);
+        // A nonlinear model adds a count to the settings, and one to `info`.
+        let added = usize::from(plan.problem.linearization.is_some());
+        let (fields, settings) = (lasting + shared, (real + (1 + added) * size_of::<u32>()).next_multiple_of(real));
         let members = match language {
             Language::Rust => fields.next_multiple_of(alignment) + settings,
             // With the counts of `info`, and where rows are padded a filler, which C does not allow to be empty.
-            _ => fields.next_multiple_of(real) + settings + 3 * int + usize::from(padding > real),
+            _ => fields.next_multiple_of(real) + settings + (3 + added) * int + usize::from(padding > real),
         };
         Self { ram: members.next_multiple_of(alignment), tables: program.tables().map(|(table, _)| size(table)).sum() }
     }

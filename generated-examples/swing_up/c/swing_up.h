@@ -13,7 +13,7 @@
  * x: p, theta, v, omega
  * u: force
  *
- * RAM: 17784 bytes on a 32-bit chip, 17952 on AArch64, and 21568 on x86-64, for each solver.
+ * RAM: 17784 bytes on a 32-bit chip, 17968 on AArch64, and 21568 on x86-64, for each solver.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef SWING_UP_MPCGEN_H
