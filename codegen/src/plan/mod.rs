@@ -42,6 +42,9 @@ use crate::Error;
 use crate::numerics::Dense;
 use crate::problem::{Optimize, Precision, Problem, Unroll};
 
+/// With more nonzeros in the dynamics, four sweeps that are written out take more flash than their loops and tables.
+const MOST_FOLDED_ON_CHIP: usize = 50;
+
 pub(crate) struct Plan {
     pub problem: Problem,
     pub model: Model,
@@ -111,10 +114,21 @@ impl Plan {
         }
     }
 
+    /// Whether loops and sweeps take the place of long code and tables: two methods have to fit on a small chip.
+    pub fn saves_flash(&self) -> bool {
+        let options = &self.problem.options;
+        options.precision == Precision::F32
+            && options.unroll == Unroll::Auto
+            && matches!(self.method, Method::ActiveSet(_))
+    }
+
     /// How a Riccati sweep is written that solves with a factor made offline.
     pub fn offline_sweep(&self) -> SweepLayout {
         let nonzeros: usize = self.model.transition().iter().map(Vec::len).sum();
-        SweepLayout { is_tiled: self.tiles(3 * nonzeros), keeps_cost_to_go: true }
+        SweepLayout {
+            is_tiled: self.tiles(3 * nonzeros) || (self.saves_flash() && nonzeros > MOST_FOLDED_ON_CHIP),
+            keeps_cost_to_go: true,
+        }
     }
 
     /// The same for the sweeps of the Riccati method, be it the chosen one or the fallback.

@@ -93,7 +93,8 @@ pub(super) fn backward(b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
 pub(super) fn forward(b: &mut Builder, sweep: &Sweep) {
     let (cx, model) = (sweep.cx, sweep.cx.model);
     let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
-    let state: Vec<_> = cx.place_names("state")[..ns].iter().map(|name| b.var(name, 0.0)).collect();
+    let state: Vec<_> =
+        cx.place_names("state").iter().zip(&sweep.first_state).map(|(name, first)| b.var(name, first)).collect();
     b.for_each("t", model.horizon, |b, t| {
         let mut w = cx.bind_placed(b, "now", state.clone());
         substitute(b, &cx.names("input"), &gains(sweep, t), (0..nu).map(|j| sweep.step.cell(j, t)).collect(), &mut w);

@@ -30,6 +30,8 @@ pub(in crate::kernel) struct Sweep<'a> {
     defect: Option<Rows>,
     /// Whether that may be other than zero.
     has_defects: Expr,
+    /// The state that the forward sweep starts from.
+    pub first_state: Vec<Expr>,
     pub layout: SweepLayout,
     cost_to_go: Array,
     gains: Array,
@@ -81,7 +83,19 @@ impl<'a> Sweep<'a> {
         let tiles = layout.is_tiled.then(|| {
             tiled::Tiles::new(b, cx, if matches!(gains.storage, Storage::Field) { "sweep" } else { "free_sweep" })
         });
-        Self { cx, step: step.clone(), defect, has_defects, layout, cost_to_go, gains, inverse_pivots, tiles }
+        let first_state = vec![0.0.into(); cx.model.sweep_states()];
+        Self {
+            cx,
+            step: step.clone(),
+            defect,
+            has_defects,
+            first_state,
+            layout,
+            cost_to_go,
+            gains,
+            inverse_pivots,
+            tiles,
+        }
     }
 
     /// With a factor that is computed at run time.

@@ -91,6 +91,16 @@ impl Sweep<'_> {
 impl Triangle<'_> {
     fn carry(&self, b: &mut Builder, t: &Expr) {
         let (cx, ns) = (self.sweep.cx, self.sweep.cx.model.sweep_states());
+        if let Some(tiles) = self.sweep.tiles.as_ref().filter(|_| cx.plan.saves_flash()) {
+            let transition = tiles.transition(b, cx, t);
+            return b.for_each("i", ns, |b, i| {
+                b.for_each("j", self.size, |b, j| {
+                    let entry = b.var("entry", 0.0);
+                    b.for_each("k", i + 1, |b, k| b.add(&entry, self.rows.cell(i, k) * transition.cell(k, j)));
+                    b.set(&self.carried.cell(i, j), entry);
+                });
+            });
+        }
         b.for_each("i", ns, |b, i| {
             let row: Vec<_> = (0..ns).map(|k| self.rows.cell(i, k)).collect();
             let product = cx.multiply(b, &transposed(&cx.model.transition(), self.size), &row, &cx.row(t));
@@ -110,6 +120,13 @@ impl Triangle<'_> {
     ) {
         let mut entries = self.sweep.entries(b, cost, curved, on_next_state, row);
         self.sweep.damp(&mut entries, damping);
+        if self.sweep.cx.plan.saves_flash() && entries.len() > 2 * self.size {
+            let len = entries.keys().map(|(i, _)| i + 1).max().unwrap_or(0);
+            let constants = super::tiled::take_constants(b, self.sweep.cx, &mut entries, len);
+            b.for_each("i", len, |b, i| {
+                b.for_each("j", i + 1, |b, j| b.add(&self.rows.cell(i, j), constants.cell(i, j)))
+            });
+        }
         entries.iter().for_each(|((i, j), entry)| b.add(&self.rows.cell(*i, *j), entry));
     }
 

@@ -65,7 +65,7 @@ impl Block {
 }
 
 /// Moves the constant entries into a table of the lower triangle.
-fn take_constants(b: &mut Builder, cx: &Context, entries: &mut Entries, len: usize) -> Array {
+pub(super) fn take_constants(b: &mut Builder, cx: &Context, entries: &mut Entries, len: usize) -> Array {
     let mut numbers = vec![0.0; len * len];
     entries.retain(|(i, j), entry| entry.literal().map(|number| numbers[i * len + j] = number).is_none());
     cx.data.table(b, "weights", "The constants of a stage's Hessian.", Dims::Grid(len, Len::padded(len)), numbers)
@@ -218,6 +218,11 @@ impl Tiles {
         });
     }
 
+    /// F in row t, as a dense matrix.
+    pub fn transition(&self, b: &mut Builder, cx: &Context, t: &Expr) -> &Array {
+        self.transition.load(b, cx, t)
+    }
+
     pub fn backward(&self, b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
         let (model, state, w) = (sweep.cx.model, &self.state, &self.w);
         let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
@@ -245,6 +250,8 @@ impl Tiles {
         let (model, state, w) = (sweep.cx.model, &self.state, &self.w);
         let (ns, nu, nx) = (model.sweep_states(), model.nu, model.nx);
         fill(b, state, ns, |_| 0.0.into());
+        let given = sweep.first_state.iter().enumerate().filter(|(_, first)| !first.is(0.0));
+        given.for_each(|(i, first)| b.set(&state.at(i), first));
         b.for_each("t", model.horizon, |b, t| {
             fill(b, w, ns, |j| state.lanes(j));
             b.for_each("input", nu, |b, input| {

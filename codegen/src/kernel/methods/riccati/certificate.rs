@@ -15,20 +15,25 @@ pub(super) fn build(b: &mut Builder, step: &Step) -> FunctionId {
         let penalty = b.bind("weighted_penalty", penalty * &method.cost_ratio);
         let (conflict, slight) = (b.lanes_var("conflict", 0.0), b.bind("slight", step.bar.slight()));
         cx.along(b, |b, at| {
-            for placed in &hard {
+            method.each_block(b, |b, placed| {
+                if placed.block.soft.is_some() {
+                    return;
+                }
                 let rho = match placed.block.interval() {
                     Some(_) => penalty.clone(),
                     None => method.stiffest_curve(b, placed, &step.bar.size, at).min(&penalty),
                 };
                 let [variance, _] = method.variance(b, placed, at);
                 for form in placed.forms.clone() {
+                    let form = &(placed.offset() + form);
                     let force = b.bind("force", at.of(&method.forces, form));
                     let gap = (&force - at.of(&method.multipliers, form)) * (&variance / &rho);
-                    let share =
-                        method.judge.conflict(&force, &gap, &at.of(&method.values, form), &slight, &variance.sqrt());
+                    // Beside a huge force, the gap is lost in that difference.
+                    let rounded = at.of(&method.values, form).abs() + force.abs() * (&variance / &rho);
+                    let share = method.judge.conflict(&force, &gap, &rounded, &slight, &variance.sqrt());
                     b.add(&conflict, select(force.abs().gt(0.0), share, 0.0));
                 }
-            }
+            });
         });
         cx.along_rows(b, method.forms.len() - first_soft, |b, i, at| {
             b.set(&at.of(&method.forces, i + first_soft), 0.0)

@@ -1,7 +1,7 @@
 //! The plan, and what follows from it: the constraints' values, the dynamics' defects and the gradient.
 
 use super::Riccati;
-use crate::ir::{Array, Builder, Expr, FunctionId};
+use crate::ir::{Array, Builder, Expr, FunctionId, select};
 use crate::kernel::At;
 use crate::kernel::algebra::forms::{Forces, Window};
 
@@ -47,12 +47,17 @@ impl Riccati<'_> {
     /// Finds s and the defects afresh from z.
     pub fn evaluate(&self, b: &mut Builder) {
         let (cx, model, origin) = (self.cx, self.cx.model, self.origin_window());
-        let increments = model.increments();
+        let (increments, (rows, forms)) = (model.increments(), self.single_forms());
+        self.each_looped_form(b, |b, form, variable, at| {
+            let origin = self.origin.as_ref().map(|origin| origin.at((&variable - model.nu).max(0)));
+            let base = origin.map_or(0.0.into(), |origin| select(variable.lt(model.nu), 0.0, origin));
+            self.store_sum(b, form, base, at.of(&self.z, variable), at);
+        });
         cx.along(b, |b, at| {
             let window = cx.window(b, &self.z, at);
-            let bases = origin.as_ref().map(|origin| cx.apply(b, &self.forms, origin, at));
-            for (form, value) in cx.apply(b, &self.forms, &window, at).into_iter().enumerate() {
-                self.store_sum(b, form, bases.as_ref().map_or(0.0.into(), |bases| bases[form].clone()), value, at);
+            let bases = origin.as_ref().map(|origin| cx.apply(b, &forms, origin, at));
+            for (k, value) in cx.apply(b, &forms, &window, at).into_iter().enumerate() {
+                self.store_sum(b, rows[k], bases.as_ref().map_or(0.0.into(), |bases| bases[k].clone()), value, at);
             }
             let offset = cx.data.values(b, &model.offset, at);
             let defects: Vec<_> = match &origin {
@@ -72,10 +77,14 @@ impl Riccati<'_> {
 
     /// ds = C step
     pub fn find_changes(&self, b: &mut Builder) {
+        let (rows, forms) = self.single_forms();
+        self.each_looped_form(b, |b, form, variable, at| {
+            b.set(&at.of(&self.changes, form), at.of(&self.step, variable))
+        });
         self.cx.along(b, |b, at| {
             let window = self.cx.window(b, &self.step, at);
-            let changes = self.cx.apply(b, &self.forms, &window, at);
-            changes.into_iter().enumerate().for_each(|(form, change)| b.set(&at.of(&self.changes, form), change));
+            let changes = self.cx.apply(b, &forms, &window, at);
+            rows.iter().zip(changes).for_each(|(form, change)| b.set(&at.of(&self.changes, *form), change));
         });
     }
 
@@ -93,13 +102,17 @@ impl Riccati<'_> {
 
     /// step = C' `series`, plus whatever forces `more` gives.
     pub fn gather(&self, b: &mut Builder, series: &Array, mut more: impl FnMut(&mut Builder, &At) -> Forces) {
+        let (rows, forms) = self.single_forms();
         let forces = |b: &mut Builder, at: &At| {
             let mut forces = more(b, at);
-            forces.add(b, "force", &self.forms, (0..).map(|form: usize| at.of(series, form)));
+            forces.add(b, "force", &forms, rows.iter().map(|form| at.of(series, *form)));
             (forces, ())
         };
         self.cx.gather(b, forces, |b, at, gradient, ()| {
             gradient.into_iter().enumerate().for_each(|(i, gradient)| b.set(&at.of(&self.step, i), at.live(gradient)));
+        });
+        self.each_looped_form(b, |b, form, variable, at| {
+            b.add(&at.of(&self.step, variable), at.live(at.of(series, form)))
         });
     }
 

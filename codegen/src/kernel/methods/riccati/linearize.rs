@@ -52,7 +52,7 @@ impl Riccati<'_> {
             let [total, on_inputs, on_states] =
                 ["total", "most_on_inputs", "most_on_states"].map(|name| b.lanes_var(name, 0.0));
             cx.along(b, |b, at| {
-                for placed in &self.blocks {
+                self.each_block(b, |b, placed| {
                     let found = match placed.block.interval() {
                         Some(bounds) => self.linearize_interval(b, placed, bounds, &setting, at),
                         None => self.linearize_curve(b, placed, &setting, at),
@@ -61,18 +61,19 @@ impl Riccati<'_> {
                     let [variance, inverse] = self.variance(b, placed, at);
                     b.add(&total, select(&holds, inverse * found.squared_gap, 0.0));
                     for (i, form) in placed.forms.clone().enumerate() {
-                        let y = at.of(&self.multipliers, form);
+                        let form = placed.offset() + form;
+                        let y = at.of(&self.multipliers, &form);
                         let largest = if cx.model.is_on_inputs(&placed.block.forms) { &on_inputs } else { &on_states };
                         b.raise(largest, select(&holds, &variance * &y * &y, 0.0));
                         b.set(&at.of(&self.forces, form), select(&holds, &found.forces[i], 0.0));
                         for j in 0..=i {
                             b.set(
-                                &at.of(&self.stiffnesses, placed.entry(i, j)),
+                                &at.of(&self.stiffnesses, placed.offset() + placed.entry(i, j)),
                                 select(&holds, &found.stiffness[i][j], 0.0),
                             );
                         }
                     }
-                }
+                });
             });
             let on_states = b.bind("on_states", on_states.max_of_lanes());
             b.set(&self.largest_force, on_inputs.max_of_lanes().max(&on_states).sqrt() / &self.cost_ratio);
@@ -85,19 +86,31 @@ impl Riccati<'_> {
     pub fn relative_bounds(
         &self,
         b: &mut Builder,
-        form: usize,
+        placed: &Placed,
         (lower, upper): (&Value, &Value),
         at: &At,
     ) -> [Expr; 2] {
-        [("room_below", lower), ("room_above", upper)].map(|(name, bound)| match bound.constant() {
+        let value = at.of(&self.values, placed.offset() + placed.forms.start);
+        let [lower, upper] = [("room_below", "lower", lower), ("room_above", "upper", upper)];
+        [lower, upper].map(|(name, side, bound)| match bound.constant() {
             Some(bound) if bound.is_infinite() => bound.into(),
             Some(bound) => {
-                let rounded = self.cx.rounded(bound);
-                b.bind(name, rounded - at.of(&self.values, form) + (bound - rounded))
+                let exact = |placed: &Placed| {
+                    placed
+                        .block
+                        .interval()
+                        .map_or(0.0, |(lower, upper)| if side == "lower" { lower } else { upper }.at(0))
+                };
+                let rounded = |bound| self.cx.rounded(bound);
+                let leading = self.looked_up(b, placed, side, |placed| rounded(exact(placed)).into(), at);
+                let rest = |placed: &Placed| (exact(placed) - rounded(exact(placed))).into();
+                let rest = self.looked_up(b, placed, &format!("{side}_remainder"), rest, at);
+                let rest = rest.unwrap_or((bound - rounded(bound)).into());
+                b.bind(name, leading.unwrap_or(rounded(bound).into()) - &value + rest)
             }
             None => {
                 let bound = self.cx.data.value(b, bound, at);
-                b.bind(name, bound - at.of(&self.values, form))
+                b.bind(name, bound - &value)
             }
         })
     }
@@ -110,9 +123,9 @@ impl Riccati<'_> {
         with: &Setting,
         at: &At,
     ) -> Linearized {
-        let (cx, form) = (self.cx, placed.forms.start);
+        let (cx, form) = (self.cx, &(placed.offset() + placed.forms.start));
         let [variance, inverse] = self.variance(b, placed, at);
-        let [lower, upper] = self.relative_bounds(b, form, bounds, at);
+        let [lower, upper] = self.relative_bounds(b, placed, bounds, at);
         let s = b.bind("moved", at.of(&self.remainders, form) + &with.length * at.of(&self.changes, form));
         let y = b.bind("multiplier", at.of(&self.multipliers, form));
         let shifted = b.bind("shifted", &s + variance * &with.compliance * &y);

@@ -15,6 +15,7 @@ mod linearize;
 mod multipliers;
 mod newton;
 mod phase;
+mod runs;
 mod search;
 mod sensitivity;
 mod step;
@@ -72,6 +73,7 @@ struct Riccati<'a> {
 }
 
 /// A block with its rows in the series.
+#[derive(Clone)]
 struct Placed<'a> {
     index: usize,
     block: &'a Block,
@@ -79,6 +81,7 @@ struct Placed<'a> {
     inverse_variance: Value,
     forms: Range<usize>,
     first_entry: usize,
+    looped: Option<runs::Looped>,
 }
 
 impl Placed<'_> {
@@ -110,6 +113,7 @@ impl<'a> Riccati<'a> {
                 inverse_variance,
                 forms: forms..forms + len,
                 first_entry: entries,
+                looped: None,
             });
             (forms, entries) = (forms + len, entries + packed(len, 0));
         }
@@ -159,6 +163,10 @@ impl Riccati<'_> {
 
     /// How far a block gives under a unit force, squared, and the reciprocal.
     fn variance(&self, b: &mut Builder, placed: &Placed, at: &At) -> [Expr; 2] {
+        if let Some(give) = self.looked_up(b, placed, "give", |placed| placed.variance.clone(), at) {
+            // The table's padding holds zeros.
+            return [give.clone(), 1.0 / give.max(self.cx.tiny())];
+        }
         [(0, placed.variance), (1, &placed.inverse_variance)].map(|(row, planned)| {
             let correction = self.cx.scales.corrections.as_ref().map(|corrections| corrections.cell(row, placed.index));
             let name = format!("{}_{}", placed.block.name, ["give", "firmness"][row]);

@@ -22,6 +22,8 @@ numbers! {
     PENALTY_FOR_NEWTON = 100.0;
     /// A gap that keeps more than this share over a round may come from a conflict.
     STUBBORN = 0.5;
+    /// If the penalty is this many times the share of the damping, the ordinary factor would round the damping away.
+    MOST_OVER_DAMPING = 1e14;
     /// Steps in one round, before the ordinary factor is taken to have lost its digits to an ill-conditioned cost.
     MOST_TRUSTING_STEPS = 40.0, 15.0;
 }
@@ -45,6 +47,8 @@ pub(super) fn round(b: &mut Builder, step: &Step, progress: &Progress, newton: &
         let penalty = b.bind("rho", &progress.penalty);
         let damping = b.bind("damping", &progress.damping);
         b.when(progress.stalls.ge(MOST_STALLS), |b| b.return_value(Status::NumericalError));
+        let dwarfs_damping = penalty.gt(cx.number(MOST_OVER_DAMPING) * &damping).and(method.is_damped());
+        b.when(dwarfs_damping, |b| b.set(&method.doubts_factor, 1));
         let steps = b.var("steps", 0);
         let (idle_steps, is_minimised) = (b.var("idle_steps", 0), b.var("is_minimised", false));
         b.when(penalty.le(cx.number(FIRST_PENALTY)), |b| b.set(&last_gap, cx.vast()));

@@ -124,12 +124,12 @@ fn find_close_rows(b: &mut Builder, step: &Step) -> Option<FunctionId> {
                 b.bind("compliance", 1.0 / (cx.number(FIRST_PENALTY) * &method.cost_ratio)),
             );
             cx.along(b, |b, at| {
-                for (placed, bounds) in
-                    method.blocks.iter().filter_map(|placed| Some((placed, placed.block.interval()?)))
-                {
-                    let ([variance, _], form) = (method.variance(b, placed, at), placed.forms.start);
+                method.each_block(b, |b, placed| {
+                    let Some(bounds) = placed.block.interval() else { return };
+                    let ([variance, _], form) =
+                        (method.variance(b, placed, at), &(placed.offset() + placed.forms.start));
                     let [lower, upper] =
-                        method.relative_bounds(b, form, bounds, at).map(|room| room.clamp(-cx.vast(), cx.vast()));
+                        method.relative_bounds(b, placed, bounds, at).map(|room| room.clamp(-cx.vast(), cx.vast()));
                     let (rest, reach) = (at.of(&method.remainders, form), b.bind("reach", &near * variance.sqrt()));
                     let shifted = b.bind("shifted", &rest + variance * &compliance * at.of(&method.multipliers, form));
                     let side = select(
@@ -140,7 +140,7 @@ fn find_close_rows(b: &mut Builder, step: &Step) -> Option<FunctionId> {
                     let side = b.bind("side", select(at.within(&placed.block.rows), side, 0.0));
                     b.add(&found, side.abs());
                     b.add(&rest, &nudge * side * reach);
-                }
+                });
             });
             b.return_value(found.sum_of_lanes().gt(0.0));
         },
