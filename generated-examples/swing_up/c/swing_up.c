@@ -1678,7 +1678,8 @@ static int is_infeasible(work *s, real penalty)
         force = v_load(&s->forces[0][t]);
         conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[0][t])) * (v_load(&s->force_box_give[0][t]) / weighted_penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_load(&s->constrained[0][t]))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[0][t]))
+            + v_abs(force) * (v_load(&s->force_box_give[0][t]) / weighted_penalty))
             + 0.25 * slight * v_sqrt(v_load(&s->force_box_give[0][t]))), v_splat(0.0));
     }
     for (t = 19 / LANES * LANES; t >= 0; t -= LANES) {

@@ -195,6 +195,11 @@ impl Bar<'_> {
         error.le(self.most_error(input))
     }
 
+    /// Whether u_0 may stand that a nudge of rows across their bounds has moved so far. Rounding gets the other half.
+    pub fn tolerates_nudge(&self, moved: &Expr) -> Expr {
+        (2.0 * moved).le(self.least_error())
+    }
+
     /// Whether a constraint is held so hard that what is left of its gap cannot be mended. `most` is its largest gain.
     pub fn is_rigid(&self, gain: &Expr, most: Expr) -> Expr {
         gain.ge(self.judge.cx.number(RIGID_GAIN).min(most))

@@ -1767,7 +1767,8 @@ fn is_infeasible(s: &mut Work, penalty: Real) -> bool {
         let force: Lanes = load(&s.forces[0], t);
         conflict = conflict + select(less(splat(0.0), abs(force)), (force * ((force
             - load(&s.multipliers[0], t)) * (load(&s.force_box_give[0], t) / splat(weighted_penalty))))
-            .sub_mul(abs(force), (splat(FEW_ROUNDINGS) * abs(load(&s.constrained[0], t)))
+            .sub_mul(abs(force), (splat(FEW_ROUNDINGS) * abs(abs(load(&s.constrained[0], t))
+            .add_mul(abs(force), load(&s.force_box_give[0], t) / splat(weighted_penalty))))
             .add_mul(splat(0.25 * slight), sqrt(load(&s.force_box_give[0], t)))), splat(0.0));
         t += LANES;
     }

@@ -122,6 +122,10 @@ impl Triangle<'_> {
         self.sweep.damp(&mut entries, damping);
         if self.sweep.cx.plan.saves_flash() && entries.len() > 2 * self.size {
             let len = entries.keys().map(|(i, _)| i + 1).max().unwrap_or(0);
+            // Both triangles, so that it can be the table of the cost's gradient too.
+            let mirrored = entries.iter().filter(|(_, entry)| entry.literal().is_some());
+            let mirrored: Vec<_> = mirrored.map(|((i, j), entry)| ((*j, *i), entry.clone())).collect();
+            entries.extend(mirrored);
             let constants = super::tiled::take_constants(b, self.sweep.cx, &mut entries, len);
             b.for_each("i", len, |b, i| {
                 b.for_each("j", i + 1, |b, j| b.add(&self.rows.cell(i, j), constants.cell(i, j)))

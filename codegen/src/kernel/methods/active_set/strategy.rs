@@ -116,6 +116,7 @@ impl Strategy<'_> {
             "Makes violated rows active until there is none. Returns the status, or UNDECIDED.",
             |b| {
                 let (repairs, excused) = (b.var("repairs", 0), b.var("excused", 0.0));
+                let close_rows = verdict::CloseRows::new(b, rows);
                 let most_passes = Expr::from(MOST_ENTRIES_PER_SLOT) * slots.capacity + MOST_REPAIRS;
                 b.repeat_up_to(select(cx.may_stop(), most_passes, &cx.budget), |b| {
                     let violation = b.call_as("near_violation", price, &[]);
@@ -151,8 +152,12 @@ impl Strategy<'_> {
                             b,
                             (!holds_states).and(bar.is_negligible(&(&error / cx.epsilon()), false.into())),
                         );
-                        let status = b.call_as("status", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
-                        b.return_value(status);
+                        let goes_on = close_rows.test(b, slots, &bar, &error);
+                        b.when(!goes_on, |b| {
+                            let status =
+                                b.call_as("status", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
+                            b.return_value(status);
+                        });
                     });
                     b.when(cx.is_out_of_budget(), |b| b.return_value(Status::MaxIterations));
                     let repair = |b: &mut Builder| {

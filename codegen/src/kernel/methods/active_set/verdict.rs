@@ -3,7 +3,8 @@
 use super::Rows;
 use super::slots::Slots;
 use super::state::State;
-use crate::ir::{Builder, Expr, FunctionId, Type, dot, select};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
+use crate::kernel::constants::FEW_ROUNDINGS;
 use crate::kernel::judge::{Bar, undecided};
 
 /// The bar for the present values. Their rounding follows the start and the multipliers' travel.
@@ -15,22 +16,55 @@ pub(super) fn bar<'a>(b: &mut Builder, rows: &Rows<'a>) -> Bar<'a> {
     rows.judge.bar(b, sizes, (dot(&start, &start) + &rows.travel).sqrt())
 }
 
-/// Returns `undecided` if a row on a state is active, and some free row is too close to its bound to call.
-fn refuse_close_rows(b: &mut Builder, slots: &Slots, bar: &Bar, error: &Expr) {
-    let (rows, model) = (slots.rows, slots.rows.cx.model);
-    let on_inputs = rows.plan.lines.partition_point(|line| model.is_on_inputs(std::slice::from_ref(&line.form)));
-    if bar.too_close().is(0.0) || on_inputs == rows.plan.lines.len() {
-        return;
+/// Rows that are too close to their bounds to call. Beside an active row on a state they may nearly depend on it, and
+/// then move u_0 far. So they are nudged across, and the steps go on: u_0 has to stay where it was.
+pub(super) struct CloseRows {
+    is_nudged: Expr,
+    first_input: Array,
+}
+
+impl CloseRows {
+    pub fn new(b: &mut Builder, rows: &Rows) -> Self {
+        let dims = Dims::Vector(Len::exact(rows.cx.model.nu));
+        Self { is_nudged: b.var("is_nudged", false), first_input: b.local("unnudged_input", dims) }
     }
-    let (last, near) = (b.var("last_active_row", 0), b.bind("near", bar.too_close().max(error)));
-    b.for_each("k", &slots.used, |b, k| b.raise(&last, slots.row.at(k)));
-    b.when(last.ge(on_inputs * model.horizon), |b| {
-        b.for_each("i", rows.plan.rows(), |b, i| {
-            let room = (rows.upper.at(i) - rows.values.at(i)).abs().min((rows.values.at(i) - rows.lower.at(i)).abs());
-            let is_loose = State::Free.is(&rows.states.of(i)).or(State::Parked.is(&rows.states.of(i)));
-            b.when((room * rows.scale.at(i)).le(&near).and(is_loose), |b| b.return_value(undecided()));
+
+    /// Returns whether the steps have to go on. The function returns `undecided` if an earlier nudge has moved u_0.
+    pub fn test(&self, b: &mut Builder, slots: &Slots, bar: &Bar, error: &Expr) -> Expr {
+        let (rows, cx, model) = (slots.rows, slots.rows.cx, slots.rows.cx.model);
+        let on_inputs = rows.plan.lines.partition_point(|line| model.is_on_inputs(std::slice::from_ref(&line.form)));
+        if bar.too_close().is(0.0) || on_inputs == rows.plan.lines.len() {
+            return false.into();
+        }
+        b.for_each("j", model.nu, |b, j| {
+            let input = b.bind("input", rows.values.at(j * model.horizon));
+            b.when(&self.is_nudged, |b| {
+                let moved = cx.scales.scaled(j, (&input - self.first_input.at(j)).abs());
+                b.when(!bar.tolerates_nudge(&moved), |b| b.return_value(undecided()));
+            });
+            b.set(&self.first_input.at(j), input);
         });
-    });
+        let (last, goes_on) = (b.var("last_active_row", 0), b.var("goes_on", false));
+        b.for_each("k", &slots.used, |b, k| b.raise(&last, slots.row.at(k)));
+        b.when(last.ge(on_inputs * model.horizon).and(!self.is_nudged.clone()), |b| {
+            let near = b.bind("near", bar.too_close().max(error));
+            let across = b.bind("across", 2.0 * &near + bar.rounded_primal());
+            b.for_each("i", rows.plan.rows(), |b, i| {
+                let value = b.bind("value", rows.values.at(i));
+                let [above, below] = [&rows.upper, &rows.lower].map(|bound| (bound.at(i) - &value).abs());
+                let is_parked = State::Parked.is(&rows.states.of(i)).and(rows.linear.is_some());
+                let is_loose = State::Free.is(&rows.states.of(i)).or(&is_parked);
+                b.when((above.min(&below) * rows.scale.at(i)).le(&near).and(is_loose), |b| {
+                    let side = select(above.lt(&below), 1.0, -1.0) * select(is_parked, -1.0, 1.0);
+                    let length = &across / rows.scale.at(i) + 2.0 * cx.number(FEW_ROUNDINGS) * value.abs();
+                    b.set(&rows.values.at(i), &value + side * length);
+                    b.set(&goes_on, true);
+                });
+            });
+            b.set(&self.is_nudged, &goes_on);
+        });
+        goes_on
+    }
 }
 
 /// What rounding does to the inputs themselves. A far row pushes on every input before it, and those pushes cancel.
@@ -55,7 +89,6 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
     b.function("confirm_active_set", doc, |b| {
         let [error, size, magnitude] = ["error", "size", "magnitude"].map(|name| b.parameter(name, Type::Real));
         let (bar, used) = (rows.judge.bar_at(size, magnitude), b.bind("used", &slots.used));
-        refuse_close_rows(b, slots, &bar, &error);
         let direct = cancellation(b, slots);
         // The trace of the scaled inverse bounds the squared gain from the active rows to any signal.
         let trace = b.var("trace", 1.0);
