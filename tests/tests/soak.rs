@@ -33,8 +33,8 @@ fn no_answer_in_a_noisy_loop_is_wrong_or_unsafe_and_few_are_undecided() {
 /// Loops that end where rounding is easily taken for an optimum.
 #[test]
 fn single_precision_is_not_wrong_beside_huge_states_or_rows_that_nearly_depend() {
-    use Family::{DeadTime, Glitches, Offsets};
-    let loops = [(DeadTime, 14, 24), (Glitches, 15, 13), (Glitches, 23, 46), (Offsets, 24, 43)];
+    use Family::{ConeApex, DeadTime, Glitches, Offsets};
+    let loops = [(DeadTime, 14, 24), (Glitches, 15, 13), (Glitches, 23, 46), (Offsets, 24, 43), (ConeApex, 28, 245)];
     check_each(loops, |(family, seed, length)| {
         let (plant, mut run) = (family.plant(seed), Run::record(family, seed, length));
         let answers = run.answers(&Mpcgen::built().precision("f32"), Target::NativeC, &plant, &plant.units)?;

@@ -26,7 +26,9 @@ pub(super) struct CloseRows {
 impl CloseRows {
     pub fn new(b: &mut Builder, rows: &Rows) -> Self {
         let dims = Dims::Vector(Len::exact(rows.cx.model.nu));
-        Self { is_nudged: b.var("is_nudged", false), first_input: b.local("unnudged_input", dims) }
+        let first_input = b.local("unnudged_input", dims);
+        b.for_each("j", rows.cx.model.nu, |b, j| b.set(&first_input.at(j), 0.0));
+        Self { is_nudged: b.var("is_nudged", false), first_input }
     }
 
     /// Returns whether the steps have to go on. The function returns `undecided` if an earlier nudge has moved u_0.

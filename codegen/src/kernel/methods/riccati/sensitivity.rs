@@ -1,8 +1,8 @@
 //! Finds out whether rounding could have moved u_0, by shaking the problem as rounding does and solving again.
 
-use super::newton::LEAST_DAMPING;
+use super::newton::{LEAST_DAMPING, MOST_STIFFNESS};
 use super::step::Step;
-use super::{FIRST_PENALTY, Riccati};
+use super::{FIRST_PENALTY, Placed, Riccati};
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
 use crate::kernel::algebra::sparse::SparseRow;
 use crate::kernel::constants::counts;
@@ -36,6 +36,14 @@ impl<'a> Sensitivity<'a> {
         let doc = "Shakes the problem by its rounding. Returns SOLVED if a Newton step then leaves u_0 where it is.";
         let run = b.function("confirm", doc, |b| {
             let stiffness = b.parameter("stiffness", Type::Real);
+            let is_curved = |placed: &Placed| placed.block.soft.is_none() && placed.block.interval().is_none();
+            let may_hide_gap = method.origin.is_some() && cx.plan.sequential.is_none();
+            b.when(may_hide_gap && method.blocks.iter().any(is_curved), |b| {
+                // The rounding of huge multipliers hides a curved set's gap. At this penalty they drop out of it.
+                let [length, stiffest] = [0.0.into(), cx.number(MOST_STIFFNESS)];
+                let gap = b.call_as("gap", step.linearize, &[length, stiffest.clone(), stiffest]);
+                b.when(!gap.le(bar.least_error()), |b| b.return_value(Status::NumericalError));
+            });
             b.call(save, &[]);
             b.call(method.random.restart, &[]);
             let first = cx.bind_named(b, "first", (0..cx.model.nu).map(|j| method.z.cell(j, 0)));
