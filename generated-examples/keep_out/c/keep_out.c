@@ -2634,7 +2634,7 @@ static void reset(work *s)
 static integer solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
     integer j, objection, status;
-    real faults, all_faults;
+    real faults;
     s->tolerance = tolerance;
     s->budget = max_iterations;
     s->pipg_iterations = 0;
@@ -2647,10 +2647,10 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
         faults = faults + r_nan_unless_finite(given);
         s->start[j] = r_is_finite(given) ? given : s->first_input[j];
     }
-    all_faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+    faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
         + r_nan_unless_finite(x0[3]));
     objection = take_in_changes(s);
-    status = (r_is_finite(all_faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
+    status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
     if (status == SOLVED) {
         integer i, verdict;
         real motion;

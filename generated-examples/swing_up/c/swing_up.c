@@ -3658,7 +3658,7 @@ static void reset(work *s)
 static integer solve(work *s, const real *x0, real tolerance, integer max_iterations, integer max_linearizations)
 {
     integer objection, status;
-    real faults, given, all_faults;
+    real faults, given;
     s->tolerance = tolerance;
     s->budget = max_iterations;
     s->most_linearizations = max_linearizations;
@@ -3670,10 +3670,10 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
     given = s->u_prev[0];
     faults = faults + r_nan_unless_finite(given);
     s->start[0] = r_is_finite(given) ? given : s->first_input[0];
-    all_faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+    faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
         + r_nan_unless_finite(x0[3]));
     objection = take_in_changes(s);
-    status = (r_is_finite(all_faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
+    status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
     if (status == SOLVED) {
         integer i, verdict;
         real motion, size, answer;

@@ -31,7 +31,11 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
             b.add(&faults, given.nan_unless_finite());
             b.set(&cx.start.at(j), select(given.is_finite(), &given, first_input.at(j)));
         });
-        let faults = b.bind("all_faults", faults + sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
+        if cx.plan.saves_flash() || cx.plan.problem.options.optimize == crate::problem::Optimize::Size {
+            b.for_each("i", nx, |b, i| b.add(&faults, x0.at(i).nan_unless_finite()));
+        } else {
+            b.add(&faults, sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
+        }
         let objection = b.call_as("objection", accept, &[]);
         let is_valid = faults.is_finite().and(cx.tolerance.ge(0.0)).and(pending.bad_call.equals(0));
         let status = b.var("status", select(is_valid, objection, Status::InvalidInput));

@@ -2575,10 +2575,10 @@ pub fn solve(s: &mut Work, x0: Input<'_, 4>, tolerance: Real, max_iterations: is
         s.start[j] = choose(is_finite(given), given, s.first_input[j]);
         j += 1;
     }
-    let all_faults: Real = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1])
-        + nan_unless_finite(x0[2]) + nan_unless_finite(x0[3]));
+    faults = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1]) + nan_unless_finite(x0[2])
+        + nan_unless_finite(x0[3]));
     let objection = take_in_changes(s);
-    let mut status: isize = choose((is_finite(all_faults) && 0.0 <= s.tolerance)
+    let mut status: isize = choose((is_finite(faults) && 0.0 <= s.tolerance)
         && s.bad_call == 0, objection, INVALID_INPUT);
     if status == SOLVED {
         let mut motion: Real = 0.0;

@@ -3785,10 +3785,10 @@ pub fn solve(s: &mut Work, x0: Input<'_, 4>, tolerance: Real, max_iterations: is
     let given: Real = s.u_prev[0];
     faults = faults + nan_unless_finite(given);
     s.start[0] = choose(is_finite(given), given, s.first_input[0]);
-    let all_faults: Real = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1])
-        + nan_unless_finite(x0[2]) + nan_unless_finite(x0[3]));
+    faults = faults + (nan_unless_finite(x0[0]) + nan_unless_finite(x0[1]) + nan_unless_finite(x0[2])
+        + nan_unless_finite(x0[3]));
     let objection = take_in_changes(s);
-    let mut status: isize = choose((is_finite(all_faults) && 0.0 <= s.tolerance)
+    let mut status: isize = choose((is_finite(faults) && 0.0 <= s.tolerance)
         && s.bad_call == 0, objection, INVALID_INPUT);
     if status == SOLVED {
         let mut motion: Real = 0.0;
