@@ -31,6 +31,7 @@ mod host;
 mod interpret;
 mod ir;
 mod kernel;
+mod keywords;
 mod numerics;
 mod plan;
 mod print;

@@ -1,20 +1,8 @@
 //! The words that no printed name may be. One list serves both languages, so that a name is the same in each.
 
+use crate::keywords::{C, CPP, RUST};
 use std::collections::HashSet;
 use std::sync::LazyLock;
-
-const RUST: &str = "Self abstract as async await become box break const continue crate do dyn else enum extern false \
-    final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self static struct \
-    super trait true try type typeof unsafe unsized use virtual where while yield";
-
-const C: &str = "alignas alignof asm auto bool case char constexpr default double float goto inline int long nullptr \
-    register restrict short signed sizeof static_assert switch thread_local typedef typeof_unqual union unsigned void \
-    volatile";
-
-/// The header, which has the fields, may be included from C++.
-const CPP: &str = "and and_eq bitand bitor catch class compl concept consteval constinit decltype delete explicit \
-    export friend mutable namespace new noexcept not not_eq operator or or_eq private protected public requires \
-    template this throw typeid typename using xor xor_eq";
 
 /// Keywords of compilers for DOS, Windows, 8- and 16-bit chips, signal processors and PowerPC.
 const DIALECTS: &str = "alien bank0 bank1 bank2 bank3 bdata bit cdecl code compact cregister data eeprom far fortran \
