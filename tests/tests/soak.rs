@@ -44,6 +44,16 @@ fn single_precision_is_not_wrong_beside_huge_states_or_rows_that_nearly_depend()
     });
 }
 
+/// The hard limits can be met here, and yet the multipliers look like a certificate that they cannot.
+#[test]
+fn a_feasible_problem_of_prices_alone_is_not_called_infeasible() -> Result<(), String> {
+    let (plant, mut run) = (Family::Prices.plant(15), Run::record(Family::Prices, 15, 132));
+    let answers = run.answers(&Mpcgen::built().precision("f64"), Target::NativeC, &plant, &plant.units)?;
+    let tally = run.judge(&plant, &answers);
+    ensure!(!tally.complaints.iter().any(|(outcome, _)| outcome.is_wrong()), "{:?}", tally.complaints);
+    Ok(())
+}
+
 /// Each changes one thing about plain units, by a factor that is no power of two.
 fn rewritings(plain: &Units, dice: &mut fastrand::Rng) -> [(&'static str, Units); 5] {
     let mut draw = |len: usize, most: f64| (0..len).map(|_| most.powf(2.0 * dice.f64() - 1.0)).collect::<Vec<_>>();

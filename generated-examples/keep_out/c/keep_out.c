@@ -1284,6 +1284,9 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
 static void renew_factor(work *s, real stiffness, real damping)
 {
     if (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor) {
+        if (0 < s->holds_factor) {
+            return;
+        }
         assemble(s, 0.0);
         factor_by_rotations(s, damping);
         s->has_factor = 0;
@@ -1593,6 +1596,7 @@ static integer confirm(work *s, real stiffness)
             }
         }
         close_defects(s, stiffness);
+        s->holds_factor = 1;
         is_still = 0;
         for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
             for (t = 0; t < 25; t += LANES) {
@@ -1628,9 +1632,11 @@ static integer confirm(work *s, real stiffness)
         }
         restore_checkpoint(s);
         if (!is_still) {
+            s->holds_factor = 0;
             return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
         }
     }
+    s->holds_factor = 0;
     return SOLVED;
 }
 

@@ -220,6 +220,8 @@ typedef struct {
     keep_out_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     keep_out_int stalls;
+    /* Whether the last factor by rotations is known to stand. */
+    keep_out_int holds_factor;
     /* The Newton steps since they last began. */
     keep_out_int steps_in_run;
     /* Those of them that did not beat the best residual. */

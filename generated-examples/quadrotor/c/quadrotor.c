@@ -291,8 +291,6 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #define ROW_EXCUSED 4
 /* Start from the last active set as it is. */
 #define GUESS_SAME 0
-/* Start from the last active set, one row earlier, with a new inverse. */
-#define GUESS_REBUILT 3
 /* A row that is held on its bound. */
 #define ROW_HELD 2
 /* A soft row that gives way against its quadratic price. */
@@ -354,9 +352,6 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #define SCORE_MEMORY 0.7
 /* What a wrongly guessed row costs, in steps: it also draws other rows in that have to leave again. */
 #define WRONG_ROW_COST 1.5
-/* If a shift replaces this share of the active rows, a new inverse is cheaper: adding a row costs about
- * two drops. */
-#define SCATTERED 0.6
 /* What moving a stretch of active rows costs, in steps: one row leaves and one joins, with no search to
  * wait for. */
 #define STRETCH_COST 0.5
@@ -375,6 +370,30 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #define ROUNDING_FLOOR 4.440892098500626e-14
 /* Rounding excuses a residual of at most this share of the inputs' range. */
 #define MOST_ROUNDING 0.0001
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X0 65.61932362015499
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X1 65.54369524258058
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X2 35.25865372166811
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X3 56.43576322828279
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X4 56.54586992667277
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X5 70.98810064190845
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X6 18.432052987778686
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X7 18.417648071215503
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X8 5.459577666478081
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X9 1.5031800071161476
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X10 1.50723002249561
+/* Takes this signal to scaled units. */
+#define TO_SCALED_X11 5.495288483008397
 /* Takes this signal to scaled units. */
 #define TO_SCALED_U0 3.1808543280569315
 /* Takes this signal to scaled units. */
@@ -8634,38 +8653,11 @@ static integer inherited_state(const work *s, integer index, integer from)
 static int warm_start(work *s, integer guess)
 {
     integer shift, first, last, used, slot, line;
-    int moves, rebuilds;
+    int moves;
     moves = s->slots_used < s->budget - s->pipg_iterations - s->newton_steps && !(guess == GUESS_SAME);
     shift = moves ? 1 : 0;
-    rebuilds = moves && guess == GUESS_REBUILT;
     first = 160;
     last = -1;
-    if (rebuilds) {
-        integer i, j;
-        for (slot = 0; slot < s->slots_used; slot += 1) {
-            if (0.0 < s->shared.active_set.variance[slot]) {
-                first = i_min(first, s->shared.active_set.slot_row[slot]);
-                last = i_max(last, s->shared.active_set.slot_row[slot]);
-            }
-            SHORT_LOOP;
-        }
-        used = s->slots_used;
-        for (i = 0; i < used; i += 1) {
-            for (j = 0; j < used; j += LANES) {
-                v_store(&s->shared.active_set.inverse[i][j], v_splat(0.0));
-            }
-            SHORT_LOOP;
-        }
-        for (j = 0; j < used; j += LANES) {
-            v_store(&s->shared.active_set.multiplier[j], v_splat(0.0));
-            v_store(&s->shared.active_set.pending[j], v_splat(0.0));
-            v_store(&s->shared.active_set.least[j], v_splat(0.0));
-            v_store(&s->shared.active_set.most[j], v_splat(0.0));
-            v_store(&s->shared.active_set.target[j], v_splat(0.0));
-            v_store(&s->shared.active_set.variance[j], v_splat(0.0));
-        }
-        s->slots_used = 0;
-    }
     used = s->slots_used;
     for (slot = used - 1; slot >= 0; slot -= 1) {
         if (0.0 < s->shared.active_set.variance[slot]) {
@@ -8695,7 +8687,7 @@ static int warm_start(work *s, integer guess)
             integer index, wanted;
             index = 10 * line + t;
             wanted = inherited_state(s, index, index + (t < 9 ? shift : 0));
-            if (!(wanted == s->shared.active_set.row_state[index]) || (rebuilds && !(wanted == ROW_FREE))) {
+            if (!(wanted == s->shared.active_set.row_state[index])) {
                 set_state(s, index, wanted);
                 if (i_max(wanted, -wanted) == ROW_HELD || i_max(wanted, -wanted) == ROW_YIELDING) {
                     real schur;
@@ -8725,7 +8717,7 @@ static int warm_start(work *s, integer guess)
 /* Scores the guesses by the last solve's active set, and returns the best. */
 static integer choose_guess(work *s)
 {
-    integer k, shifted, best;
+    integer k, best;
     real stretches;
     if (s->motion <= 0.0) {
         return GUESS_SAME;
@@ -8762,8 +8754,7 @@ static integer choose_guess(work *s)
         }
         SHORT_LOOP;
     }
-    shifted = SCATTERED * (real)s->earlier_count <= stretches ? GUESS_REBUILT : GUESS_SHIFTED;
-    best = s->keep_saving <= s->shift_saving ? shifted : GUESS_SAME;
+    best = s->keep_saving <= s->shift_saving ? GUESS_SHIFTED : GUESS_SAME;
     s->last_guess = r_max(s->shift_saving, s->keep_saving) < 0.0 ? GUESS_EMPTY : best;
     s->shift_saving = s->shift_saving - STRETCH_COST * stretches;
     return s->last_guess;
@@ -8978,7 +8969,9 @@ static integer confirm_active_set(work *s, real error, real size, real magnitude
             SHORT_LOOP;
         }
         is_right = is_right && error * (1.0
-            + r_sqrt(squared_gain) / (j == 3 ? 0.31320014384038514 : (j == 2 ? 0.31294263141982426 : (j == 1 ? 0.3137854815583011 : (j == 0 ? 0.31438094828154667 : 0.0))))) <= r_max(MOST_ERROR * LEAST_RANGE, r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD), r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)));
+            + r_sqrt(squared_gain) * TO_SCALED[j]) <= r_max(MOST_ERROR * LEAST_RANGE,
+            r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD),
+            r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)));
     }
     if (is_right) {
         return SOLVED;
@@ -8990,39 +8983,39 @@ static integer confirm_active_set(work *s, real error, real size, real magnitude
 static OUT_OF_LINE integer iterate(work *s)
 {
     integer repairs, most_passes, pass;
-    real excused;
+    real excused, scaled_x0, scaled_x1, scaled_x2, scaled_x3, scaled_x4, scaled_x5, scaled_x6, scaled_x7,
+        scaled_x8, scaled_x9, scaled_x10, scaled_x11, squared_start;
     repairs = 0;
     excused = 0.0;
+    scaled_x0 = TO_SCALED_X0 * s->start[4];
+    scaled_x1 = TO_SCALED_X1 * s->start[5];
+    scaled_x2 = TO_SCALED_X2 * s->start[6];
+    scaled_x3 = TO_SCALED_X3 * s->start[7];
+    scaled_x4 = TO_SCALED_X4 * s->start[8];
+    scaled_x5 = TO_SCALED_X5 * s->start[9];
+    scaled_x6 = TO_SCALED_X6 * s->start[10];
+    scaled_x7 = TO_SCALED_X7 * s->start[11];
+    scaled_x8 = TO_SCALED_X8 * s->start[12];
+    scaled_x9 = TO_SCALED_X9 * s->start[13];
+    scaled_x10 = TO_SCALED_X10 * s->start[14];
+    scaled_x11 = TO_SCALED_X11 * s->start[15];
+    squared_start = scaled_x0 * scaled_x0 + scaled_x1 * scaled_x1 + scaled_x2 * scaled_x2 + scaled_x3 * scaled_x3
+        + scaled_x4 * scaled_x4 + scaled_x5 * scaled_x5 + scaled_x6 * scaled_x6 + scaled_x7 * scaled_x7
+        + scaled_x8 * scaled_x8 + scaled_x9 * scaled_x9 + scaled_x10 * scaled_x10 + scaled_x11 * scaled_x11;
     most_passes = 0.0 < s->tolerance ? 44 * MOST_ENTRIES_PER_SLOT + MOST_REPAIRS : s->budget;
     for (pass = 0; pass < most_passes; pass += 1) {
-        real near_violation, violation, scaled_x0, scaled_x1, scaled_x2, scaled_x3, scaled_x4, scaled_x5,
-            scaled_x6, scaled_x7, scaled_x8, scaled_x9, scaled_x10, scaled_x11, size_u0, size_u1, size_u2, size_u3,
-            input_size, magnitude, threshold, most_violation, residual;
+        real near_violation, violation, size_u0, size_u1, size_u2, size_u3, input_size, magnitude, threshold,
+            most_violation, residual;
         int is_met;
         near_violation = price(s);
         violation = near_violation;
-        scaled_x0 = 65.61932362015499 * s->start[4];
-        scaled_x1 = 65.54369524258058 * s->start[5];
-        scaled_x2 = 35.25865372166811 * s->start[6];
-        scaled_x3 = 56.43576322828279 * s->start[7];
-        scaled_x4 = 56.54586992667277 * s->start[8];
-        scaled_x5 = 70.98810064190845 * s->start[9];
-        scaled_x6 = 18.432052987778686 * s->start[10];
-        scaled_x7 = 18.417648071215503 * s->start[11];
-        scaled_x8 = 5.459577666478081 * s->start[12];
-        scaled_x9 = 1.5031800071161476 * s->start[13];
-        scaled_x10 = 1.50723002249561 * s->start[14];
-        scaled_x11 = 5.495288483008397 * s->start[15];
         size_u0 = TO_SCALED_U0 * r_abs(s->values[0]);
         size_u1 = TO_SCALED_U1 * r_abs(s->values[10]);
         size_u2 = TO_SCALED_U2 * r_abs(s->values[20]);
         size_u3 = TO_SCALED_U3 * r_abs(s->values[30]);
         input_size = r_min(r_max(r_min(r_min(r_min(size_u0, size_u1), size_u2), size_u3),
             IDLE_SHARE * r_max(r_max(r_max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
-        magnitude = r_sqrt(scaled_x0 * scaled_x0 + scaled_x1 * scaled_x1 + scaled_x2 * scaled_x2
-            + scaled_x3 * scaled_x3 + scaled_x4 * scaled_x4 + scaled_x5 * scaled_x5 + scaled_x6 * scaled_x6
-            + scaled_x7 * scaled_x7 + scaled_x8 * scaled_x8 + scaled_x9 * scaled_x9 + scaled_x10 * scaled_x10
-            + scaled_x11 * scaled_x11 + s->travel);
+        magnitude = r_sqrt(squared_start + s->travel);
         threshold = r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * input_size, LEAST_THRESHOLD),
             r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE));
         most_violation = r_max(EXACT_SHARE * threshold, r_min(0.25 * ROUNDING_FLOOR * magnitude,
@@ -9045,8 +9038,7 @@ static OUT_OF_LINE integer iterate(work *s)
             integer status;
             real error;
             error = r_max(violation + residual, excused) + EPSILON * magnitude;
-            if (!(0 < s->slots_used)
-                && PLAIN_GAIN * EPSILON * (1.0 / EPSILON) * error <= r_max(MOST_ERROR * LEAST_RANGE, threshold)) {
+            if (!(0 < s->slots_used) && PLAIN_GAIN * error <= r_max(MOST_ERROR * LEAST_RANGE, threshold)) {
                 return SOLVED;
             }
             status = confirm_active_set(s, error, input_size, magnitude);
@@ -10324,6 +10316,9 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
 static void renew_factor(work *s, real stiffness, real damping)
 {
     (void)stiffness;
+    if (0 < s->holds_factor) {
+        return;
+    }
     factor_by_rotations(s, damping);
 }
 
@@ -10690,6 +10685,7 @@ static integer confirm(work *s, real stiffness)
             }
         }
         close_defects(s, stiffness);
+        s->holds_factor = 1;
         is_still = 0;
         for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
             for (i = 0; i < 16; i += 1) {
@@ -10723,9 +10719,11 @@ static integer confirm(work *s, real stiffness)
         }
         restore_checkpoint(s);
         if (!is_still) {
+            s->holds_factor = 0;
             return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
         }
     }
+    s->holds_factor = 0;
     return SOLVED;
 }
 

@@ -13,7 +13,7 @@
  * x: x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11
  * u: u0, u1, u2, u3
  *
- * RAM: 30544 bytes on a 32-bit chip, 30704 on AArch64, and 42304 on x86-64, for each solver.
+ * RAM: 30552 bytes on a 32-bit chip, 30720 on AArch64, and 42304 on x86-64, for each solver.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef QUADROTOR_MPCGEN_H
@@ -267,6 +267,8 @@ typedef struct {
     quadrotor_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     quadrotor_int stalls;
+    /* Whether the last factor by rotations is known to stand. */
+    quadrotor_int holds_factor;
     /* The Newton steps since they last began. */
     quadrotor_int steps_in_run;
     /* Those of them that did not beat the best residual. */

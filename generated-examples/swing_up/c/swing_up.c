@@ -1132,6 +1132,9 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
 static void renew_factor(work *s, real stiffness, real damping)
 {
     if (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor) {
+        if (0 < s->holds_factor) {
+            return;
+        }
         factor_by_rotations(s, damping);
         s->has_factor = 0;
     } else {
@@ -1424,6 +1427,7 @@ static integer confirm(work *s, real stiffness)
             s->forces[0][t] = s->forces[0][t] + EPSILON * sign * s->forces[0][t];
         }
         close_defects(s, stiffness);
+        s->holds_factor = 1;
         is_still = 0;
         for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
             for (t = 0; t < 20; t += LANES) {
@@ -1444,9 +1448,11 @@ static integer confirm(work *s, real stiffness)
         }
         restore_checkpoint(s);
         if (!is_still) {
+            s->holds_factor = 0;
             return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
         }
     }
+    s->holds_factor = 0;
     return SOLVED;
 }
 

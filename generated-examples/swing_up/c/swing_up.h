@@ -338,6 +338,8 @@ typedef struct {
     swing_up_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     swing_up_int stalls;
+    /* Whether the last factor by rotations is known to stand. */
+    swing_up_int holds_factor;
     /* The Newton steps since they last began. */
     swing_up_int steps_in_run;
     /* Those of them that did not beat the best residual. */

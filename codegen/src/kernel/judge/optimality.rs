@@ -174,6 +174,11 @@ impl Bar<'_> {
             .le(self.least_error())
     }
 
+    /// Whether an error in the rows' values is too small to matter, while no limit on a state is active.
+    pub fn is_negligible_error(&self, error: &Expr) -> Expr {
+        (self.judge.cx.number(PLAIN_GAIN) * error).le(self.least_error())
+    }
+
     /// Whether rounding numbers of this size is by itself more than u_0 may be off by.
     pub fn is_hopeless(&self, rounded: &Expr) -> Expr {
         (self.judge.cx.epsilon() * rounded).gt(self.judge.cx.number(LATER_INPUTS) * self.least_error())

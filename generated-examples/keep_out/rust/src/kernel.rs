@@ -165,6 +165,8 @@ pub struct Work {
     pub is_cut: isize,
     /// The rounds that have had nothing left to tighten.
     pub stalls: isize,
+    /// Whether the last factor by rotations is known to stand.
+    pub holds_factor: isize,
     /// The Newton steps since they last began.
     pub steps_in_run: isize,
     /// Those of them that did not beat the best residual.
@@ -1180,6 +1182,9 @@ fn linearize(s: &mut Work, length: Real, penalty: Real, stiffness: Real) -> Real
 /// Factors the rows up to the last one that changed.
 fn renew_factor(s: &mut Work, stiffness: Real, damping: Real) {
     if STIFFEST_ORDINARY < stiffness || 0 < s.doubts_factor {
+        if 0 < s.holds_factor {
+            return;
+        }
         assemble(s, 0.0);
         factor_by_rotations(s, damping);
         s.has_factor = 0;
@@ -1527,6 +1532,7 @@ fn confirm(s: &mut Work, stiffness: Real) -> isize {
             i += 1;
         }
         close_defects(s, stiffness);
+        s.holds_factor = 1;
         let mut is_still: bool = false;
         let mut pass: isize = 0;
         while pass < MOST_REFINEMENTS {
@@ -1565,10 +1571,12 @@ fn confirm(s: &mut Work, stiffness: Real) -> isize {
         }
         restore_checkpoint(s);
         if !is_still {
+            s.holds_factor = 0;
             return choose(s.budget <= s.pipg_iterations + s.newton_steps, MAX_ITERATIONS, NUMERICAL_ERROR);
         }
         shake += 1;
     }
+    s.holds_factor = 0;
     SOLVED
 }
 

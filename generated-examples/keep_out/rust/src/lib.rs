@@ -78,7 +78,7 @@ pub struct Info {
 ///
 /// Spec hash: 36a70eaf758a3220. Sample time: not stated in the spec.
 ///
-/// It takes 25256 bytes on a 32-bit chip, 26224 on AArch64, and 31744 on x86-64.
+/// It takes 25256 bytes on a 32-bit chip, 26240 on AArch64, and 31744 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,

@@ -138,6 +138,8 @@ pub struct Work {
     pub is_cut: isize,
     /// The rounds that have had nothing left to tighten.
     pub stalls: isize,
+    /// Whether the last factor by rotations is known to stand.
+    pub holds_factor: isize,
     /// The Newton steps since they last began.
     pub steps_in_run: isize,
     /// Those of them that did not beat the best residual.
@@ -287,8 +289,6 @@ const ROW_FREE: isize = 0;
 const ROW_EXCUSED: isize = 4;
 /// Start from the last active set as it is.
 const GUESS_SAME: isize = 0;
-/// Start from the last active set, one row earlier, with a new inverse.
-const GUESS_REBUILT: isize = 3;
 /// A row that is held on its bound.
 const ROW_HELD: isize = 2;
 /// A soft row that gives way against its quadratic price.
@@ -350,9 +350,6 @@ const CLEARLY_INDEPENDENT: Real = 1000.0;
 const SCORE_MEMORY: Real = 0.7;
 /// What a wrongly guessed row costs, in steps: it also draws other rows in that have to leave again.
 const WRONG_ROW_COST: Real = 1.5;
-/// If a shift replaces this share of the active rows, a new inverse is cheaper: adding a row costs about
-/// two drops.
-const SCATTERED: Real = 0.6;
 /// What moving a stretch of active rows costs, in steps: one row leaves and one joins, with no search to
 /// wait for.
 const STRETCH_COST: Real = 0.5;
@@ -371,6 +368,30 @@ const LEAST_THRESHOLD: Real = 1e-30;
 const ROUNDING_FLOOR: Real = 4.440892098500626e-14;
 /// Rounding excuses a residual of at most this share of the inputs' range.
 const MOST_ROUNDING: Real = 0.0001;
+/// Takes this signal to scaled units.
+const TO_SCALED_X0: Real = 65.61932362015499;
+/// Takes this signal to scaled units.
+const TO_SCALED_X1: Real = 65.54369524258058;
+/// Takes this signal to scaled units.
+const TO_SCALED_X2: Real = 35.25865372166811;
+/// Takes this signal to scaled units.
+const TO_SCALED_X3: Real = 56.43576322828279;
+/// Takes this signal to scaled units.
+const TO_SCALED_X4: Real = 56.54586992667277;
+/// Takes this signal to scaled units.
+const TO_SCALED_X5: Real = 70.98810064190845;
+/// Takes this signal to scaled units.
+const TO_SCALED_X6: Real = 18.432052987778686;
+/// Takes this signal to scaled units.
+const TO_SCALED_X7: Real = 18.417648071215503;
+/// Takes this signal to scaled units.
+const TO_SCALED_X8: Real = 5.459577666478081;
+/// Takes this signal to scaled units.
+const TO_SCALED_X9: Real = 1.5031800071161476;
+/// Takes this signal to scaled units.
+const TO_SCALED_X10: Real = 1.50723002249561;
+/// Takes this signal to scaled units.
+const TO_SCALED_X11: Real = 5.495288483008397;
 /// Takes this signal to scaled units.
 const TO_SCALED_U0: Real = 3.1808543280569315;
 /// Takes this signal to scaled units.
@@ -8689,40 +8710,8 @@ fn inherited_state(s: &Work, _: isize, from: isize) -> isize {
 fn warm_start(s: &mut Work, guess: isize) -> bool {
     let moves: bool = s.slots_used < s.budget - s.pipg_iterations - s.newton_steps && !(guess == GUESS_SAME);
     let shift: isize = choose(moves, 1, 0);
-    let rebuilds: bool = moves && guess == GUESS_REBUILT;
     let mut first: isize = 160;
     let mut last: isize = -1;
-    if rebuilds {
-        let mut slot: isize = 0;
-        while slot < s.slots_used {
-            if 0.0 < s.shared.active_set().variance[slot] {
-                first = min(first, s.shared.active_set().slot_row[slot]);
-                last = max(last, s.shared.active_set().slot_row[slot]);
-            }
-            slot += 1;
-        }
-        let used: isize = s.slots_used;
-        let mut i: isize = 0;
-        while i < used {
-            let mut j: isize = 0;
-            while j < used {
-                store(splat(0.0), &mut s.shared.active_set_mut().inverse[i], j);
-                j += LANES;
-            }
-            i += 1;
-        }
-        let mut j: isize = 0;
-        while j < used {
-            store(splat(0.0), &mut s.shared.active_set_mut().multiplier, j);
-            store(splat(0.0), &mut s.shared.active_set_mut().pending, j);
-            store(splat(0.0), &mut s.shared.active_set_mut().least, j);
-            store(splat(0.0), &mut s.shared.active_set_mut().most, j);
-            store(splat(0.0), &mut s.shared.active_set_mut().target, j);
-            store(splat(0.0), &mut s.shared.active_set_mut().variance, j);
-            j += LANES;
-        }
-        s.slots_used = 0;
-    }
     let used: isize = s.slots_used;
     let mut slot: isize = used - 1;
     while slot >= 0 {
@@ -8753,7 +8742,7 @@ fn warm_start(s: &mut Work, guess: isize) -> bool {
         while t < 10 {
             let index: isize = 10 * line + t;
             let wanted = inherited_state(s, index, index + choose(t < 9, shift, 0));
-            if !(wanted == s.shared.active_set().row_state[index]) || (rebuilds && !(wanted == ROW_FREE)) {
+            if !(wanted == s.shared.active_set().row_state[index]) {
                 set_state(s, index, wanted);
                 if max(wanted, -wanted) == ROW_HELD || max(wanted, -wanted) == ROW_YIELDING {
                     if s.budget <= s.pipg_iterations + s.newton_steps {
@@ -8817,8 +8806,7 @@ fn choose_guess(s: &mut Work) -> isize {
         }
         k += 1;
     }
-    let shifted: isize = choose(SCATTERED * (s.earlier_count as Real) <= stretches, GUESS_REBUILT, GUESS_SHIFTED);
-    let best: isize = choose(s.keep_saving <= s.shift_saving, shifted, GUESS_SAME);
+    let best: isize = choose(s.keep_saving <= s.shift_saving, GUESS_SHIFTED, GUESS_SAME);
     s.last_guess = choose(max(s.shift_saving, s.keep_saving) < 0.0, GUESS_EMPTY, best);
     s.shift_saving = s.shift_saving.sub_mul(STRETCH_COST, stretches);
     s.last_guess
@@ -9031,10 +9019,8 @@ fn confirm_active_set(s: &mut Work, error: Real, size: Real, magnitude: Real) ->
                 s.shared.active_set().spare[k] * s.shared.active_set().spare[k]);
             k += 1;
         }
-        is_right = is_right && error * (1.0
-            + sqrt(squared_gain) / choose(j == 3, 0.31320014384038514, choose(j == 2, 0.31294263141982426,
-            choose(j == 1, 0.3137854815583011, choose(j == 0, 0.31438094828154667,
-            0.0))))) <= max(MOST_ERROR * LEAST_RANGE, max(max(choose(0.0 < s.tolerance, s.tolerance,
+        is_right = is_right && error * Real::add_mul(1.0, sqrt(squared_gain),
+            TO_SCALED.0[j]) <= max(MOST_ERROR * LEAST_RANGE, max(max(choose(0.0 < s.tolerance, s.tolerance,
             EPSILON) * size, LEAST_THRESHOLD), min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)));
         j += 1;
     }
@@ -9049,34 +9035,35 @@ fn confirm_active_set(s: &mut Work, error: Real, size: Real, magnitude: Real) ->
 fn iterate(s: &mut Work) -> isize {
     let mut repairs: isize = 0;
     let mut excused: Real = 0.0;
+    let scaled_x0: Real = TO_SCALED_X0 * s.start[4];
+    let scaled_x1: Real = TO_SCALED_X1 * s.start[5];
+    let scaled_x2: Real = TO_SCALED_X2 * s.start[6];
+    let scaled_x3: Real = TO_SCALED_X3 * s.start[7];
+    let scaled_x4: Real = TO_SCALED_X4 * s.start[8];
+    let scaled_x5: Real = TO_SCALED_X5 * s.start[9];
+    let scaled_x6: Real = TO_SCALED_X6 * s.start[10];
+    let scaled_x7: Real = TO_SCALED_X7 * s.start[11];
+    let scaled_x8: Real = TO_SCALED_X8 * s.start[12];
+    let scaled_x9: Real = TO_SCALED_X9 * s.start[13];
+    let scaled_x10: Real = TO_SCALED_X10 * s.start[14];
+    let scaled_x11: Real = TO_SCALED_X11 * s.start[15];
+    let squared_start: Real = (scaled_x0 * scaled_x0).add_mul(scaled_x1, scaled_x1)
+        .add_mul(scaled_x2, scaled_x2).add_mul(scaled_x3, scaled_x3).add_mul(scaled_x4, scaled_x4)
+        .add_mul(scaled_x5, scaled_x5).add_mul(scaled_x6, scaled_x6).add_mul(scaled_x7, scaled_x7)
+        .add_mul(scaled_x8, scaled_x8).add_mul(scaled_x9, scaled_x9).add_mul(scaled_x10, scaled_x10)
+        .add_mul(scaled_x11, scaled_x11);
     let most_passes: isize = choose(0.0 < s.tolerance, 44 * MOST_ENTRIES_PER_SLOT + MOST_REPAIRS, s.budget);
     let mut pass: isize = 0;
     while pass < most_passes {
         let near_violation = price(s);
         let violation: Real = near_violation;
-        let scaled_x0: Real = 65.61932362015499 * s.start[4];
-        let scaled_x1: Real = 65.54369524258058 * s.start[5];
-        let scaled_x2: Real = 35.25865372166811 * s.start[6];
-        let scaled_x3: Real = 56.43576322828279 * s.start[7];
-        let scaled_x4: Real = 56.54586992667277 * s.start[8];
-        let scaled_x5: Real = 70.98810064190845 * s.start[9];
-        let scaled_x6: Real = 18.432052987778686 * s.start[10];
-        let scaled_x7: Real = 18.417648071215503 * s.start[11];
-        let scaled_x8: Real = 5.459577666478081 * s.start[12];
-        let scaled_x9: Real = 1.5031800071161476 * s.start[13];
-        let scaled_x10: Real = 1.50723002249561 * s.start[14];
-        let scaled_x11: Real = 5.495288483008397 * s.start[15];
         let size_u0: Real = TO_SCALED_U0 * abs(s.values[0]);
         let size_u1: Real = TO_SCALED_U1 * abs(s.values[10]);
         let size_u2: Real = TO_SCALED_U2 * abs(s.values[20]);
         let size_u3: Real = TO_SCALED_U3 * abs(s.values[30]);
         let input_size: Real = min(max(min(min(min(size_u0, size_u1), size_u2), size_u3),
             IDLE_SHARE * max(max(max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
-        let magnitude: Real = sqrt((scaled_x0 * scaled_x0).add_mul(scaled_x1, scaled_x1)
-            .add_mul(scaled_x2, scaled_x2).add_mul(scaled_x3, scaled_x3).add_mul(scaled_x4, scaled_x4)
-            .add_mul(scaled_x5, scaled_x5).add_mul(scaled_x6, scaled_x6).add_mul(scaled_x7, scaled_x7)
-            .add_mul(scaled_x8, scaled_x8).add_mul(scaled_x9, scaled_x9).add_mul(scaled_x10, scaled_x10)
-            .add_mul(scaled_x11, scaled_x11) + s.travel);
+        let magnitude: Real = sqrt(squared_start + s.travel);
         let threshold: Real = max(max(choose(0.0 < s.tolerance, s.tolerance, EPSILON) * input_size,
             LEAST_THRESHOLD), min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE));
         let most_violation: Real = max(EXACT_SHARE * threshold, min(0.25 * ROUNDING_FLOOR * magnitude,
@@ -9095,8 +9082,7 @@ fn iterate(s: &mut Work) -> isize {
         let is_met: bool = violation <= most_violation && residual <= most_violation;
         if (is_met && 0.0 < s.tolerance) && 0 < s.is_settled {
             let error: Real = max(violation + residual, excused).add_mul(EPSILON, magnitude);
-            if !(0 < s.slots_used)
-                && PLAIN_GAIN * EPSILON * (1.0 / EPSILON) * error <= max(MOST_ERROR * LEAST_RANGE, threshold) {
+            if !(0 < s.slots_used) && PLAIN_GAIN * error <= max(MOST_ERROR * LEAST_RANGE, threshold) {
                 return SOLVED;
             }
             let status = confirm_active_set(s, error, input_size, magnitude);
@@ -10427,6 +10413,9 @@ fn linearize(s: &mut Work, length: Real, penalty: Real, stiffness: Real) -> Real
 
 /// Factors the rows up to the last one that changed.
 fn renew_factor(s: &mut Work, _: Real, damping: Real) {
+    if 0 < s.holds_factor {
+        return;
+    }
     factor_by_rotations(s, damping);
 }
 
@@ -10838,6 +10827,7 @@ fn confirm(s: &mut Work, stiffness: Real) -> isize {
             i += 1;
         }
         close_defects(s, stiffness);
+        s.holds_factor = 1;
         let mut is_still: bool = false;
         let mut pass: isize = 0;
         while pass < MOST_REFINEMENTS {
@@ -10876,10 +10866,12 @@ fn confirm(s: &mut Work, stiffness: Real) -> isize {
         }
         restore_checkpoint(s);
         if !is_still {
+            s.holds_factor = 0;
             return choose(s.budget <= s.pipg_iterations + s.newton_steps, MAX_ITERATIONS, NUMERICAL_ERROR);
         }
         shake += 1;
     }
+    s.holds_factor = 0;
     SOLVED
 }
 

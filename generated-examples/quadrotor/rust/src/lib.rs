@@ -78,7 +78,7 @@ pub struct Info {
 ///
 /// Spec hash: 895c78e0b974cc3d. Sample time: not stated in the spec.
 ///
-/// It takes 30528 bytes on a 32-bit chip, 32656 on AArch64, and 42496 on x86-64.
+/// It takes 30536 bytes on a 32-bit chip, 32656 on AArch64, and 42496 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,

@@ -82,7 +82,7 @@ pub struct Info {
 ///
 /// Spec hash: fb83dded8e21f039. Sample time: 0.05.
 ///
-/// It takes 17768 bytes on a 32-bit chip, 18096 on AArch64, and 21760 on x86-64.
+/// It takes 17768 bytes on a 32-bit chip, 18112 on AArch64, and 21760 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,

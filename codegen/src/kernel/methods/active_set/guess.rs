@@ -16,8 +16,6 @@ numbers! {
     STRETCH_COST = 0.5;
     /// What a wrongly guessed row costs, in steps: it also draws other rows in that have to leave again.
     WRONG_ROW_COST = 1.5;
-    /// If a shift replaces this share of the active rows, a new inverse is cheaper: adding a row costs about two drops.
-    SCATTERED = 0.6;
 }
 
 #[derive(Clone, Copy)]
@@ -25,7 +23,6 @@ pub(super) enum Guess {
     Keep,
     Shift,
     Empty,
-    Rebuild,
 }
 
 impl From<Guess> for Expr {
@@ -34,7 +31,6 @@ impl From<Guess> for Expr {
             Guess::Keep => ("guess_same", "Start from the last active set as it is."),
             Guess::Shift => ("guess_shifted", "Start from the last active set, one row earlier."),
             Guess::Empty => ("guess_empty", "Start from no active row."),
-            Guess::Rebuild => ("guess_rebuilt", "Start from the last active set, one row earlier, with a new inverse."),
         };
         Self::int_constant(name, doc, guess as usize)
     }
@@ -78,9 +74,7 @@ pub(super) fn build(b: &mut Builder, slots: &Slots) -> FunctionId {
                 b.add(&stretches, select(is_first.or(is_active((&row - 1).max(0))), 0.0, 1.0));
             });
         });
-        let is_scattered = stretches.ge(cx.number(SCATTERED) * count.to_real());
-        let shifted = b.bind("shifted", select(is_scattered, Guess::Rebuild, Guess::Shift));
-        let best = b.bind("best", select(shift.ge(&keep), shifted, Guess::Keep));
+        let best = b.bind("best", select(shift.ge(&keep), Guess::Shift, Guess::Keep));
         b.set(&guess, select(shift.max(&keep).lt(0.0), Guess::Empty, best));
         b.add(&shift, -(cx.number(STRETCH_COST) * stretches));
         b.return_value(guess);

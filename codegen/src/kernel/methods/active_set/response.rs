@@ -7,7 +7,6 @@ use super::Rows;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::algebra::lane_loops::{BUNDLE, add_rows, fill};
 use crate::kernel::local_name;
-use crate::problem::Precision;
 use std::ops::Range;
 
 /// The lines whose sums a convolution keeps in registers.
@@ -45,8 +44,7 @@ impl Response {
     pub fn apply_with(&self, b: &mut Builder, rows: &Rows, count: &Expr, push: impl Fn(&Expr) -> (Expr, Expr)) {
         let plan = rows.plan;
         // Adding to the values bundle by bundle is faster, and rounds more often than single precision can afford.
-        let has_digits = rows.cx.plan.problem.options.precision == Precision::F64;
-        if has_digits && plan.rank.is_none() && plan.tabled == plan.lines.len() {
+        if !rows.cx.is_single() && plan.rank.is_none() && plan.tabled == plan.lines.len() {
             b.when(self.pushes.gt(0), |b| b.call(self.apply, &[]));
             return add_rows(b, (&rows.values, &plan.rows().into()), &self.table, count, |k| {
                 let (row, amount) = push(k);

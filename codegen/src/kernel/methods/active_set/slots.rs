@@ -104,14 +104,6 @@ impl<'a> Slots<'a> {
         })
     }
 
-    /// Empties the slots in use, and leaves the rows their states.
-    pub fn empty(&self, b: &mut Builder) {
-        let used = b.bind("used", &self.used);
-        b.for_each("i", &used, |b, i| b.for_lanes("j", &used, |b, j| b.set(&self.inverse.row_lanes(i, j), 0.0)));
-        b.for_lanes("j", &used, |b, j| self.described().into_iter().for_each(|array| b.set(&array.lanes(j), 0.0)));
-        [&self.used, &self.untabled, &self.far].into_iter().for_each(|count| b.set(count, 0));
-    }
-
     fn count(&self, b: &mut Builder, row: &Expr, amount: i32) {
         let plan = self.rows.plan;
         b.set(&self.has_changed, 1);

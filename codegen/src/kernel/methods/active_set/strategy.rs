@@ -116,11 +116,11 @@ impl Strategy<'_> {
             "Makes violated rows active until there is none. Returns the status, or UNDECIDED.",
             |b| {
                 let (repairs, excused) = (b.var("repairs", 0), b.var("excused", 0.0));
-                let close_rows = verdict::CloseRows::new(b, rows);
+                let (close_rows, squared_start) = (verdict::CloseRows::new(b, rows), verdict::squared_start(b, cx));
                 let most_passes = Expr::from(MOST_ENTRIES_PER_SLOT) * slots.capacity + MOST_REPAIRS;
                 b.repeat_up_to(select(cx.may_stop(), most_passes, &cx.budget), |b| {
                     let violation = b.call_as("near_violation", price, &[]);
-                    let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows));
+                    let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows, &squared_start));
                     let threshold = b.bind("most_violation", bar.rounded_primal());
                     let is_feasible = violation.le(&threshold);
                     b.break_if(!(&violation + &bar.size + &bar.magnitude).is_finite());
@@ -148,10 +148,7 @@ impl Strategy<'_> {
                             .used
                             .gt(0)
                             .and(cx.model.blocks.iter().any(|block| !cx.model.is_on_inputs(&block.forms)));
-                        bar.accept_if(
-                            b,
-                            (!holds_states).and(bar.is_negligible(&(&error / cx.epsilon()), false.into())),
-                        );
+                        bar.accept_if(b, (!holds_states).and(bar.is_negligible_error(&error)));
                         let goes_on = close_rows.test(b, slots, &bar, &error);
                         b.when(!goes_on, |b| {
                             let status =

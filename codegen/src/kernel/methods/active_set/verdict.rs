@@ -4,16 +4,22 @@ use super::Rows;
 use super::slots::Slots;
 use super::state::State;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
+use crate::kernel::Context;
 use crate::kernel::constants::FEW_ROUNDINGS;
 use crate::kernel::judge::{Bar, undecided};
 
+/// The squared length of x0, in scaled units.
+pub(super) fn squared_start(b: &mut Builder, cx: &Context) -> Expr {
+    let states = cx.model.nu..cx.model.width();
+    let start = cx.bind_placed(b, "scaled", states.map(|i| cx.scales.scaled(i, cx.start.at(i))));
+    b.bind("squared_start", dot(&start, &start))
+}
+
 /// The bar for the present values. Their rounding follows the start and the multipliers' travel.
-pub(super) fn bar<'a>(b: &mut Builder, rows: &Rows<'a>) -> Bar<'a> {
-    let (cx, model) = (rows.cx, rows.cx.model);
-    let start =
-        cx.bind_placed(b, "scaled", (model.nu..model.width()).map(|i| cx.start.at(i) / cx.plan.scaling.spread[i]));
+pub(super) fn bar<'a>(b: &mut Builder, rows: &Rows<'a>, squared_start: &Expr) -> Bar<'a> {
+    let model = rows.cx.model;
     let sizes = (0..model.nu).map(|j| rows.values.at(j * model.horizon).abs()).collect();
-    rows.judge.bar(b, sizes, (dot(&start, &start) + &rows.travel).sqrt())
+    rows.judge.bar(b, sizes, (squared_start + &rows.travel).sqrt())
 }
 
 /// Rows that are too close to their bounds to call. Beside an active row on a state they may nearly depend on it, and
@@ -109,9 +115,7 @@ pub(super) fn confirmation(b: &mut Builder, slots: &Slots) -> FunctionId {
         let is_right = b.var("is_right", true);
         b.for_each("j", cx.model.nu, |b, j| {
             let squared = gain(b, j * cx.model.horizon);
-            let spread = (0..cx.model.nu)
-                .fold(0.0.into(), |other: Expr, input| select(j.equals(input), cx.plan.scaling.spread[input], other));
-            let moved = &error * (1.0 + squared.sqrt() / spread) + &direct;
+            let moved = &error * (1.0 + cx.scales.scaled(j, squared.sqrt())) + &direct;
             b.set(&is_right, is_right.and(moved.le(bar.least_error())));
         });
         bar.accept_if(b, is_right);

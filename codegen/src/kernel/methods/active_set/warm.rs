@@ -51,7 +51,6 @@ impl Steps<'_> {
             // A budget too small for the move is better spent on the set as it is.
             let moves = b.bind("moves", cx.budget_left().gt(&slots.used).and(!guess.equals(Guess::Keep)));
             let shift = b.bind("shift", select(&moves, 1, 0));
-            let rebuilds = b.bind("rebuilds", moves.and(guess.equals(Guess::Rebuild)));
             let want = |b: &mut Builder, row: &Expr, t: Expr| {
                 b.call_as("wanted", inherit, &[row.clone(), row + select(t.lt(horizon - 1), &shift, 0)])
             };
@@ -63,15 +62,6 @@ impl Steps<'_> {
             let has_parked = b.bind("has_parked", rows.states.has_parked.gt(0).and(rows.linear.is_some()));
             let (first, last) = (select(&has_parked, 0, plan.rows()), select(&has_parked, plan.rows() - 1, -1));
             let (first, last) = (b.var("first", first), b.var("last", last));
-            b.when(&rebuilds, |b| {
-                b.for_each("slot", &slots.used, |b, slot| {
-                    b.when(slots.variance.at(slot).gt(0.0), |b| {
-                        b.set(&first, first.min(slots.row.at(slot)));
-                        b.raise(&last, slots.row.at(slot));
-                    });
-                });
-                slots.empty(b);
-            });
             let used = b.bind("used", &slots.used);
             b.for_down("slot", used - 1, slots.capacity, |b, slot| {
                 b.when(slots.variance.at(slot).gt(0.0), |b| {
@@ -97,8 +87,7 @@ impl Steps<'_> {
                 b.for_each("t", horizon, |b, t| {
                     let row = b.bind("index", line * horizon + t);
                     let wanted = want(b, &row, t.clone());
-                    let is_new = (!wanted.equals(rows.states.of(&row))).or(rebuilds.and(!wanted.equals(State::Free)));
-                    b.when(is_new, |b| {
+                    b.when(!wanted.equals(rows.states.of(&row)), |b| {
                         rows.states.set(b, &row, &wanted);
                         b.when(State::Held.is(&wanted).or(State::Yielding.is(&wanted)), |b| {
                             spend(b);

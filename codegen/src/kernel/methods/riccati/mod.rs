@@ -28,7 +28,7 @@ use crate::kernel::constants::{counts, numbers};
 use crate::kernel::judge::{Judge, undecided};
 use crate::kernel::{Algorithm, At, Context, Pending, Status, Trajectory};
 use crate::plan::{Block, Form, Value};
-use crate::problem::{Optimize, Precision, WarmStart};
+use crate::problem::{Optimize, WarmStart};
 use std::ops::Range;
 use step::Step;
 
@@ -117,7 +117,7 @@ impl<'a> Riccati<'a> {
             });
             (forms, entries) = (forms + len, entries + packed(len, 0));
         }
-        let origin = (cx.plan.problem.options.precision == Precision::F32).then(|| {
+        let origin = cx.is_single().then(|| {
             b.field("origin", "The x0 that the plan's states deviate from.", Dims::Vector(Len::exact(model.nx)))
         });
         Self {

@@ -56,10 +56,11 @@ impl<'a> Sensitivity<'a> {
                 b.call(step.linearize, &[0.0.into(), cx.number(FIRST_PENALTY), stiffness.clone()]);
                 shake(b, method, measure_drift.map(|_| &drift));
                 b.call(step.roll_out, std::slice::from_ref(&stiffness));
+                step.hold_factor(b, true);
                 let is_still = b.var("is_still", false);
                 b.repeat_up_to(MOST_REFINEMENTS, |b| {
                     method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
-                    b.when(is_still.and(&may_hide), |b| release_first_inputs(b, method, &is_still));
+                    b.when(is_still.and(&may_hide), |b| release_first_inputs(b, step, &is_still));
                     b.break_if(is_still.or(cx.is_out_of_budget()));
                     b.add(&cx.newton_steps, 1);
                     b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
@@ -73,8 +74,12 @@ impl<'a> Sensitivity<'a> {
                 });
                 b.call(restore, &[]);
                 let refusal = select(cx.is_out_of_budget(), Status::MaxIterations, Status::NumericalError);
-                b.when(!is_still, |b| b.return_value(refusal));
+                b.when(!is_still, |b| {
+                    step.hold_factor(b, false);
+                    b.return_value(refusal);
+                });
             });
+            step.hold_factor(b, false);
             bar.accept_if(b, true.into());
         });
         Self { step, measure_drift, find_close_rows, run }
@@ -101,7 +106,8 @@ impl<'a> Sensitivity<'a> {
 /// A limit on u_0 hides how far the rounding of large offsets moves it. If a shake turns its multiplier round, it lets go.
 ///
 /// Only one does so at a time, since in a degenerate corner its neighbours can take its force.
-fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
+fn release_first_inputs(b: &mut Builder, step: &Step, is_still: &Expr) {
+    let method = step.method;
     let (model, first) = (method.cx.model, method.cx.row(0));
     for placed in &method.blocks {
         let (block, form) = (placed.block, placed.forms.start);
@@ -112,6 +118,7 @@ fn release_first_inputs(b: &mut Builder, method: &Riccati, is_still: &Expr) {
         let has_turned = (&force * method.multipliers.cell(form, 0)).lt(0.0).and(lower.lt(upper));
         b.when(is_still.and(has_turned), |b| {
             [&force, &stiffness].into_iter().for_each(|cell| b.set(cell, 0.0));
+            step.hold_factor(b, false);
             b.set(is_still, false);
         });
     }

@@ -5,7 +5,7 @@ use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::algebra::sweep::Sweep;
 use crate::kernel::constants::numbers;
 use crate::kernel::judge::Bar;
-use crate::problem::{Precision, Unroll};
+use crate::problem::Unroll;
 
 numbers! {
     /// Beyond this stiffness the ordinary factor loses its digits, and rotations take over.
@@ -25,6 +25,8 @@ pub(super) struct Step<'a> {
     pub prepare: FunctionId,
     /// (stiffness, damping)
     pub factor: FunctionId,
+    /// While this is set, a factor by rotations is not renewed. It has no test of its own for what has changed.
+    holds_factor: Option<Expr>,
     pub inverse_pivots: Array,
     /// (stiffness, damping) -> twice the expected fall. The factor and the backward sweep.
     pub direction: FunctionId,
@@ -57,9 +59,13 @@ impl<'a> Step<'a> {
         let (backward, forward, gradient) = (sweep.backward(b), sweep.forward(b), method.gradient(b));
         let linearize = method.linearization(b, &bar.size);
 
+        // A damped factor differs between a rollout and a step.
+        let holds_factor = (!method.is_damped())
+            .then(|| b.scalar("holds_factor", "Whether the last factor by rotations is known to stand.", Type::Int));
         let factor = b.function("renew_factor", "Factors the rows up to the last one that changed.", |b| {
             let [stiffness, damping] = ["stiffness", "damping"].map(|name| b.parameter(name, Type::Real));
             let by_rotations = |b: &mut Builder| {
+                holds_factor.iter().for_each(|holds| b.when(holds.gt(0), |b| b.return_early()));
                 b.when(!curved.entries.is_empty(), |b| b.call(assemble, &[0.0.into()]));
                 b.call(rotate, std::slice::from_ref(&damping));
                 b.set(&method.has_factor, 0);
@@ -144,6 +150,7 @@ impl<'a> Step<'a> {
             linearize,
             prepare,
             factor,
+            holds_factor,
             inverse_pivots: sweep.inverse_pivots,
             direction,
             step_norm,
@@ -154,12 +161,17 @@ impl<'a> Step<'a> {
             input_travel,
         }
     }
+
+    /// Promises that the stiffnesses stay as they were last factored, or ends that promise.
+    pub fn hold_factor(&self, b: &mut Builder, holds: bool) {
+        self.holds_factor.iter().for_each(|flag| b.set(flag, i32::from(holds)));
+    }
 }
 
 /// Whether the ordinary factor cannot be trusted with this stiffness.
 fn needs_rotations(method: &Riccati, stiffness: &Expr) -> Expr {
     let cx = method.cx;
     // Its rounding would outweigh the damping, and hide a step that is still to be taken.
-    let is_damped = cx.plan.problem.options.precision == Precision::F32 && method.is_damped();
+    let is_damped = cx.is_single() && method.is_damped();
     stiffness.gt(cx.number(STIFFEST_ORDINARY)).or(method.doubts_factor.gt(0)).or(is_damped || method.is_compact)
 }

@@ -10,7 +10,6 @@ use crate::kernel::algebra::sparse::SparseRow;
 use crate::kernel::algebra::sweep::{StiffRow, Stiffness};
 use crate::kernel::constants::numbers;
 use crate::plan::pairs;
-use crate::problem::Precision;
 use std::collections::BTreeMap;
 
 numbers! {
@@ -139,7 +138,7 @@ impl Swept<'_> {
             let changed = b.bind("changed", select(has_factor.gt(0), last.max_of_lanes().to_int(), horizon));
             b.when(changed.lt(0), |b| b.return_early());
             // In single precision, the ordinary factor's rounding would outweigh the damping.
-            let is_damped = cx.plan.problem.options.precision == Precision::F32 && cx.plan.scaling.is_damped();
+            let is_damped = cx.is_single() && cx.plan.scaling.is_damped();
             b.branch(
                 largest.max_of_lanes().gt(cx.number(MOST_ORDINARY_GAIN)).or(is_damped),
                 |b| {
