@@ -16,24 +16,27 @@ pub(super) struct Arranged {
     pub array: Array,
     /// Whether rows or columns of other names were left out.
     pub is_part: bool,
+    pub has_named_columns: bool,
     pub warnings: Vec<Error>,
 }
 
-pub(super) fn arrange(file: &str, array: &Array, labels: &Labels, expected: Expected) -> Arranged {
+/// `text` names the columns that have been left out already.
+pub(super) fn arrange(file: &str, array: &Array, labels: &Labels, text: &[String], expected: Expected) -> Arranged {
     let [height, width] = array.dims[..] else {
-        return Arranged { array: array.clone(), is_part: false, warnings: Vec::new() };
+        return Arranged { array: array.clone(), is_part: false, has_named_columns: false, warnings: Vec::new() };
     };
     let mut warnings = Vec::new();
-    let mut order = |noun, lines: &[Vec<String>], names| {
+    let mut order = |noun, lines: &[Vec<String>], names, text| {
         let found = lines.iter().find_map(|line| Some((line, positions(line, names)?)));
         warnings.extend(match &found {
-            Some((line, order)) => left_out(file, noun, line, order),
+            Some((line, order)) => left_out(file, noun, line, order, text),
             None => lines.iter().find_map(|line| misplaced(file, noun, line, names)),
         });
         found.map(|(_, order)| order)
     };
-    let mut rows = order("row", std::slice::from_ref(&labels.rows), expected.rows);
-    let mut columns = order("column", &labels.headers, expected.columns);
+    let mut rows = order("row", std::slice::from_ref(&labels.rows), expected.rows, &[]);
+    let mut columns = order("column", &labels.headers, expected.columns, text);
+    let has_named_columns = columns.is_some();
     // A matrix from some signals to the same ones has one order, whichever side names it.
     if expected.rows == expected.columns
         && [height, width] == [expected.rows.len(); 2]
@@ -53,7 +56,8 @@ pub(super) fn arrange(file: &str, array: &Array, labels: &Labels, expected: Expe
     let (rows, columns) =
         (rows.unwrap_or_else(|| (0..height).collect()), columns.unwrap_or_else(|| (0..width).collect()));
     let data: Vec<_> = rows.iter().flat_map(|i| columns.iter().map(move |j| array.data[i * width + j])).collect();
-    Arranged { is_part: data.len() < array.data.len(), array: Array::table(columns.len(), data), warnings }
+    let is_part = data.len() < array.data.len();
+    Arranged { array: Array::table(columns.len(), data), is_part, has_named_columns, warnings }
 }
 
 /// Where each name is, if all are there once.
@@ -87,9 +91,9 @@ fn stem(label: &str) -> String {
     words.concat()
 }
 
-fn left_out(file: &str, noun: &str, labels: &[String], order: &[usize]) -> Option<Error> {
-    let others: Vec<_> =
-        (0..labels.len()).filter(|place| !order.contains(place)).map(|place| &*labels[place]).collect();
+fn left_out(file: &str, noun: &str, labels: &[String], order: &[usize], text: &[String]) -> Option<Error> {
+    let others = (0..labels.len()).filter(|place| !order.contains(place)).map(|place| &labels[place]);
+    let others: Vec<_> = others.chain(text).map(String::as_str).collect();
     (!others.is_empty()).then(|| {
         Error::input(
             format!("the {noun}s of {file} are matched by name, which leaves out {}", list(&others)),

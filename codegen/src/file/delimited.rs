@@ -2,7 +2,8 @@
 
 use super::by_name::Labels;
 use super::doubt::{Answer, Evidence, Question};
-use super::{Array, Format, Reading, margins};
+use super::readings::TextColumns;
+use super::{Array, Format, Reading, Readings, margins};
 use crate::Error;
 use crate::source::Source;
 use crate::spec::spelling::count;
@@ -19,10 +20,22 @@ pub(super) struct Cell {
     span: Range<usize>,
 }
 
+/// Columns of text are set aside only from a table that cannot be read with them.
+pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Readings, Error> {
+    let mut sheet = Sheet::new(source, format);
+    let (all, text) = match readings(&sheet) {
+        Ok(all) => (all, None),
+        Err(fault) => {
+            let names = sheet.take_text_columns();
+            (readings(&sheet)?, Some(TextColumns { names, fault }))
+        }
+    };
+    Ok(Readings { name: source.name.clone(), all, text })
+}
+
 /// Every reading that gives a table of numbers. If none does, the fault in the likeliest.
-pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Vec<Reading>, Error> {
-    let sheet = Sheet::new(source, format);
-    let rows = &sheet.rows[..];
+fn readings(sheet: &Sheet) -> Result<Vec<Reading>, Error> {
+    let (rows, format) = (&sheet.rows[..], sheet.format);
     let heading = sheet.headings.last().zip(rows.first()).filter(|(heading, row)| margins::spans(heading, row));
     let heading = heading.map(|(heading, _)| &heading[..]);
     let evidence = margins::header(rows, heading.is_some());
@@ -55,7 +68,7 @@ pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Vec<Reading>
         return Ok(results.into_iter().flatten().collect());
     }
     Err(results.into_iter().find_map(Result::err).unwrap_or_else(|| {
-        Error::input(format!("{} holds no numbers", source.name), "give one row of the matrix on each line")
+        Error::input(format!("{} holds no numbers", sheet.source.name), "give one row of the matrix on each line")
     }))
 }
 
@@ -174,6 +187,23 @@ impl<'a> Sheet<'a> {
                 cells(start + line.len() - text.len(), text, separator)
             });
         Self { source, format, separator, comment, headings, rows }
+    }
+
+    /// Removes the named columns that hold text and no number, and returns their names. The first may label the rows.
+    fn take_text_columns(&mut self) -> Vec<String> {
+        let width = self.rows.iter().map(Vec::len).max().unwrap_or(0);
+        let Some(heading) = self.headings.iter().find(|heading| heading.len() >= width) else { return Vec::new() };
+        let is_text = |j: &usize| {
+            let mut cells = self.rows.iter().filter_map(|row| row.get(*j));
+            cells.clone().any(|cell| is_word(&cell.text)) && cells.all(|cell| number(&cell.text).is_none())
+        };
+        let columns: Vec<_> = (1..width).filter(is_text).collect();
+        let names = columns.iter().map(|&j| heading[j].text.clone()).collect();
+        for line in self.headings.iter_mut().chain(&mut self.rows) {
+            let mut places = 0..;
+            line.retain(|_| places.next().is_some_and(|j| columns.binary_search(&j).is_err()));
+        }
+        names
     }
 
     /// `cells` are what the answers leave of the rows.

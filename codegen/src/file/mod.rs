@@ -71,8 +71,7 @@ fn parse(name: &str, bytes: &[u8], format: Format, variable: Option<&str>) -> Re
     } else if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
         (".npy array", npy::parse(name, rest)?)
     } else {
-        let all = delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format)?;
-        return Ok(Readings { name: name.into(), all });
+        return delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format);
     };
     if format != Format::default() {
         let message = format!("{name} is a {kind}, which has no header, index or decimal mark");
@@ -82,7 +81,7 @@ fn parse(name: &str, bytes: &[u8], format: Format, variable: Option<&str>) -> Re
     let flat = (mat::is_mat(bytes) && matches!(array.dims[..], [1, _]))
         .then(|| Array { dims: vec![array.data.len()], data: array.data.clone() });
     let reading = |array| Reading { array, labels: Default::default(), answers: Vec::new() };
-    Ok(Readings { name: name.into(), all: [array].into_iter().chain(flat).map(reading).collect() })
+    Ok(Readings { name: name.into(), all: [array].into_iter().chain(flat).map(reading).collect(), text: None })
 }
 
 /// `advice` says how to save what is not among the `known` arrays.

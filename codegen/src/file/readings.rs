@@ -42,10 +42,18 @@ impl Reading {
     }
 }
 
+/// Columns that hold text. They may be left out only if the others are matched by name, since they may have been data.
+pub(super) struct TextColumns {
+    pub names: Vec<String>,
+    /// Why the table cannot be read with them.
+    pub fault: Error,
+}
+
 /// There is at least one.
 pub(crate) struct Readings {
     pub(super) name: String,
     pub(super) all: Vec<Reading>,
+    pub(super) text: Option<TextColumns>,
 }
 
 pub(crate) struct Choice {
@@ -57,14 +65,21 @@ pub(crate) struct Choice {
 
 impl Readings {
     /// The likeliest reading that fits. If none does, the likeliest of all, for the caller to refuse by its shape.
-    pub fn choose<'a>(&'a self, expected: Expected) -> Choice {
+    pub fn choose<'a>(&'a self, expected: Expected) -> Result<Choice, Error> {
+        let text_names = self.text.as_ref().map_or(&[][..], |text| &text.names);
         let candidate = |reading: &'a Reading| {
             let Reading { array, labels, .. } = reading;
-            let arranged = by_name::arrange(&self.name, array, labels, expected);
+            let arranged = by_name::arrange(&self.name, array, labels, text_names, expected);
             let fit = (expected.fit)(&arranged.array.dims);
             ((fit, fit != Fit::No && arranged.is_part), reading, arranged)
         };
         let mut candidates: Vec<_> = self.all.iter().map(candidate).collect();
+        if let Some(text) = &self.text {
+            candidates.retain(|(_, _, arranged)| arranged.has_named_columns);
+            if candidates.is_empty() {
+                return Err(text.fault.clone());
+            }
+        }
         candidates.sort_by_key(|(rank, reading, _)| {
             (rank.0 == Fit::No, reading.strain().0 == Strain::Great, *rank, reading.strain())
         });
@@ -85,6 +100,6 @@ impl Readings {
             may_be_one_column |=
                 answer.question == Question::DecimalComma && (answer.strain != Strain::None || is_contested(answer));
         }
-        Choice { array, warnings, may_be_one_column }
+        Ok(Choice { array, warnings, may_be_one_column })
     }
 }

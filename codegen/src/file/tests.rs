@@ -6,7 +6,7 @@ const CLEAN: &str = "1,0.5,-2.25\n0,0.001,4\n";
 
 fn likeliest(bytes: &[u8]) -> Result<Array, Error> {
     let anything = Expected { fit: &|_| Fit::Exact, rows: &[], columns: &[] };
-    Ok(parse("A.csv", bytes, Format::default(), None)?.choose(anything).array)
+    Ok(parse("A.csv", bytes, Format::default(), None)?.choose(anything)?.array)
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Array {
@@ -127,7 +127,7 @@ fn assert_sound(bytes: &[u8]) {
     for n in 0..27 {
         let format = Format { header: keys[n % 3], index: keys[n / 3 % 3], decimal_comma: keys[n / 9] };
         let expected = Expected { fit: &|dims| (dims.first() == Some(&2)).into(), rows: &names, columns: &names };
-        match parse("data", bytes, format, None).map(|readings| readings.choose(expected).array) {
+        match parse("data", bytes, format, None).and_then(|readings| Ok(readings.choose(expected)?.array)) {
             Ok(array) => assert!(!array.data.is_empty() && array.dims.iter().product::<usize>() == array.data.len()),
             Err(error) => assert!(error.is_bad_input() && error.to_string().contains("data")),
         }

@@ -93,7 +93,8 @@ impl Track {
                     _ => dims.iter().skip(1).product(),
                 };
                 let fit = |dims: &[usize]| (width(dims) == wanted.shape.len()).into();
-                let Choice { array, warnings, .. } = readings.choose(Expected { fit: &fit, rows: &[], columns: names });
+                let choice = readings.choose(Expected { fit: &fit, rows: &[], columns: names });
+                let Choice { array, warnings, .. } = choice.map_err(|error| error.named_at(&name.at))?;
                 files.read.push(request.path);
                 files.warnings.extend(warnings.into_iter().map(|warning| warning.or_at(&name.at)));
                 let change = |(step, row): (usize, &[f64])| {

@@ -128,6 +128,29 @@ fn columns_are_matched_by_name() {
 }
 
 #[test]
+fn a_column_of_text_is_left_out_if_the_others_are_matched_by_name() {
+    let rows = json!([[1.0, 0.5], [1.25, 0.5]]);
+    assert_follows("x_ref", ("velocity,position,note\n0.5,1,\"go, now\"\n0.5,1.25,\n", ""), rows.clone(), "out `note`");
+    assert_follows("x_ref", ("velocity;mode;position\n0,5;auto;1\n0,5;;1,25\n", ""), rows, "out `mode`");
+    let text = "velocity,side,position\n0.5,left,1\n0.5,right,1.25\n";
+    assert_reads("constraints.2.F", "@", (text, ""), "[[1,0.5],[1.25,0.5]]", "out `side`");
+
+    let sandbox = Sandbox::new(CART);
+    sandbox.write("run.toml", "x_ref = { file = 't.csv' }");
+    sandbox.run("simulate spec.toml --x0 1,0 --csv t.csv").done();
+    assert_warns(&sandbox.run("simulate spec.toml --scenario run.toml").done().stderr, "leaves out");
+    for (text, fault) in [
+        ("position,velocity\n1,fast\n2,slow\n", "`fast` is not a number"),
+        ("a,b,note\n1,2,go\n3,4,stop\n", "`go` is not a number"),
+        ("position,velocity,note\n1,2,go\n3,x4,stop\n", "`x4` is not a number"),
+        ("position,velocity,note\n1,2,go\n3,stop\n", "`stop` is not a number"),
+    ] {
+        sandbox.write("t.csv", text);
+        sandbox.run("simulate spec.toml --scenario run.toml").refused(&[fault, "t.csv"]);
+    }
+}
+
+#[test]
 fn rows_are_matched_by_name() {
     assert_reads("dynamics.B", "@", ("velocity,0.1\nposition,0.005\n", ""), "[0.005,0.1]", "");
     assert_reads("cost.Q", "@", ("velocity,position\n1,0.5\n0.5,10\n", ""), "[[10,0.5],[0.5,1]]", "");

@@ -122,7 +122,7 @@ impl<'a> Constants<'a> {
         if !self.files.contains_key(&request) {
             self.files.insert(request.clone(), request.read().map_err(|error| error.named_at(at))?);
         }
-        let mut choice = self.files[&request].choose(expected);
+        let mut choice = self.files[&request].choose(expected).map_err(|error| error.named_at(at))?;
         // A value is read once for its size, and again for its numbers.
         for warning in choice.warnings.drain(..).map(|warning| warning.or_at(at)) {
             if !self.warnings.iter().any(|known| known.message() == warning.message() && known.span() == warning.span())
