@@ -41,8 +41,18 @@ def _rust_setter(problem: Problem, i: Input) -> str:
 
 def build_c(problem: Problem, tool: str, extra: Sequence[str], scratch: Path) -> Program:
     """Generates and compiles the solver in `scratch`, so that nothing of it is cached."""
+    generate_c(problem, tool, extra, scratch)
+    return compile_c(problem, scratch)
+
+
+def generate_c(problem: Problem, tool: str, extra: Sequence[str], scratch: Path) -> Path:
+    """Returns the path of the solver's source."""
+    tools.call(tool, "build", problem.spec.path, "--lang", "c", "--out", scratch / "code", *extra)
+    return scratch / "code" / f"{problem.spec.name}.c"
+
+
+def compile_c(problem: Problem, scratch: Path) -> Program:
     name, code = problem.spec.name, scratch / "code"
-    tools.call(tool, "build", problem.spec.path, "--lang", "c", "--out", code, *extra)
     setters = "".join(
         f"    if (changed & {i.bit}u) {_c_setter(problem, i)}\n" for i in problem.inputs.values() if i.name != "x0"
     )
