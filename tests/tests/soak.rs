@@ -54,6 +54,13 @@ fn a_feasible_problem_of_prices_alone_is_not_called_infeasible() -> Result<(), S
     Ok(())
 }
 
+/// One of this plant's factors is all but -1, and is -1 once it is printed in single precision.
+#[test]
+fn a_factor_that_rounds_to_minus_one_draws_no_lint() -> Result<(), String> {
+    let plant = Family::ZeroDefaults.plant(39);
+    Compiled::new(&Mpcgen::built().precision("f32"), &plant.spec(&plant.units), Target::Rust).map(drop)
+}
+
 /// Each changes one thing about plain units, by a factor that is no power of two.
 fn rewritings(plain: &Units, dice: &mut fastrand::Rng) -> [(&'static str, Units); 5] {
     let mut draw = |len: usize, most: f64| (0..len).map(|_| most.powf(2.0 * dice.f64() - 1.0)).collect::<Vec<_>>();

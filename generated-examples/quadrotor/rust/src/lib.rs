@@ -201,6 +201,7 @@ impl core::fmt::Debug for Solver {
 #[allow(clippy::erasing_op, clippy::identity_op, clippy::int_plus_one, clippy::let_and_return, clippy::manual_div_ceil)]
 #[allow(clippy::manual_range_contains, clippy::needless_return, clippy::neg_cmp_op_on_partial_ord, clippy::never_loop)]
 #[allow(clippy::nonminimal_bool, clippy::self_assignment, clippy::double_comparisons, clippy::redundant_comparisons)]
+#[allow(clippy::neg_multiply)]
 #[rustfmt::skip]
 mod kernel;
 #[allow(dead_code)]
