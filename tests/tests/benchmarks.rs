@@ -2,33 +2,27 @@
 
 use mpcgen_tests::accuracy::{all_right, none_wrong};
 use mpcgen_tests::case::{Case, Expected};
-use mpcgen_tests::each::check_each;
+use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::harness::{Mpcgen, Target};
 use mpcgen_tests::instance::Instance;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// Each problem runs in vector C and in one other way. With `is_rest`, it runs in the two that this leaves.
-fn the_default_solves_all(is_rest: bool) {
-    let (cases, others) = (Case::benchmarks(), [None, Some(Target::PortableC), Some(Target::NativeRust)]);
-    let runs = cases.iter().enumerate().flat_map(|(k, case)| {
-        let other = |step: usize| others[(k + step) % others.len()];
-        if is_rest { [other(1), other(2)] } else { [Some(Target::NativeC), other(0)] }.map(|target| (case, target))
-    });
-    check_each(runs, |(case, target)| {
+fn the_default_solves_all(targets: &[Option<Target>]) {
+    check_each(pairs(&Case::benchmarks(), targets), |(case, target)| {
         let answers = Mpcgen::built().answers(target, &case.spec, &case.instances)?;
         all_right(case, &answers).map_err(|fault| format!("{target:?}, {fault}"))
     });
 }
 
 #[test]
-fn the_default_solves_all_in_vector_c_and_in_one_other_way() {
-    the_default_solves_all(false);
+fn the_default_solves_all_in_vector_c() {
+    the_default_solves_all(&[Some(Target::NativeC)]);
 }
 
 #[test]
 #[ignore = "slow; .ci/run runs it"]
-fn the_default_solves_all_in_the_other_ways() {
-    the_default_solves_all(true);
+fn the_default_solves_all_in_the_interpreter_in_portable_c_and_in_rust() {
+    the_default_solves_all(&[None, Some(Target::PortableC), Some(Target::NativeRust)]);
 }
 
 /// The inputs barely reach some states in one step, so meeting a limit on those takes enormous multipliers.
@@ -57,6 +51,7 @@ fn a_quadrotor_thrown_against_its_limits_is_called_infeasible() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn single_precision_solves_all() {
     check_each(Case::benchmarks(), |case| {
         all_right(&case, &Mpcgen::built().precision("f32").answers(Some(Target::NativeC), &case.spec, &case.instances)?)

@@ -73,6 +73,7 @@ fn each_warm_start_pays_where_it_should() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn every_form_of_the_code_solves() {
     let case = Case::bench("problems/cartpole");
     let settings = [

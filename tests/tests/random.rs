@@ -33,6 +33,7 @@ fn infeasible_instances_are_found_in_a_fifth_of_the_budget() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn pipg_and_single_precision_are_never_wrong() {
     let pipg = Mpcgen::built().set("solver.method=pipg");
     let variants = [

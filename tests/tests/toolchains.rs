@@ -268,6 +268,7 @@ fn no_number_moves_an_index_out_of_its_array() {
 
 /// Without optimisation, and on stacks that are measured in solvers.
 #[test]
+#[ignore = "slow; .ci/embedded runs it"]
 fn a_large_rust_solver_is_built_in_place() {
     let main = r#"
         use masses_large::{NX, Solver, Status};
