@@ -30,28 +30,26 @@ fn no_answer_in_a_noisy_loop_is_wrong_or_unsafe_and_few_are_undecided() {
     });
 }
 
+fn none_is_wrong(family: Family, seed: u64, length: usize, precision: &str) -> Result<(), String> {
+    let (plant, mut run) = (family.plant(seed), Run::record(family, seed, length));
+    let answers = run.answers(&Mpcgen::built().precision(precision), Target::NativeC, &plant, &plant.units)?;
+    let tally = run.judge(&plant, &answers);
+    ensure!(!tally.complaints.iter().any(|(outcome, _)| outcome.is_wrong()), "{:?}", tally.complaints);
+    Ok(())
+}
+
 /// Loops that end where rounding is easily taken for an optimum.
 #[test]
 fn single_precision_is_not_wrong_beside_huge_states_or_rows_that_nearly_depend() {
     use Family::{ConeApex, DeadTime, Glitches, Offsets};
     let loops = [(DeadTime, 14, 24), (Glitches, 15, 13), (Glitches, 23, 46), (Offsets, 24, 43), (ConeApex, 28, 245)];
-    check_each(loops, |(family, seed, length)| {
-        let (plant, mut run) = (family.plant(seed), Run::record(family, seed, length));
-        let answers = run.answers(&Mpcgen::built().precision("f32"), Target::NativeC, &plant, &plant.units)?;
-        let tally = run.judge(&plant, &answers);
-        ensure!(!tally.complaints.iter().any(|(outcome, _)| outcome.is_wrong()), "{:?}", tally.complaints);
-        Ok(())
-    });
+    check_each(loops, |(family, seed, length)| none_is_wrong(family, seed, length, "f32"));
 }
 
 /// The hard limits can be met here, and yet the multipliers look like a certificate that they cannot.
 #[test]
 fn a_feasible_problem_of_prices_alone_is_not_called_infeasible() -> Result<(), String> {
-    let (plant, mut run) = (Family::Prices.plant(15), Run::record(Family::Prices, 15, 132));
-    let answers = run.answers(&Mpcgen::built().precision("f64"), Target::NativeC, &plant, &plant.units)?;
-    let tally = run.judge(&plant, &answers);
-    ensure!(!tally.complaints.iter().any(|(outcome, _)| outcome.is_wrong()), "{:?}", tally.complaints);
-    Ok(())
+    none_is_wrong(Family::Prices, 15, 132, "f64")
 }
 
 /// One of this plant's factors is all but -1, and is -1 once it is printed in single precision.

@@ -38,9 +38,7 @@ impl Free {
         let by_start = b.table("by_start", "The free values' response to x0 and u_prev.", dims, plan.by_start.clone());
         let inputs = cx.series_with_start(b, "free_inputs", "u_prev, and then the free inputs.", model.nu);
         let evaluate = b.function("start_free", "s = base + by_start (x0, u_prev)", |b| {
-            let start: Vec<Expr> =
-                (0..model.sweep_states()).map(|place| cx.start.at(model.var_at(place).index)).collect();
-            let start = cx.bind_placed(b, "start", start);
+            let start = cx.bind_placed(b, "start", first_state(cx));
             b.for_lanes("i", plan.rows_by_start(), |b, i| {
                 let terms = start.iter().enumerate().map(|(place, start)| start * by_start.row_lanes(place, i));
                 b.set(&rows.values.lanes(i), sum([base.lanes(i)].into_iter().chain(terms)));
@@ -64,7 +62,7 @@ impl Free {
         let feedforward = b.in_overlay(None, |b| cx.series(b, "feedforward", doc, model.nu));
         let path = cx.series_with_start(b, "path", "The plan without constraints.", model.width());
         let mut sweep = Sweep::unconstrained(b, cx, &path, &rows.plan.unconstrained);
-        sweep.first_state = (0..model.sweep_states()).map(|place| cx.start.at(model.var_at(place).index)).collect();
+        sweep.first_state = first_state(cx);
         let (backward, forward) = (sweep.backward(b), sweep.forward(b));
         let follow_references = b.function("follow_references", "Finds the feedforward for the references.", |b| {
             gradient_at_zero(b, cx, &path);
@@ -80,6 +78,11 @@ impl Free {
         });
         Self { follow_references, evaluate }
     }
+}
+
+/// x0 and u_prev, in the order of a sweep's states.
+fn first_state(cx: &Context) -> Vec<Expr> {
+    (0..cx.model.sweep_states()).map(|place| cx.start.at(cx.model.var_at(place).index)).collect()
 }
 
 fn gradient_at_zero(b: &mut Builder, cx: &Context, path: &Array) {
