@@ -62,7 +62,7 @@ fn soak(options: &Options, mpcgen: &Mpcgen, family: Family, seed: u64) -> Result
 fn print_row(title: &str, tally: &Tally) {
     let counts = Outcome::ALL.map(|outcome| format!("{:>w$}", tally.count(outcome), w = width(outcome)));
     let mean = tally.iterations as f64 / tally.total() as f64;
-    println!("{title:15}{}  {mean:.1} / {}", counts.concat(), tally.most_iterations);
+    println!("{title:20}{}  {mean:.1} / {}", counts.concat(), tally.most_iterations);
 }
 
 fn width(outcome: Outcome) -> usize {
@@ -89,7 +89,7 @@ fn main() -> ExitCode {
     });
     failures.iter().for_each(|failure| println!("{failure}"));
     let titles = Outcome::ALL.map(|outcome| format!("{:>w$}", format!("{outcome:?}"), w = width(outcome)));
-    println!("{:15}{}  iterations", "family", titles.concat());
+    println!("{:20}{}  iterations", "family", titles.concat());
     let mut total = Tally::default();
     for (family, tally) in tallies.into_inner().unwrap() {
         print_row(family, &tally);

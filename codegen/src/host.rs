@@ -12,6 +12,8 @@ pub(crate) struct Solver {
     machine: Machine,
     nx: usize,
     nu: usize,
+    /// What the inputs and then the states are deviations from.
+    centre: Vec<f64>,
     /// What `newton_steps` counts.
     pub steps_name: &'static str,
     tolerance: f64,
@@ -44,6 +46,7 @@ impl Solver {
             kernel,
             nx: problem.own_states().len(),
             nu: problem.nu(),
+            centre: problem.controller.centre.clone(),
             steps_name: if matches!(plan.method, Method::ActiveSet(_)) { "active-set steps" } else { "Newton steps" },
             tolerance: plan.tolerance(),
             max_iterations: plan.max_iterations(),
@@ -110,8 +113,10 @@ impl Solver {
     pub fn corrected(&self) -> [Vec<f64>; 2] {
         // The user's params come before the observer's, and may have the same name.
         let last = |name| self.kernel.program.fields().filter(|field| field.name == name).last();
-        ["present_state", "param_offsets"]
-            .map(|name| last(name).map_or(Vec::new(), |field| self.machine.vector(field).into()))
+        let [mut state, offsets]: [Vec<f64>; 2] = ["present_state", "param_offsets"]
+            .map(|name| last(name).map_or(Vec::new(), |field| self.machine.vector(field).into()));
+        state.iter_mut().zip(self.centre.iter().skip(self.nu)).for_each(|(state, level)| *state += level);
+        [state, offsets]
     }
 
     pub fn objective(&mut self) -> f64 {

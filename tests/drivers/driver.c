@@ -11,8 +11,7 @@ static void print_values(int count) {
     for (int i = 0; i < count; i++) printf(" %.17g", (double)values[i]);
 }
 
-static void solve(void) {
-    const int status = API(solve)(&solver, values);
+static void report(int status) {
     printf("%d %ld %ld %ld %.17g", status, (long)solver.info.iterations, (long)solver.info.pipg_iterations,
            (long)solver.info.newton_steps, (double)API(objective)(&solver));
     for (int row = 0; row < ROWS; row++) {
@@ -43,11 +42,15 @@ int main(void) {
             if (scanf("%lf", &value) != 1) return 1;
             values[i] = (API(real))value;
         }
-        if (IS(solve)) solve();
+        if (IS(solve)) report(API(solve)(&solver, values));
+        else if (IS(init)) API(init)(&solver);
         else if (IS(reset)) API(reset)(&solver);
         else if (IS(tolerance)) solver.settings.tolerance = values[0];
         else if (IS(max_iterations)) solver.settings.max_iterations = row;
         else if (IS(default_settings)) solver.settings = fresh.settings;
+#if HAS_OBSERVER
+        else if (IS(step)) report(API(step)(&solver, values));
+#endif
 #if HAS_EQUATIONS
         else if (IS(max_linearizations)) solver.settings.max_linearizations = row;
         else if (IS(set_guess_at)) API(set_guess_at)(&solver, row, values, values + INPUTS);

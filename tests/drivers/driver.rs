@@ -64,8 +64,8 @@ fn take<T: Value>(values: &[f64]) -> T {
     value
 }
 
-fn solve(solver: &mut Solver, x0: &[f64]) {
-    let status = match without_allocation(|| solver.solve(&take(x0))) {
+fn report(solver: &Solver, status: Status) {
+    let status = match status {
         Status::Solved => 0,
         Status::MaxIterations => 1,
         Status::Infeasible => 2,
@@ -90,12 +90,15 @@ fn main() {
         let row: isize = words[1].parse().unwrap();
         let values: Vec<f64> = words[3..].iter().map(|word| word.parse().unwrap()).collect();
         match words[0] {
-            "solve" => solve(solver, &values),
+            "init" => *solver = Solver::new(),
             "reset" => without_allocation(|| solver.reset()),
             "tolerance" => solver.settings.tolerance = take(&values),
             "max_iterations" => solver.settings.max_iterations = row as _,
             "default_settings" => solver.settings = defaults,
-            call => without_allocation(|| set(solver, call, row as usize, &values)),
+            name => {
+                let status = without_allocation(|| call(solver, name, row as usize, &values));
+                status.into_iter().for_each(|status| report(solver, status));
+            }
         }
     }
 }

@@ -16,6 +16,8 @@ pub struct Instance {
     pub y_ref: Option<Array>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub u_prev: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub d: Option<Array>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub params: BTreeMap<String, Array>,
 }

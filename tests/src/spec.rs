@@ -38,6 +38,7 @@ pub struct Spec {
 impl Spec {
     pub fn parse(text: &str) -> Self {
         let table: Table = text.parse().unwrap_or_else(|error| panic!("{error}\n{text}"));
+        let table = with_defaults_repeated(table);
         let none = Instance::default();
         let count = |value: &Value| value.as_array().map_or_else(|| whole(value), Vec::len);
         let (nx, nu) = match table["dynamics"].get("f") {
@@ -130,7 +131,16 @@ impl Spec {
 
     pub fn has_u_prev(&self) -> bool {
         let mut signals = self.constraints().iter().flat_map(|constraint| self.signals(constraint));
-        self.cost("R_rate").is_some() || signals.any(|(kind, _)| kind == Kind::Rate)
+        let remembers = self.table.contains_key("moves") || self.table["dynamics"].get("delay").is_some();
+        remembers || self.has_observer() || self.cost("R_rate").is_some() || signals.any(|(kind, _)| kind == Kind::Rate)
+    }
+
+    pub fn has_observer(&self) -> bool {
+        self.table.contains_key("observer")
+    }
+
+    pub fn has_d(&self) -> bool {
+        self.table["dynamics"].get("E").is_some()
     }
 
     pub fn params(&self) -> BTreeMap<String, Param> {
@@ -148,6 +158,16 @@ impl Spec {
         }
         params
     }
+}
+
+/// A bound that names the param of the other bound gets all that the other says of it.
+fn with_defaults_repeated(mut table: Table) -> Table {
+    for constraint in table.get_mut("constraints").and_then(Value::as_array_mut).into_iter().flatten() {
+        if constraint.get("upper").is_some_and(|upper| upper.get("param").is_some() && upper.get("default").is_none()) {
+            constraint["upper"] = constraint["lower"].clone();
+        }
+    }
+    table
 }
 
 fn whole(value: &Value) -> usize {

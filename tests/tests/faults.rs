@@ -37,10 +37,17 @@ fn is_inside_ellipsoids(spec: &Spec, instance: &Instance, u: &[f64]) -> bool {
 fn check(spec: &Spec, instance: &Instance, wanted: &Wanted, answer: &Answer) -> Result<(), String> {
     let Answer { status, iterations, .. } = *answer;
     let u = &answer.u[0];
-    ensure!(unsafe_input(spec, instance, u).is_none() && is_inside_ellipsoids(spec, instance, u), "{u:?} is unsafe");
+    // Where the params are in conflict, the recorded u_0 says which limits hold.
+    let has_conflict = wanted.u0.is_some()
+        && !instance.params.is_empty()
+        && matches!(status, Status::InvalidInput | Status::Infeasible);
+    ensure!(
+        (has_conflict || unsafe_input(spec, instance, u).is_none()) && is_inside_ellipsoids(spec, instance, u),
+        "{u:?} is unsafe"
+    );
     ensure!(wanted.status.as_ref().is_none_or(|right| right.contains(&status)), "{status:?} after {iterations}");
     ensure!(wanted.most_iterations.is_none_or(|most| iterations <= most), "{iterations} iterations");
-    let limit = if status == Status::Solved { ERROR_LIMIT } else { UNSOLVED_ERROR_LIMIT };
+    let limit = if status == Status::Solved || has_conflict { ERROR_LIMIT } else { UNSOLVED_ERROR_LIMIT };
     ensure!(wanted.u0.as_ref().is_none_or(|best| error(u, best, &wanted.range) <= limit), "{status:?} with {u:?}");
     Ok(())
 }

@@ -2,8 +2,10 @@
 
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
-use mpcgen_tests::harness::root;
+use mpcgen_tests::harness::{Compiled, Mpcgen, Script, Target, root};
+use mpcgen_tests::instance::Status::{InvalidInput, Solved};
 use mpcgen_tests::page::shell;
+use mpcgen_tests::spec::Spec;
 use serde_json::Value;
 use std::fs;
 use tempfile::TempDir;
@@ -145,6 +147,45 @@ fn a_bad_call_is_refused_once_and_spoils_nothing() {
             "{bad}"
         );
     }
+}
+
+/// Each is wild in the plant's own scale, whatever the units make of its size.
+#[test]
+fn a_wild_value_is_refused_once_and_a_leap_that_lasts_is_believed() {
+    let text = fs::read_to_string(root().join("tests/specs/delayed_observer.toml")).unwrap();
+    check_each(pairs(["f64", "f32"], &[1.0, 1e-4]), |(precision, unit)| {
+        let in_units = text
+            .replace("C = [[1,0]]", &format!("C = [[{unit:e}, 0]]"))
+            .replace("Qy = 10", &format!("Qy = {:e}", 10.0 / unit / unit));
+        let solver = Compiled::new(&Mpcgen::built().precision(precision), &Spec::parse(&in_units), Target::PortableC)?;
+        let good = |script: Script| script.set("d", &[0.0]).step(&[0.1 * unit]);
+        let after = |bad: &dyn Fn(Script) -> Script| solver.run(&good(good(bad(good(Script::default())))));
+        let usual = after(&good)?;
+        for wild in [1e9, -1e30, f64::INFINITY] {
+            let calls: [&dyn Fn(Script) -> Script; 4] = [
+                &|script| script.step(&[wild * unit]),
+                &|script| script.set("d", &[wild]).step(&[0.1 * unit]),
+                &|script| good(script.set("u_prev", &[wild])),
+                &|script| good(script.set("estimate", &[f64::NAN, wild])),
+            ];
+            for (k, answers) in calls.into_iter().map(after).enumerate() {
+                let answers = answers?;
+                let statuses: Vec<_> = answers.iter().map(|answer| answer.status).collect();
+                ensure!(
+                    statuses == [Solved, InvalidInput, Solved, Solved],
+                    "{precision}, call {k} with {wild}: {statuses:?}"
+                );
+                ensure!((answers[3].x[0][0] - usual[3].x[0][0]).abs() < 0.05, "{precision}, call {k}: {answers:?}");
+            }
+        }
+        let refusals = |reading: f64| -> Result<usize, String> {
+            let script = (0..3).fold(Script::default(), |script, _| script.step(&[reading * unit]));
+            Ok(solver.run(&script)?.iter().filter(|answer| answer.status == InvalidInput).count())
+        };
+        let counts = [refusals(1e3)?, refusals(1e8)?, refusals(1e30)?];
+        ensure!(counts == [0, 1, 3], "{precision}: {counts:?} readings that last are refused");
+        Ok(())
+    });
 }
 
 #[test]

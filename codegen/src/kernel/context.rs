@@ -15,6 +15,8 @@ pub(super) struct Context<'a> {
     pub scales: Scales,
     /// In the order of `Reference`.
     references: [Array; 3],
+    /// What the variables of z_t are deviations from, if anything.
+    centre: Option<Array>,
     /// z_{-1} of the last solve.
     pub start: Array,
     /// How far x0 is from that of the solve before, in scaled units.
@@ -36,7 +38,11 @@ impl<'a> Context<'a> {
         let model = &plan.model;
         let references = [("x_ref", model.nx), ("u_ref", model.nu), ("y_ref", plan.problem.ny().max(1))]
             .map(|(name, len)| b.field(name, "By element, then by row.", Dims::Grid(len, Len::padded(model.horizon))));
-        let data = Data::new(b, plan);
+        let (data, centre) = (Data::new(b, plan), &plan.problem.controller.centre);
+        let centre = centre.iter().any(|level| *level != 0.0).then(|| {
+            let doc = "The inputs and then the states. The solver works in deviations from them.";
+            b.table("operating_point", doc, Dims::Vector(Len::exact(centre.len())), centre.clone())
+        });
         Self {
             plan,
             model,
@@ -45,6 +51,7 @@ impl<'a> Context<'a> {
             data,
             motion: b.scalar("motion", "How far x0 is from the last solve's, in scaled units.", Type::Real),
             references,
+            centre,
             start: b.field("start", "u_prev and x0 of the last solve.", Dims::Vector(Len::exact(model.width()))),
             tolerance: b.scalar("tolerance", "The tolerance of this solve.", Type::Real),
             budget: b.scalar("budget", "The most iterations of this solve.", Type::Int),
@@ -57,6 +64,11 @@ impl<'a> Context<'a> {
 
     pub fn reference(&self, reference: Reference) -> &Array {
         &self.references[reference as usize]
+    }
+
+    /// What the caller's value of a variable of z_t has beyond the solver's.
+    pub fn centre(&self, index: impl Into<Expr>) -> Expr {
+        self.centre.as_ref().map_or(0.0.into(), |centre| centre.at(index))
     }
 
     pub fn is_single(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use super::{Form, Value};
 use crate::numerics::Dense;
-use crate::problem::{self, Entry, Matrix, Param, Problem, Set, Signal};
+use crate::problem::{self, Constraint, Entry, Matrix, Param, Problem, Set, Signal};
 use std::ops::Range;
 
 #[derive(Clone, Debug)]
@@ -93,8 +93,8 @@ pub(super) fn symmetric(matrix: &Matrix, params: &[Param]) -> Vec<Vec<Value>> {
 }
 
 /// `signals` are the forms that the constraint is `on`.
-pub(super) fn split(problem: &Problem, index: usize, signals: Vec<Form>) -> Vec<Block> {
-    let (constraint, params) = (&problem.constraints[index], &problem.params);
+pub(super) fn split(problem: &Problem, index: usize, constraint: &Constraint, signals: Vec<Form>) -> Vec<Block> {
+    let params = &problem.params;
     let value = |entry| Value::new(entry, params);
     let block = |row: usize, forms, geometry| Block {
         constraint: index,

@@ -13,6 +13,8 @@ pub(crate) struct Condensed {
     pub tabled: usize,
     pub eager: usize,
     pub slots: usize,
+    /// Whether some input is held in some row.
+    pub has_holds: bool,
     /// M, row-major. With a `rank`, that many rows whose outer products add up to M.
     pub response: Vec<f64>,
     pub rank: Option<usize>,
@@ -149,6 +151,7 @@ impl Condensed {
             far_gain: lines[eager..].iter().map(gain).fold(0.0, f64::max),
             scales: lines.iter().map(scale).collect(),
             slots,
+            has_holds: holds.freedom() < model.nu * horizon,
             lines,
             tabled,
             eager,

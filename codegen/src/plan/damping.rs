@@ -5,10 +5,10 @@
 use super::{Extent, Model, Unconstrained, Value};
 use crate::numerics::{Dense, product};
 
-/// For each input; all zero if the quadratic cost fixes the optimum by itself.
+/// For each input; all zero if the quadratic cost fixes the optimum by itself. And whether prices rule some input.
 ///
 /// `variances` are those of the inputs with the free directions left out.
-pub(super) fn weights(model: &Model, extents: &[Extent], free: &Unconstrained, variances: &[f64]) -> Vec<f64> {
+pub(super) fn weights(model: &Model, extents: &[Extent], free: &Unconstrained, variances: &[f64]) -> (Vec<f64>, bool) {
     let is_flat = free.is_flat.contains(&true);
     let ranges: Vec<_> = (0..model.nu).map(|input| range(model, extents, input)).collect();
     let has_weights = free.curvature.iter().any(|curvature| *curvature > 0.0);
@@ -16,16 +16,20 @@ pub(super) fn weights(model: &Model, extents: &[Extent], free: &Unconstrained, v
     if worth == 0.0 && !has_weights {
         worth = worth_of_soft_limits(model, &ranges);
     }
+    let own =
+        |input: usize| if variances[input] > 0.0 { variances[input].recip() } else { free.curvature[input].max(0.0) };
+    let priced = |input: usize| worth / ranges[input].powi(2);
     let weight = |input: usize| {
-        let own = if variances[input] > 0.0 { variances[input].recip() } else { free.curvature[input].max(0.0) };
-        let priced = worth / ranges[input].powi(2);
+        let (own, priced) = (own(input), priced(input));
         match own.max(priced) {
             _ if !is_flat && (priced < PRICES_RULE * own || extents[input].typical_range().is_infinite()) => 0.0,
             weight if weight.is_normal() => weight,
             _ => ranges[input].powi(-2),
         }
     };
-    (0..model.nu).map(weight).collect()
+    let weights: Vec<_> = (0..model.nu).map(weight).collect();
+    let is_priced = (0..model.nu).any(|input| weights[input] > 0.0 && priced(input) > PRICES_RULE * own(input));
+    (weights, is_priced)
 }
 
 /// Prices that would drive an input this many ranges against its weight leave that weight no part in the scale.

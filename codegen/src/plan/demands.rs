@@ -2,7 +2,7 @@
 
 use super::Value;
 use super::block::symmetric;
-use crate::problem::{Entry, Function, Matrix, Origin, Problem, Set};
+use crate::problem::{Constraint, Entry, Function, Matrix, Origin, Problem, Set};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -47,6 +47,13 @@ pub(super) fn collect(problem: &Problem) -> Vec<Demand> {
             all.ordered(&Entry::ZERO, weight, &constraint.rows);
         }
     }
+    all.demands
+}
+
+/// What the params of one constraint's set have to meet.
+pub(super) fn of_set(problem: &Problem, constraint: &Constraint) -> Vec<Demand> {
+    let mut all = Collector { problem, demands: Vec::new(), factors: BTreeSet::new() };
+    all.set(&constraint.set, &constraint.rows);
     all.demands
 }
 

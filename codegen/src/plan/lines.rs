@@ -64,10 +64,14 @@ impl Lines {
     }
 }
 
-/// Without the last rows, if they only repeat a constant limit on an input that is held in them.
+/// Without the last rows, if they only repeat a constant limit on an input that is held in them. A soft limit is
+/// also left out within the dead time, where it can only add a constant to the cost.
 fn watched(model: &Model, block: &Block, holds: &Holds) -> Range<usize> {
     let (form, mut rows) = (&block.forms[0], block.rows.clone());
     let (lower, upper) = block.interval().expect("the active-set method has only intervals");
+    if block.soft.is_some() {
+        rows.start = model.first_reached(form).clamp(rows.start, rows.end);
+    }
     let (Some(lower), Some(upper), None) = (lower.constant(), upper.constant(), &block.soft) else { return rows };
     let is_held = |row: usize, input: usize| holds.at(row, input) == Some(Hold::Last);
     let is_implied = |row: usize| match (form.plain().filter(|index| *index < model.nu), form.rate()) {

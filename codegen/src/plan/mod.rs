@@ -8,6 +8,7 @@ mod demands;
 mod extent;
 mod form;
 mod holds;
+mod input_limits;
 mod lines;
 mod method;
 mod model;
@@ -16,6 +17,7 @@ mod placeholders;
 mod precision;
 mod scaling;
 mod sequential;
+mod spans;
 mod spectrum;
 mod splitting;
 mod steps;
@@ -28,11 +30,13 @@ pub(crate) use condensed::Condensed;
 pub(crate) use demands::Demand;
 pub(crate) use extent::Extent;
 pub(crate) use form::{Form, Var};
+pub(crate) use input_limits::InputLimit;
 pub(crate) use method::Method;
 pub(crate) use model::{Hessian, Model, Reference, Term, pairs};
 pub(crate) use paper::{PaperBounds, PaperConstants};
 pub(crate) use scaling::Scaling;
 pub(crate) use sequential::Sequential;
+pub(crate) use spans::Remembered;
 pub(crate) use splitting::Splitting;
 pub(crate) use steps::Steps;
 pub(crate) use unconstrained::Unconstrained;
@@ -81,6 +85,10 @@ impl Plan {
             scaling,
             sequential: None,
         })
+    }
+
+    pub fn input_limits(&self) -> Vec<InputLimit> {
+        input_limits::collect(&self.problem, &self.model)
     }
 
     pub fn paper_constants(&self) -> PaperConstants {

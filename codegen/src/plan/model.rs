@@ -54,18 +54,10 @@ pub(crate) type Hessian = BTreeMap<(usize, usize), Value>;
 impl Model {
     pub fn new(problem: &Problem) -> Self {
         let (horizon, nu, nx, params) = (problem.horizon, problem.nu(), problem.nx(), &problem.params);
-        let states = |earlier| (0..nx).map(|i| Form::variable(nu + i, earlier)).collect::<Vec<_>>();
+        let states = |earlier| states(problem, earlier);
         let inputs: Vec<_> = (0..nu).map(|j| Form::variable(j, false)).collect();
-        let row = |matrix: &Matrix, i: usize| values(&matrix.entries[i * matrix.cols..][..matrix.cols], params);
-        let signal = |signal: Signal, earlier: bool| match signal {
-            Signal::State(i) => Form::variable(nu + i, earlier),
-            Signal::Input(j) => inputs[j].clone(),
-            Signal::Rate(j) => Form::combination([1.0.into(), (-1.0).into()], [&inputs[j], &Form::variable(j, true)]),
-            Signal::Output(i) => Form::combination(
-                [row(&problem.outputs, i), row(&problem.feedthrough, i)].concat(),
-                &[states(earlier || problem.is_direct[i]), inputs.clone()].concat(),
-            ),
-        };
+        let row = |matrix: &Matrix, i: usize| values(matrix.row(i), params);
+        let signal = |on, earlier| signal(problem, on, earlier);
         let start = [states(true), inputs.clone()].concat();
         let dynamics = (0..nx).map(|i| Form::combination([row(&problem.a, i), row(&problem.b, i)].concat(), &start));
 
@@ -123,7 +115,7 @@ impl Model {
         }
         let blocks = problem.constraints.iter().enumerate().flat_map(|(index, constraint)| {
             let signals = constraint.on.iter().map(|on| signal(*on, constraint.names_input())).collect();
-            block::split(problem, index, signals)
+            block::split(problem, index, constraint, signals)
         });
         let mut model = Self {
             horizon,
@@ -152,13 +144,7 @@ impl Model {
         for (i, form) in self.terms.iter_mut().flat_map(|term| term.forms.iter_mut().enumerate()) {
             form.label = form.plain().or(form.rate()).map_or_else(|| format!("y{i}"), |index| names[index].clone());
         }
-        for Block { name, forms, .. } in &mut self.blocks {
-            let is_alone = forms.len() == 1;
-            for (i, form) in forms.iter_mut().enumerate() {
-                let part = form.plain().map_or_else(|| format!("row{i}"), |index| names[index].clone());
-                form.label = if is_alone { name.clone() } else { format!("{name}_{part}") };
-            }
-        }
+        self.blocks.iter_mut().for_each(|block| label_block(block, names));
     }
 
     /// The length of z_t.
@@ -195,6 +181,27 @@ impl Model {
     /// Such forms read x_{t+1} and nothing else; no other form reads it.
     pub fn is_on_next_state(&self, forms: &[Form]) -> bool {
         forms.iter().flat_map(Form::vars).any(|var| var.index >= self.nu && !var.earlier)
+    }
+
+    /// For each variable of z_t, the first row in which some input can have moved it, or the horizon.
+    pub fn dead_times(&self) -> Vec<usize> {
+        let mut rows: Vec<_> = (0..self.width()).map(|index| if index < self.nu { 0 } else { self.horizon }).collect();
+        loop {
+            let states: Vec<_> = self.dynamics.iter().map(|form| self.reached_after(form, &rows)).collect();
+            if states == rows[self.nu..] {
+                return rows;
+            }
+            rows[self.nu..].copy_from_slice(&states);
+        }
+    }
+
+    /// The same for a form.
+    pub fn first_reached(&self, form: &Form) -> usize {
+        self.reached_after(form, &self.dead_times())
+    }
+
+    fn reached_after(&self, form: &Form, rows: &[usize]) -> usize {
+        form.vars().map(|var| rows[var.index] + usize::from(var.earlier)).fold(self.horizon, usize::min)
     }
 
     /// The values that a Riccati factor is made from, besides the constraints.
@@ -277,6 +284,33 @@ impl Model {
             _ if place < self.sweep_states() => Var { index: self.carried[place - self.nx], earlier: true },
             _ => Var { index: place - self.sweep_states(), earlier: false },
         }
+    }
+}
+
+fn states(problem: &Problem, earlier: bool) -> Vec<Form> {
+    (0..problem.nx()).map(|i| Form::variable(problem.nu() + i, earlier)).collect()
+}
+
+/// A state or an output is that of x_t if `earlier`, and otherwise that of x_{t+1}.
+pub(super) fn signal(problem: &Problem, signal: Signal, earlier: bool) -> Form {
+    let input = |j| Form::variable(j, false);
+    match signal {
+        Signal::State(i) => Form::variable(problem.nu() + i, earlier),
+        Signal::Input(j) => input(j),
+        Signal::Rate(j) => Form::combination([1.0.into(), (-1.0).into()], [&input(j), &Form::variable(j, true)]),
+        Signal::Output(i) => Form::combination(
+            values(&[problem.outputs.row(i), problem.feedthrough.row(i)].concat(), &problem.params),
+            &[states(problem, earlier || problem.is_direct[i]), (0..problem.nu()).map(input).collect()].concat(),
+        ),
+    }
+}
+
+/// `names` are those of z_t.
+pub(super) fn label_block(Block { name, forms, .. }: &mut Block, names: &[String]) {
+    let is_alone = forms.len() == 1;
+    for (i, form) in forms.iter_mut().enumerate() {
+        let part = form.plain().map_or_else(|| format!("row{i}"), |index| names[index].clone());
+        form.label = if is_alone { name.clone() } else { format!("{name}_{part}") };
     }
 }
 

@@ -12,6 +12,8 @@ const PROMISE: f64 = 1e-3;
 const MOST_GROWTH: f64 = 1e4;
 /// A soft price does harm from about this multiple of the force that drowns the cost: pinned inputs take up most of it.
 const PRICE_MARGIN: f64 = 2.0;
+/// Just below the price that does harm, answers are right but slow to confirm. The advice is this share of it.
+const ADVISED_SHARE: f64 = 0.1;
 const OR_DOUBLE: &str = "or use precision = \"f64\"";
 
 /// How much each input's u_0 changes with each state, without constraints.
@@ -27,7 +29,7 @@ impl Plan {
         }
         let blocks = || self.model.blocks.iter().enumerate();
         let coarse = blocks().find_map(|(_, block)| self.coarse_signal(block)).or_else(|| self.coarse_offset());
-        let dear = blocks().find_map(|(index, block)| self.dear_limit(index, block));
+        let dear = self.dear_limit();
         [coarse, dear, self.runaway()].into_iter().flatten().collect()
     }
 
@@ -48,7 +50,8 @@ impl Plan {
     /// A signal's limits tell how large it gets, and so how coarse its last digit is.
     fn coarse_signal(&self, block: &Block) -> Option<Error> {
         let (index, (lower, upper)) = (block.forms[0].plain()?, block.interval()?);
-        let (lower, upper) = (lower.at(block.rows.start), upper.at(block.rows.start));
+        let [lower, upper] =
+            [lower, upper].map(|bound| bound.at(block.rows.start) + self.problem.controller.centre_of(index));
         let least = lower.max(-upper).max(0.0);
         let has_offset = least > 0.0 && (least > upper - lower || (upper - lower).is_infinite());
         // Wide limits around zero are often nominal, so they only count for a tenth.
@@ -89,22 +92,32 @@ impl Plan {
         ranges.fold(f64::INFINITY, f64::min) / EPSILON
     }
 
-    fn dear_limit(&self, index: usize, block: &Block) -> Option<Error> {
-        let (soft, variance) = (block.soft.as_ref()?, self.scaling.variance[index].largest());
-        let range = EPSILON * self.drowning_force();
-        let most = [
-            PRICE_MARGIN * self.drowning_force() / variance.sqrt(),
-            PRICE_MARGIN * self.drowning_force() / (variance * range),
-        ];
-        let prices = [("linear", &soft.linear), ("quadratic", &soft.quadratic)];
-        let ((key, price), most) = prices.into_iter().zip(most).find(|((_, price), most)| price.largest() > *most)?;
+    /// The linear and the quadratic price of a block from which on its rounding drowns the cost.
+    fn dearest_prices(&self, index: usize) -> [f64; 2] {
+        let (force, variance) = (PRICE_MARGIN * self.drowning_force(), self.scaling.variance[index].largest());
+        [force / variance.sqrt(), force / (variance * EPSILON * self.drowning_force())]
+    }
+
+    /// The advice holds for every row of the constraint, and for both prices.
+    fn dear_limit(&self) -> Option<Error> {
+        let prices = self.model.blocks.iter().enumerate().flat_map(|(index, block)| {
+            let prices = block.soft.iter().flat_map(|soft| [("linear", &soft.linear), ("quadratic", &soft.quadratic)]);
+            prices
+                .zip(self.dearest_prices(index))
+                .map(|((key, price), most)| (block.constraint, key, price.largest(), most))
+        });
+        let prices: Vec<_> = prices.filter(|(_, _, price, _)| *price > 0.0).collect();
+        let &(constraint, key, price, _) = prices.iter().find(|(_, _, price, most)| price > most)?;
+        let advice = ["linear", "quadratic"].into_iter().filter_map(|wanted| {
+            let own = prices.iter().filter(|other| (other.0, other.1) == (constraint, wanted));
+            let most = own.clone().map(|other| ADVISED_SHARE * other.3).fold(f64::INFINITY, f64::min);
+            let unit = 10f64.powi(most.log10().floor() as i32);
+            own.clone().any(|other| other.2 > most).then(|| format!("{wanted} = {:.0e}", (most / unit).floor() * unit))
+        });
         Some(Error::at_key(
-            format!("constraints.{}.soft", block.constraint),
-            format!(
-                "in f32, the rounding of the `{key}` price {:e} drowns the cost while this limit is broken",
-                price.largest()
-            ),
-            format!("keep the price below {most:.0e}, make the limit hard, {OR_DOUBLE}"),
+            format!("constraints.{constraint}.soft"),
+            format!("in f32, the rounding of the `{key}` price {price:e} drowns the cost while this limit is broken"),
+            format!("write {} or less, make the limit hard, {OR_DOUBLE}", advice.collect::<Vec<_>>().join(" and ")),
         ))
     }
 

@@ -28,6 +28,8 @@ pub(crate) struct Scaling {
     pub growth: f64,
     /// Whether the weights leave some input free.
     pub is_flat: bool,
+    /// Whether prices rule the cost, so that the optimum is at a corner of the limits, or ties along an edge.
+    pub is_priced: bool,
 }
 
 impl Scaling {
@@ -42,7 +44,8 @@ impl Scaling {
             Unconstrained::factor(model, rows, &vec![0.0; model.nu], &Holds::none(model)).ok_or_else(overflow)?;
         let of_inputs = free.variances(model, &plain[..model.nu].iter().collect::<Vec<_>>());
         let of_inputs: Vec<_> = of_inputs.iter().map(|rows| largest(rows)).collect();
-        let (damping, is_flat) = (damping::weights(model, extents, &free, &of_inputs), free.is_flat.contains(&true));
+        let ((damping, is_priced), is_flat) =
+            (damping::weights(model, extents, &free, &of_inputs), free.is_flat.contains(&true));
         if damping.iter().any(|weight| *weight > 0.0) {
             free = Unconstrained::factor(model, rows, &damping, &Holds::none(model)).ok_or_else(overflow)?;
         }
@@ -56,7 +59,10 @@ impl Scaling {
         let variance = block_variances(model, of_forms, &spread);
         let (cost_ratio, least_cost_ratio) = cost_ratios(model, &diagonal, &spread);
         let (authority, growth) = (authority(model, &spread), growth(model, rows, &spread));
-        Ok((Self { spread, variance, damping, cost_ratio, least_cost_ratio, authority, growth, is_flat }, free))
+        Ok((
+            Self { spread, variance, damping, cost_ratio, least_cost_ratio, authority, growth, is_flat, is_priced },
+            free,
+        ))
     }
 }
 

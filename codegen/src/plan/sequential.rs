@@ -42,6 +42,7 @@ pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
     let mut add = |name: &str, what: &str, len: usize, per_stage| {
         let (shape, default, param) = (Shape::Vector(len), vec![vec![1.0; len]], params.len());
         params.push(Param {
+            centre: Vec::new(),
             name: name.into(),
             shape,
             per_stage,
@@ -101,6 +102,7 @@ pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
         Some(weight.largest().sqrt().recip()).filter(|spread| spread.is_normal() && !is_linearized(weight))
     };
     let scaling = Scaling {
+        is_priced: false,
         spread: curvature.iter().map(|weight| spread(weight).unwrap_or(1.0)).collect(),
         variance: unit.iter().map(|[unit, _]| unit.squared()).collect(),
         damping: vec![0.0; nu],

@@ -71,12 +71,14 @@ impl Value {
                 let typical = Self::from_rows(params[param].default.iter().map(|default| default[index]));
                 Self::runtime(Formula::Param { param, index }, params[param].per_stage, typical)
             }
-            Entry::Polynomial(terms) => {
-                let factor = |&(param, index): &(usize, usize)| Self::new(&Entry::Param { param, index }, params);
+            Entry::Polynomial(_) => {
+                let factor = |&(param, index): &(usize, usize)| {
+                    Self::new(&Entry::Param { param, index }, params) + -params[param].centre_of(index)
+                };
                 let product = |term: &Monomial| {
                     term.factors.iter().map(factor).fold(Self::new(&term.coefficient, params), |a, b| a * b)
                 };
-                terms.iter().map(product).sum()
+                entry.about_centres(params).iter().map(product).sum()
             }
         }
     }

@@ -22,6 +22,16 @@ impl Entry {
         }
     }
 
+    /// The same sum, where each factor stands for its param less that param's centre. Large terms cancel here, in f64.
+    pub fn about_centres(&self, params: &[Param]) -> Vec<Monomial> {
+        let factor =
+            |&(param, index): &(usize, usize)| &Self::Param { param, index } + &params[param].centre_of(index).into();
+        let product = |term: Monomial| {
+            term.factors.iter().map(factor).fold(term.coefficient, |product, factor| &product * &factor)
+        };
+        self.monomials().into_iter().map(product).sum::<Self>().monomials()
+    }
+
     /// The value in a row, given the value of each element of each param.
     pub fn evaluate(&self, row: usize, element: &dyn Fn(usize, usize) -> f64) -> f64 {
         let product = |term: &Monomial| {

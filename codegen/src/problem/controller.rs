@@ -1,6 +1,6 @@
 //! What the generated code does around each solve: it remembers delayed signals, estimates, and fits its target.
 
-use super::Entry;
+use super::{Constraint, Entry};
 use crate::numerics::Dense;
 
 #[derive(Clone, Debug, Default)]
@@ -15,6 +15,10 @@ pub(crate) struct Controller {
     /// The param that takes the first state of each solve, if the target depends on that.
     pub start: Option<usize>,
     pub trim: Option<Trim>,
+    /// What the problem's inputs and then its states are deviations from. Empty if they are absolute.
+    pub centre: Vec<f64>,
+    /// With a centre, the constraints on the signals as the caller has them.
+    pub absolute_constraints: Option<Vec<Constraint>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,6 +72,11 @@ pub(crate) struct Limit {
 }
 
 impl Controller {
+    /// Of a variable of z_t.
+    pub fn centre_of(&self, index: usize) -> f64 {
+        self.centre.get(index).copied().unwrap_or(0.0)
+    }
+
     /// Whether a solve needs more than its caller's x0.
     pub fn has_work(&self) -> bool {
         !self.past.is_empty() || self.observer.is_some()

@@ -139,6 +139,8 @@ pub(crate) struct Param {
     /// The signal that each element stands for where it is first used; empty if they stand for none.
     pub elements: Vec<String>,
     pub origin: Origin,
+    /// What its values stay near, if their digits matter; else empty. Sums are then evaluated about this.
+    pub centre: Vec<f64>,
 }
 
 /// Who gives a param its value.
@@ -155,6 +157,10 @@ pub(crate) enum Origin {
 }
 
 impl Param {
+    pub fn centre_of(&self, index: usize) -> f64 {
+        self.centre.get(index).copied().unwrap_or(0.0)
+    }
+
     pub fn default_at(&self, row: usize) -> &[f64] {
         &self.default[row.min(self.default.len() - 1)]
     }

@@ -129,7 +129,15 @@ impl Linearization {
             // Nothing is known of their size offline, and no method asks.
             let default = vec![elements.iter().map(|(_, variable)| f64::from(variable.is_some())).collect()];
             let (name, shape) = (format!("tangent_{name}"), Shape::Vector(elements.len()));
-            params.push(Param { name, shape, per_stage: true, default, elements: names, origin: Origin::Linearized });
+            params.push(Param {
+                name,
+                shape,
+                per_stage: true,
+                default,
+                elements: names,
+                origin: Origin::Linearized,
+                centre: Vec::new(),
+            });
             self.tangents.push(Tangent { param, elements, kind, row: place });
         }
         row

@@ -1,6 +1,7 @@
 //! Design to Problem: says delays, transfer functions, disturbances, equations, moves and the observer in the few terms that
 //! every method knows, which are states, params and constraints.
 
+mod deviations;
 mod lifting;
 mod linearization;
 mod lqr;
@@ -19,7 +20,9 @@ pub(crate) use sampling::{Sampled, sample};
 pub(crate) use stiffness::warning as substeps_warning;
 
 use crate::Error;
-use crate::problem::{Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Problem, Shape, Source, limits};
+use crate::problem::{
+    Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Precision, Problem, Shape, Source, limits,
+};
 use scales::Scales;
 use settled::Settled;
 
@@ -55,6 +58,10 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     lifting::offsets_to_states(&mut problem, &mut offset);
     offsets::absorb(&mut problem, &offset);
     moves::hold(&mut problem, &design.moves);
+    // Equations are written in absolute terms, and their operating point is only where a search starts.
+    if design.options.precision == Precision::F32 && design.plant.expressions.is_none() {
+        deviations::pose(&mut problem, &plant.rest);
+    }
     limits::check_problem(&problem)?;
     Ok(problem)
 }
@@ -145,6 +152,7 @@ fn signal(params: &mut Vec<Param>, name: &str, elements: &[String], default: &[E
             default,
             elements: elements.into(),
             origin: Origin::Signal,
+            centre: Vec::new(),
         },
     )
 }
@@ -152,7 +160,18 @@ fn signal(params: &mut Vec<Param>, name: &str, elements: &[String], default: &[E
 /// Adds a param that the generated code sets itself, unless it would be empty, and returns its elements.
 fn internal(params: &mut Vec<Param>, name: &str, elements: Vec<String>) -> Vec<Entry> {
     let (shape, default) = (Shape::Vector(elements.len()), vec![vec![0.0; elements.len()]]);
-    add_param(params, Param { name: name.into(), shape, per_stage: false, default, elements, origin: Origin::Internal })
+    add_param(
+        params,
+        Param {
+            name: name.into(),
+            shape,
+            per_stage: false,
+            default,
+            elements,
+            origin: Origin::Internal,
+            centre: Vec::new(),
+        },
+    )
 }
 
 fn add_param(params: &mut Vec<Param>, param: Param) -> Vec<Entry> {

@@ -13,26 +13,32 @@ pub(super) fn absorb(problem: &mut Problem, offset: &[Entry]) {
     if problem.constraints.iter().filter(has_no_origin).flat_map(shifts).any(|shift| !shift.is_zero()) {
         return add_unity(problem, offset);
     }
-    let subtract = |from: &mut [Entry], shifts: &[Entry]| {
-        for (entry, shift) in from.iter_mut().zip(shifts).filter(|(_, shift)| !shift.is_zero()) {
-            *entry = &*entry - shift;
-        }
-    };
     problem.cost.constant = dot(&problem.cost.y_price, offset);
     problem.cost.targets.iter_mut().for_each(|[_, _, y]| subtract(y, offset));
     for constraint in &mut problem.constraints {
         let shifts = shifts(constraint);
-        match &mut constraint.set {
-            Set::Box { lower, upper } => [lower, upper].into_iter().for_each(|bound| subtract(bound, &shifts)),
-            Set::Polytope { f, lower, upper } => {
-                let shifts: Vec<_> = (0..f.rows).map(|row| dot(f.row(row), &shifts)).collect();
-                [lower, upper].into_iter().for_each(|bound| subtract(bound, &shifts));
-            }
-            Set::Ball { center, .. } | Set::Ellipsoid { center, .. } | Set::Cone { apex: center, .. } => {
-                subtract(center, &shifts)
-            }
-            Set::Sublevel { .. } | Set::Epigraph { .. } => {}
+        shift_set(&mut constraint.set, &shifts);
+    }
+}
+
+fn subtract(from: &mut [Entry], shifts: &[Entry]) {
+    for (entry, shift) in from.iter_mut().zip(shifts).filter(|(_, shift)| !shift.is_zero()) {
+        *entry = &*entry - shift;
+    }
+}
+
+/// Makes it the set of its signals less `shifts`. Those of a function's set have to be zero.
+pub(super) fn shift_set(set: &mut Set, shifts: &[Entry]) {
+    match set {
+        Set::Box { lower, upper } => [lower, upper].into_iter().for_each(|bound| subtract(bound, shifts)),
+        Set::Polytope { f, lower, upper } => {
+            let shifts: Vec<_> = (0..f.rows).map(|row| dot(f.row(row), shifts)).collect();
+            [lower, upper].into_iter().for_each(|bound| subtract(bound, &shifts));
         }
+        Set::Ball { center, .. } | Set::Ellipsoid { center, .. } | Set::Cone { apex: center, .. } => {
+            subtract(center, shifts)
+        }
+        Set::Sublevel { .. } | Set::Epigraph { .. } => {}
     }
 }
 

@@ -112,6 +112,7 @@ impl Scenario {
             }
             let default = vec![vec![0.0; len]];
             let reference = Param {
+                centre: Vec::new(),
                 name: key.into(),
                 shape: Shape::Vector(len),
                 per_stage: true,

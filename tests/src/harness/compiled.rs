@@ -55,6 +55,8 @@ impl Compiled {
         let mut inputs = vec![("x_ref".to_owned(), true), ("u_ref".to_owned(), true)];
         inputs.extend((spec.outputs.nrows() > 0).then(|| ("y_ref".to_owned(), true)));
         inputs.extend(spec.has_u_prev().then(|| ("u_prev".to_owned(), false)));
+        inputs.extend(spec.has_d().then(|| ("d".to_owned(), true)));
+        inputs.extend(spec.has_observer().then(|| ("estimate".to_owned(), false)));
         inputs.extend(spec.params().into_iter().map(|(name, param)| (name, param.per_stage)));
         let twins = inputs.iter().filter(|(_, per_stage)| *per_stage).map(|(name, _)| (format!("set_{name}_at"), true));
         inputs.iter().map(|(name, _)| (format!("set_{name}"), false)).chain(twins).collect()
@@ -64,9 +66,10 @@ impl Compiled {
         let Spec { name, horizon, nx, nu, .. } = &self.spec;
         let entry = |(setter, by_row): (String, bool)| format!("{}({setter}) ", if by_row { "ROW" } else { "ALL" });
         let setters: String = self.setters().into_iter().map(entry).collect();
-        let equations = u8::from(self.spec.has_equations());
+        let [equations, observer] = [self.spec.has_equations(), self.spec.has_observer()].map(u8::from);
         let glue = format!(
-            "#define HAS_EQUATIONS {equations}\n#include \"{name}.h\"\n#define API(what) {name}_##what\n#define SETTERS(ALL, ROW) {setters}\n\
+            "#define HAS_EQUATIONS {equations}\n#define HAS_OBSERVER {observer}\n\
+             #include \"{name}.h\"\n#define API(what) {name}_##what\n#define SETTERS(ALL, ROW) {setters}\n\
              enum {{ ROWS = {horizon}, STATES = {nx}, INPUTS = {nu} }};\n{user_code}\n"
         );
         self.write("glue.h", &glue);
@@ -90,10 +93,14 @@ impl Compiled {
             arms += "\"max_linearizations\" => solver.settings.max_linearizations = row as u32,\n\
                      \"set_guess_at\" => solver.set_guess_at(row, &take(&values[..NU]), &take(&values[NU..])),\n";
         }
+        if self.spec.has_observer() {
+            arms += "\"step\" => return Some(solver.step(&take(values))),\n";
+        }
         let glue = format!(
             "const ROWS: usize = {};\n{user_code}\n\
-             fn set(solver: &mut Solver, call: &str, row: usize, values: &[f64]) {{\n\
-             match call {{\n{arms}_ => panic!(\"no call {{call}}\"),\n}}\n}}\n",
+             fn call(solver: &mut Solver, call: &str, row: usize, values: &[f64]) -> Option<Status> {{\n\
+             match call {{\n{arms}\"solve\" => return Some(solver.solve(&take(values))),\n\
+             _ => panic!(\"no call {{call}}\"),\n}}\nNone\n}}\n",
             self.spec.horizon
         );
         self.write("glue.rs", &glue);

@@ -30,6 +30,7 @@ impl Script {
         for (name, param) in spec.params() {
             self = self.set_rows(&name, instance.params.get(&name).unwrap_or(&param.default), param.depth);
         }
+        self = instance.d.iter().fold(self, |script, d| script.set_rows("d", d, 1));
         if let Some(u_prev) = instance.u_prev.as_ref().filter(|_| spec.has_u_prev()) {
             self = self.set("u_prev", u_prev);
         }
@@ -57,6 +58,16 @@ impl Script {
 
     pub fn solve(self, x0: &[f64]) -> Self {
         self.call("solve", 0, x0)
+    }
+
+    /// Only for a spec with an observer.
+    pub fn step(self, y: &[f64]) -> Self {
+        self.call("step", 0, y)
+    }
+
+    /// Goes on with a new solver.
+    pub fn init(self) -> Self {
+        self.call("init", 0, &[])
     }
 
     pub fn reset(self) -> Self {

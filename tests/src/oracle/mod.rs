@@ -123,6 +123,17 @@ impl<'a> Oracle<'a> {
         }
     }
 
+    /// The optimum, and the best plan whose u_0 is within `reach` of `first`.
+    pub fn best_and_nearby(&self, instance: &Instance, first: &[f64], reach: f64) -> Option<[Solution; 2]> {
+        let (mut program, z) = self.pose(instance);
+        let least = |program: &Program| [true, false].into_iter().find_map(|scaled| best_solution(program, &z, scaled));
+        let best = least(&program)?;
+        let below = minus(&z.u[1], first.iter().map(|u| u - reach).collect::<Vec<_>>());
+        let above = minus(&first.iter().map(|u| (u + reach).into()).collect::<Vec<_>>(), z.u[1].clone());
+        below.into_iter().chain(above).for_each(|room| program.nonnegative(Role::Definition, room));
+        Some([best, least(&program)?])
+    }
+
     fn agree(&self, a: &Solution, b: &Solution, share: f64) -> bool {
         (0..self.spec.nu).all(|i| (a.u[0][i] - b.u[0][i]).abs() <= share * self.units.u[i])
     }
@@ -164,6 +175,11 @@ impl<'a> Oracle<'a> {
             let free = minus(&z.x[row + 1], product(&step.a, &z.x[row]));
             for residual in minus(&minus(&free, product(&step.b, &z.u[row + 1])), step.c) {
                 program.require(Cone::Zero, Role::Definition, vec![residual]);
+            }
+            if spec.table.get("moves").is_some_and(|moves| row as i64 >= moves.as_integer().unwrap()) {
+                for change in self.signal(&z, Kind::Rate, row) {
+                    program.require(Cone::Zero, Role::Definition, vec![change]);
+                }
             }
             self.add_cost(&mut program, &z, row, instance);
         }

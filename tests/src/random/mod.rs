@@ -2,9 +2,12 @@
 
 pub(crate) mod dice;
 mod draft;
+mod exposed;
 mod limits;
 mod model;
 mod run;
+
+pub use exposed::{Exposed, Setting};
 
 use crate::case::Case;
 use crate::spec::Spec;

@@ -2,7 +2,7 @@
 
 use super::Family;
 use super::plant::{Plant, Sample};
-use crate::array::Matrix;
+
 use crate::oracle::{Oracle, Verdict};
 use crate::random::dice::Dice;
 use crate::spec::Kind;
@@ -48,7 +48,7 @@ impl Run {
         let (plant, dice) = (family.plant(seed), &mut Dice::new(seed << 8 | 0xc0 | family as u64));
         let (plain, units) = (plant.plain_units(), &plant.units);
         let spec = plant.spec(&plain);
-        let noise = dice.pick(&[0.0, 0.01, 0.1, 0.3]) * plant.b.amax();
+        let noise = dice.pick(&[0.0, 0.01, 0.1, 0.3]) * plant.b.amax() * plant.grid.first().map_or(1.0, |dt| 0.1 * dt);
         let (mut state, mut sample) = (dice.vector(plant.nx(), 0.2), first_sample(&plant));
         let steps = (0..length).map(|k| {
             if k == 0 || dice.chance(1.0 / JUMP_INTERVAL) {
@@ -60,7 +60,10 @@ impl Run {
                 }
                 sample.x_ref = units.representable(Kind::State, &sample.x_ref);
             }
-            move_preview(dice, &plant, &mut sample);
+            match &plant.market {
+                Some(market) => market.forecast(&plant, k, &mut sample),
+                None => move_preview(dice, &plant, &mut sample),
+            }
             let is_glitch = family == Family::Glitches && dice.chance(0.05);
             let mut measured = state.clone();
             if is_glitch {
@@ -73,8 +76,7 @@ impl Run {
             match &step.truth {
                 _ if is_glitch => {}
                 Truth::FirstInput(u) if state.iter().all(|x| x.abs() < LOST) => {
-                    let column = |v: &[f64]| Matrix::from_column_slice(v.len(), 1, v);
-                    let next = &plant.a * column(&state) + &plant.b * column(u) * sample.drift[2];
+                    let next = plant.next(&state, &u.iter().map(|u| u * sample.drift[2]).collect::<Vec<_>>());
                     state = next.iter().zip(dice.vector(plant.nx(), 1.0)).map(|(x, push)| x + noise * push).collect();
                     sample.u_prev = units.representable(Kind::Input, u);
                 }

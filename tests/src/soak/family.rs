@@ -1,7 +1,7 @@
 //! Draws plants. Each family is sure to have one awkward trait, and any plant may have rates, soft limits and odd units.
 
-use super::Units;
 use super::plant::{Limit, Plant, Shape};
+use super::{Units, dispatch};
 use crate::array::Matrix;
 use crate::oracle::plant::exponential;
 use crate::random::dice::Dice;
@@ -41,10 +41,16 @@ pub enum Family {
     Glitches,
     /// A third of the solves get a budget of 1 to 10.
     CutBudgets,
+    /// Integrators and lags about an operating point far from zero, with a few `moves` on a long horizon.
+    FarOperatingPoint,
+    /// A building that trades power at changing prices, with a balance, on an uneven grid.
+    Dispatch,
+    /// The same under a tariff, whose equal prices leave many plans that cost the same.
+    Tariffs,
 }
 
 impl Family {
-    pub const ALL: [(Self, &str); 18] = [
+    pub const ALL: [(Self, &str); 21] = [
         (Self::FastSampling, "fast_sampling"),
         (Self::Stiff, "stiff"),
         (Self::Unstable, "unstable"),
@@ -63,6 +69,9 @@ impl Family {
         (Self::MixedUnits, "mixed_units"),
         (Self::Glitches, "glitches"),
         (Self::CutBudgets, "cut_budgets"),
+        (Self::FarOperatingPoint, "far_operating_point"),
+        (Self::Dispatch, "dispatch"),
+        (Self::Tariffs, "tariffs"),
     ];
 
     pub fn name(self) -> &'static str {
@@ -71,11 +80,19 @@ impl Family {
 
     pub fn plant(self, seed: u64) -> Plant {
         let dice = &mut Dice::new(seed << 8 | 0x80 | self as u64);
+        let name = format!("{}_{seed:03}", self.name());
+        if matches!(self, Self::Dispatch | Self::Tariffs) {
+            return dispatch::building(dice, name, self == Self::Tariffs);
+        }
         let (a, b, tracked) = self.model(dice);
         let (nx, nu) = b.shape();
         let mut weight = |i| if i < tracked { dice.magnitude(0.3, 10.0) } else { dice.pick(&[0.0, 0.0, 0.1, 1.0]) };
         let mut plant = Plant {
-            name: format!("{}_{seed:03}", self.name()),
+            name,
+            grid: Vec::new(),
+            c: vec![0.0; nx],
+            moves: None,
+            market: None,
             q: (0..nx).map(&mut weight).collect(),
             horizon: dice.count(10, 35),
             r: (0..nu).map(|_| dice.magnitude(1e-3, 1.0)).collect(),
@@ -112,6 +129,7 @@ impl Family {
         let (mut a, b, tracked) = match self {
             Self::Chain => chains(1, dice.count(2, 5)),
             Self::Stiff | Self::DeadTime => lags(dice, nu),
+            Self::FarOperatingPoint => levels(dice, nu),
             _ if is_mechanical => masses(dice, nu),
             _ => lags(dice, nu),
         };
@@ -152,6 +170,13 @@ impl Family {
                 let (kelvin, pascal) = ((dice.magnitude(1.0, 30.0), 293.15), (dice.magnitude(300.0, 1e4), 101_325.0));
                 (*unit, *origin) = dice.pick(&[kelvin, pascal, (*unit, 0.0)]);
             }
+        }
+        if self == Self::FarOperatingPoint {
+            let pairs = units.x.iter().zip(&mut units.x_origin).chain(units.u.iter().zip(&mut units.u_origin));
+            pairs.for_each(|(unit, origin)| {
+                *origin = unit * dice.magnitude(3.0, 1e3) * dice.pick(&[1.0, 1.0, -1.0, 0.0])
+            });
+            units.are_operating_point = dice.chance(0.8);
         }
         units
     }
@@ -210,6 +235,15 @@ impl Family {
                 let f = dice.matrix(nu + 2, nu, 1.0) + Matrix::identity(nu + 2, nu) * 2.0;
                 on_inputs(if dice.chance(0.5) { Shape::Ellipsoid { p } } else { Shape::Slabs { f, reach: 1.0 } });
             }
+            Self::FarOperatingPoint => {
+                (plant.horizon, plant.moves) = (dice.count(30, 120), Some(dice.count(1, 6)));
+                plant.r_rate = dice.magnitude(1e-2, 1.0);
+                if dice.chance(0.7) {
+                    plant.r = vec![0.0; nu];
+                }
+                // A few moves can seldom keep hard limits on a state over so long a horizon.
+                plant.limits.retain(|limit| limit.on != Kind::State || limit.soft.is_some());
+            }
             Self::FarDefaults => plant.defaults = Some([(); 3].map(|()| dice.magnitude(1e-3, 1e3))),
             Self::ZeroDefaults => plant.defaults = Some(dice.pick(&[[0.0, 0.0, 1.0], [1.0, 1.0, 0.0], [0.0; 3]])),
             _ => {}
@@ -250,6 +284,14 @@ fn lags(dice: &mut Dice, nu: usize) -> (Matrix, Matrix, usize) {
     (0..nx).for_each(|i| a[(i, i)] = 0.0);
     (0..nx).for_each(|i| a[(i, i)] = -a.row(i).abs().sum() - dice.between(0.1, 1.0));
     (a, dice.matrix(nx, nu, 0.5) * 2.0, nu)
+}
+
+/// Lags, of which the first are levels that integrate. There may be more inputs than outputs to hold.
+fn levels(dice: &mut Dice, nu: usize) -> (Matrix, Matrix, usize) {
+    let (mut a, b, _) = lags(dice, nu);
+    let tracked = dice.count(1, nu);
+    (0..dice.count(1, tracked)).for_each(|i| a.column_mut(i).fill(0.0));
+    (a, b * dice.magnitude(1.0, 10.0), tracked)
 }
 
 /// With the first input held up for some steps.

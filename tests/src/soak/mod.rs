@@ -4,6 +4,7 @@
 //! test gets the same plant in the user's units.
 
 mod closed_loop;
+mod dispatch;
 mod family;
 mod plant;
 mod tally;

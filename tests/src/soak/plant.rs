@@ -1,8 +1,10 @@
 //! A control problem in plain units, and its spec and instances in any units.
 
 use super::Units;
+use super::dispatch::Market;
 use crate::array::{Array, Matrix};
 use crate::instance::Instance;
+use crate::oracle::plant::exponential;
 use crate::spec::{Kind, Spec};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -11,8 +13,13 @@ use toml::{Table, Value};
 pub struct Plant {
     pub name: String,
     pub horizon: usize,
+    /// The length of each row. If there are any, A, B and c are those of dx/dt.
+    pub grid: Vec<f64>,
     pub a: Matrix,
     pub b: Matrix,
+    pub c: Vec<f64>,
+    pub moves: Option<usize>,
+    pub market: Option<Market>,
     /// Diagonal weights.
     pub q: Vec<f64>,
     pub r: Vec<f64>,
@@ -77,6 +84,9 @@ pub struct Sample {
     pub lower: Vec<Vec<f64>>,
     pub upper: Vec<Vec<f64>>,
     pub prices: Vec<Vec<f64>>,
+    /// What the balance has to come to in each row, or empty.
+    #[serde(default)]
+    pub net: Vec<f64>,
     /// Q, R and B over the plant's, if they are set at run time.
     pub drift: [f64; 3],
     pub budget: Option<i32>,
@@ -112,6 +122,17 @@ impl Plant {
         Units::plain(self.nx(), self.nu())
     }
 
+    /// The state after one sample of the input `u`.
+    pub fn next(&self, x: &[f64], u: &[f64]) -> Vec<f64> {
+        let (nx, len) = (self.nx(), self.nx() + self.nu() + 1);
+        let mut joined = Matrix::zeros(len, len);
+        joined.view_mut((0, 0), self.a.shape()).copy_from(&self.a);
+        joined.view_mut((0, nx), self.b.shape()).copy_from(&self.b);
+        joined.view_mut((0, len - 1), (nx, 1)).copy_from_slice(&self.c);
+        let step = self.grid.first().map_or(joined.clone(), |dt| exponential(&(joined * *dt)));
+        (step * Matrix::from_vec(len, 1, [x, u, &[1.0]].concat())).as_slice()[..nx].into()
+    }
+
     /// Q, R and B, each times its factor.
     fn matrices(&self, units: &Units, [q, r, b]: [f64; 3]) -> [Array; 3] {
         let b = Matrix::from_fn(self.nx(), self.nu(), |i, j| b * self.b[(i, j)] * units.x[i] / units.u[j]);
@@ -123,7 +144,11 @@ impl Plant {
         let (nx, nu) = (self.nx(), self.nu());
         let a = Matrix::from_fn(nx, nx, |i, j| self.a[(i, j)] * (units.x[i] / units.x[j]));
         let [x_origin, u_origin] = [&units.x_origin, &units.u_origin].map(|v| Matrix::from_vec(v.len(), 1, v.clone()));
-        let c = &x_origin - &a * &x_origin - self.matrices(units, [1.0; 3])[2].matrix(nu) * u_origin;
+        let mut c = Matrix::from_vec(nx, 1, self.c.iter().zip(&units.x).map(|(c, unit)| c * unit).collect());
+        if !units.are_operating_point {
+            let kept = &x_origin * f64::from(self.grid.is_empty());
+            c += kept - &a * &x_origin - self.matrices(units, [1.0; 3])[2].matrix(nu) * u_origin;
+        }
         let [q, r, b] = self.matrices(units, self.defaults.unwrap_or([1.0; 3]));
         let [q, r, b] = [("Q", q), ("R", r), ("B", b)]
             .map(|(name, value)| if self.defaults.is_some() { param(name, value, false) } else { numbers(value) });
@@ -135,7 +160,19 @@ impl Plant {
             cost.insert("terminal".into(), numbers(per_unit(&self.q, &units.x, factor * units.cost, 2)));
         }
         if self.has_prices {
-            cost.insert("u_price".into(), param("price", per_unit(&vec![1.0; nu], &units.u, units.cost, 1), true));
+            cost.insert(
+                "u_price".into(),
+                param(
+                    "price",
+                    per_unit(
+                        self.market.as_ref().map_or(&vec![1.0; nu], |market| &market.usual_prices),
+                        &units.u,
+                        units.cost,
+                        1,
+                    ),
+                    true,
+                ),
+            );
         }
         let [lower, upper] = [("lower", -1.0), ("upper", 1.0)].map(|(name, bound)| {
             let bound = units.to_user(Kind::Input, &vec![bound; nu]);
@@ -143,25 +180,35 @@ impl Plant {
         });
         let input_box = table([("on", "u".into()), ("set", "box".into()), ("lower", lower), ("upper", upper)]);
         let limits = self.limits.iter().map(|limit| limit.table(units));
-        let spec = table([
+        let mut constraints: Vec<_> = self.has_input_box.then_some(input_box).into_iter().chain(limits).collect();
+        if let Some(market) = &self.market {
+            let net = param("net", market.net_in(units, 0.0), true);
+            let normal = numbers(market.normal_in(units));
+            let ends = [("lower", net), ("upper", table([("param", "net".into())]).into()), ("normal", normal)];
+            constraints.push(
+                table([("on", "u".into()), ("set", "halfspace".into())]).into_iter().chain(table(ends)).collect(),
+            );
+            let mut worth = vec![vec![0.0; nx]; self.horizon];
+            worth[self.horizon - 1] = per_unit(&market.worth, &units.x, -units.cost, 1);
+            cost.insert("x_price".into(), table([("stages", numbers(worth))]).into());
+        }
+        let mut dynamics = table([("A", numbers(a)), ("B", b), ("c", numbers(c.as_slice().to_vec()))]);
+        dynamics.insert("continuous".into(), (!self.grid.is_empty()).into());
+        dynamics.extend(
+            (!self.grid.is_empty()).then(|| ("dt".into(), table([("stages", numbers(self.grid.clone()))]).into())),
+        );
+        let mut spec = table([
             ("name", self.name.clone().into()),
             ("horizon", (self.horizon as i64).into()),
-            (
-                "dynamics",
-                table([
-                    ("A", numbers(a)),
-                    ("B", b),
-                    ("c", numbers(c.as_slice().to_vec())),
-                    ("continuous", false.into()),
-                ])
-                .into(),
-            ),
+            ("dynamics", dynamics.into()),
             ("cost", cost.into()),
-            (
-                "constraints",
-                self.has_input_box.then_some(input_box).into_iter().chain(limits).collect::<Vec<_>>().into(),
-            ),
+            ("constraints", constraints.into()),
         ]);
+        spec.extend(self.moves.map(|moves| ("moves".into(), (moves as i64).into())));
+        if units.are_operating_point {
+            let point = table([("x", numbers(units.x_origin.clone())), ("u", numbers(units.u_origin.clone()))]);
+            spec.insert("operating_point".into(), point.into());
+        }
         Spec::parse(&spec.to_string())
     }
 
@@ -182,6 +229,9 @@ impl Plant {
                 "price",
                 sample.prices.iter().map(|row| per_unit(row, &units.u, units.cost, 1)).collect::<Vec<_>>().into(),
             );
+        }
+        if let Some(market) = &self.market {
+            set("net", sample.net.iter().map(|net| market.net_in(units, *net)).collect::<Vec<_>>().into());
         }
         if self.defaults.is_some() {
             ["Q", "R", "B"]
@@ -206,7 +256,8 @@ impl Plant {
             Kind::Rate if outside(&sample.u_prev) <= 0.0 => limit.shape.excess(&rate),
             _ => 0.0,
         });
-        if u.iter().all(|u| u.is_finite()) { excess.fold(outside(u), f64::max) } else { f64::INFINITY }
+        let imbalance = self.market.as_ref().map(|market| market.imbalance(u, sample.net[0]));
+        if u.iter().all(|u| u.is_finite()) { excess.chain(imbalance).fold(outside(u), f64::max) } else { f64::INFINITY }
     }
 }
 

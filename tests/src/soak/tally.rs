@@ -1,21 +1,29 @@
 //! Plays a recorded loop on a solver, and sorts its answers.
 
 use super::closed_loop::{Run, Step, Truth};
+use super::plant::Sample;
 use super::{Plant, Units};
 use crate::accuracy::{ERROR_LIMIT, error};
 use crate::harness::{Compiled, Mpcgen, Script, Target};
 use crate::instance::{Answer, Status};
-use crate::oracle::Oracle;
-use crate::spec::Kind;
+use crate::oracle::{Oracle, Verdict};
+use crate::spec::{Kind, Spec};
 
 /// Of an input in plain units.
 const RANGE: f64 = 2.0;
 /// What a limit on u_0 may be missed by, in roundings of the input.
 const ROUNDINGS: f64 = 64.0;
 
+/// Plans tie if their costs differ by this many roundings of the largest price, times the distance between their inputs.
+const TIE_ROUNDINGS: f64 = 4.0;
+/// Or by this share of the cost, which is as well as Clarabel knows it.
+const CLARABELS_ERROR: f64 = 1e-9;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
     Solved,
+    /// Of a building: not Clarabel's u_0, but that of a plan which costs the same to within rounding.
+    Tied,
     Infeasible,
     /// Clarabel has no answer to hold against ours.
     Open,
@@ -29,8 +37,9 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Solved,
+        Self::Tied,
         Self::Infeasible,
         Self::Open,
         Self::Cut,
@@ -100,9 +109,19 @@ impl Run {
             let u = plant.units.to_plain(Kind::Input, &answer.u[0]);
             let mut outcome = compare(step, answer.status, &u);
             if !matches!(outcome, Outcome::Solved | Outcome::Cut) && !step.is_checked {
-                step.truth = Oracle::new(&spec).judge_closely(&plant.instance(&plain, &step.sample)).into();
+                match Oracle::new(&spec).judge_closely(&plant.instance(&plain, &step.sample)) {
+                    // Its runs disagree wherever plans tie, which excuses no solver from an answer.
+                    Verdict::Unsure if plant.market.is_some() => {}
+                    verdict => step.truth = verdict.into(),
+                }
                 step.is_checked = true;
                 outcome = compare(step, answer.status, &u);
+            }
+            if outcome == Outcome::WrongSolved
+                && plant.market.is_some()
+                && is_tie(plant, &spec, &step.sample, &u, epsilon)
+            {
+                outcome = Outcome::Tied;
             }
             if plant.excess(&step.sample, &u) > slack {
                 outcome = Outcome::Unsafe;
@@ -119,6 +138,16 @@ impl Run {
         }
         tally
     }
+}
+
+/// `spec` is in plain units.
+fn is_tie(plant: &Plant, spec: &Spec, sample: &Sample, u: &[f64], epsilon: f64) -> bool {
+    let instance = plant.instance(&plant.plain_units(), sample);
+    let Some([best, ours]) = Oracle::new(spec).best_and_nearby(&instance, u, ERROR_LIMIT * RANGE) else { return false };
+    let distance: f64 = best.u.concat().iter().zip(ours.u.concat()).map(|(best, ours)| (best - ours).abs()).sum();
+    let price = sample.prices.iter().flatten().fold(0.0, |most: f64, price| most.max(price.abs()));
+    ours.objective - best.objective
+        <= TIE_ROUNDINGS * epsilon * price * distance + CLARABELS_ERROR * best.objective.abs().max(price)
 }
 
 fn compare(step: &Step, status: Status, u: &[f64]) -> Outcome {

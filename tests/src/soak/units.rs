@@ -10,11 +10,20 @@ pub struct Units {
     pub x_origin: Vec<f64>,
     pub u_origin: Vec<f64>,
     pub cost: f64,
+    /// Whether the spec gives the origins as its operating point, rather than within `c`.
+    pub are_operating_point: bool,
 }
 
 impl Units {
     pub fn plain(nx: usize, nu: usize) -> Self {
-        Self { x: vec![1.0; nx], u: vec![1.0; nu], x_origin: vec![0.0; nx], u_origin: vec![0.0; nu], cost: 1.0 }
+        Self {
+            x: vec![1.0; nx],
+            u: vec![1.0; nu],
+            x_origin: vec![0.0; nx],
+            u_origin: vec![0.0; nu],
+            cost: 1.0,
+            are_operating_point: false,
+        }
     }
 
     pub fn unit(&self, kind: Kind) -> &[f64] {

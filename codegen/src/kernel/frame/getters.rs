@@ -83,7 +83,7 @@ impl Trajectory {
         b.export("get_u", "Reads u_t of the last plan.", |b| {
             let (result, t) = arguments(b, model.nu);
             b.for_each("j", model.nu, |b, j| {
-                b.set(&result.at(j), select(t.equals(0), first_input.at(j), self.input(cx, j, &t)))
+                b.set(&result.at(j), select(t.equals(0), first_input.at(j), self.input(cx, j, &t) + cx.centre(j)))
             });
         });
         b.export("get_x", "Reads x_{t+1} of the last plan.", |b| {
@@ -91,7 +91,8 @@ impl Trajectory {
             let (result, t) = arguments(b, own);
             let last = matches!(self, Self::Inputs(_)).then(|| self.walk(b, cx, &t + 1, |_, _, _| {}));
             b.for_each("i", own, |b, i| {
-                b.set(&result.at(i), last.as_ref().map_or_else(|| self.state(cx, i, &t), |z| z.at(i + model.nu)));
+                let state = last.as_ref().map_or_else(|| self.state(cx, i, &t), |z| z.at(i + model.nu));
+                b.set(&result.at(i), state + cx.centre(i + model.nu));
             });
         });
     }

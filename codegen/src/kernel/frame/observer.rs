@@ -1,6 +1,7 @@
 //! The two halves of the Kalman filter, and the calls that read and set its estimate.
 
-use super::memory::{element, is_usable};
+use super::gate::{Gate, furthest};
+use super::memory::element;
 use super::setters::Pending;
 use super::validity::LARGEST_PARAMETER;
 use crate::ir::{Array, Builder, Expr, FunctionId, Storage, select, sum};
@@ -10,16 +11,28 @@ use crate::numerics::Dense;
 use crate::problem::Observer;
 
 pub(super) fn accessors(b: &mut Builder, cx: &Context, pending: &Pending) {
-    let (own, memory) = (cx.plan.problem.own_states().len(), &pending.memory);
+    let (own, nu, memory) = (cx.plan.problem.own_states().len(), cx.model.nu, &pending.memory);
     b.export("get_estimate", "Reads the state that the next step expects.", |b| {
         let result = b.array_parameter("result", own, Storage::Output);
-        b.for_each("i", own, |b, i| b.set(&result.at(i), memory.estimate.at(i)));
+        b.for_each("i", own, |b, i| b.set(&result.at(i), memory.estimate.at(i) + cx.centre(i + nu)));
     });
-    b.export("set_estimate", "Sets the state that the next step expects.", |b| {
-        let value = b.array_parameter("value", own, Storage::Input);
-        b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), value.at(i)));
-        b.set(&memory.is_predicted, 0);
-    });
+    let furthest = furthest(b, cx, "estimate", &cx.plan.spans()[nu..][..own]);
+    b.export(
+        "set_estimate",
+        "Sets the state that the next step expects, unless a number is not finite or is wild.",
+        |b| {
+            let value = b.array_parameter("value", own, Storage::Input);
+            let deviation = |i: &Expr| value.at(i) - cx.centre(i + nu);
+            b.for_each("i", own, |b, i| {
+                b.when(!value.at(i).is_finite().and(deviation(i).abs().le(furthest.at(i))), |b| {
+                    b.set(&pending.bad_call, 1);
+                    b.return_early();
+                });
+            });
+            b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), deviation(i)));
+            b.set(&memory.is_predicted, 0);
+        },
+    );
 }
 
 /// Corrects the estimate and the offsets by the measurement `y`.
@@ -27,24 +40,19 @@ pub(super) fn correct(b: &mut Builder, cx: &Context, pending: &Pending, observer
     let (problem, memory) = (&cx.plan.problem, &pending.memory);
     let (own, nu) = (problem.own_states().len(), problem.nu());
     let estimate: Vec<_> = (0..own).map(|i| memory.estimate.at(i)).collect();
-    let applied = b.bind_all("applied", (0..nu).map(|j| pending.applied(cx, j)));
-    let gains = problem.b.typical(0, &[]).rows(0, own).into_owned();
-    b.when(memory.is_predicted.gt(0).and(gains.amax() > 0.0), |b| {
-        let surprise = b.bind_all("unplanned", (0..nu).map(|j| &applied[j] - pending.first_input.at(j)));
-        let changes = multiply(b, cx, &gains, &surprise);
-        move_by(b, cx, &estimate, changes);
-    });
-
+    let applied = (0..nu).map(|j| pending.u_prev.at(j) - cx.centre(j));
     let known: Vec<_> =
         estimate.iter().cloned().chain((own..problem.nx()).map(|i| memory.state.at(i))).chain(applied).collect();
     let (mut errors, mut is_sound) = (Vec::new(), Expr::from(true));
+    let gate = Gate::new(b, cx, "y", &cx.plan.sensor_spans());
     for (i, expected) in
         multiply(b, cx, &observer.outputs.select_rows(&observer.measured), &known).into_iter().enumerate()
     {
         let is_missing = b.bind("is_missing", !y.at(i).nan_if_nan().is_finite());
         let offset = memory.present(b, cx, &observer.output_offset[observer.measured[i]]);
-        errors.push(b.bind("innovation", select(&is_missing, 0.0, y.at(i) - offset - expected)));
-        is_sound = is_sound.and(is_missing.or(is_usable(cx, &y.at(i))));
+        let reading = b.bind("reading", y.at(i) - offset);
+        errors.push(b.bind("innovation", select(&is_missing, 0.0, &reading - expected)));
+        is_sound = is_sound.and(is_missing.or(gate.admits(b, i, reading, errors[i].clone())));
     }
     let offsets = observer.offsets.iter().flat_map(|&param| (0..errors.len()).map(move |index| (param, index)));
     let offsets: Vec<_> = offsets.map(|(param, index)| element(b, cx, param, index, &cx.row(0))).collect();
@@ -66,11 +74,14 @@ pub(super) fn predict(b: &mut Builder, cx: &Context, pending: &Pending) -> Funct
         None => problem.a.at(i, j).typical(0, &[]) - f64::from(i == j),
         Some(input) => problem.b.at(i, input).typical(0, &[]),
     });
-    b.function("predict", "Moves the estimate on by one step of the model, under u_0.", |b| {
-        let known: Vec<_> =
-            (0..nx).map(|i| memory.state.at(i)).chain((0..problem.nu()).map(|j| pending.first_input.at(j))).collect();
+    b.function("predict", "Makes the estimate the last solve's state after one step of the model, under u_prev.", |b| {
+        let known: Vec<_> = (0..nx)
+            .map(|i| memory.state.at(i))
+            .chain((0..problem.nu()).map(|j| pending.u_prev.at(j) - cx.centre(j)))
+            .collect();
         let changes = multiply(b, cx, &increments, &known).into_iter().zip(&problem.c);
         let changes = changes.map(|(change, c)| change + memory.present(b, cx, c)).collect();
+        b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), memory.state.at(i)));
         move_by(b, cx, &(0..own).map(|i| memory.estimate.at(i)).collect::<Vec<_>>(), changes);
         b.set(&memory.is_predicted, 1);
     })

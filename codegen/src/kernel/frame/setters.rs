@@ -1,7 +1,8 @@
 //! The setters, and the defaults that hold until one is called.
 
-use super::memory::{Memory, set_nonzeros, usable_or};
-use crate::ir::{Array, Builder, Dims, Expr, Len, Storage, Type};
+use super::gate::Gate;
+use super::memory::{Memory, set_nonzeros};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type};
 use crate::kernel::{Context, Rows};
 use crate::plan::Reference;
 use crate::problem::{Origin, Shape};
@@ -35,7 +36,7 @@ impl Pending {
             references: flag("new_references", "Whether a reference was set since the last valid solve."),
             params: flag("new_params", "Whether a parameter was."),
             matrices: flag("new_matrices", "Whether a parameter of the dynamics or the cost was."),
-            bad_call: flag("bad_call", "Whether a call since the last solve had a bad row or measurement."),
+            bad_call: flag("bad_call", "Whether a call since the last solve had a bad row or a wild value."),
             u_prev: b.field("u_prev", "The input before the next solve's u_0.", Dims::Vector(Len::exact(cx.model.nu))),
             first_input: b.field(
                 "first_input",
@@ -53,9 +54,19 @@ impl Pending {
         }
     }
 
-    /// The input that the plant has had since the last solve, as far as is known.
-    pub fn applied(&self, cx: &Context, input: usize) -> Expr {
-        usable_or(cx, self.u_prev.at(input), &self.first_input.at(input))
+    /// Builds the function that puts the last u_0 in place of a wild `u_prev`.
+    pub fn check_u_prev(&self, b: &mut Builder, cx: &Context) -> FunctionId {
+        let gate = Gate::new(b, cx, "u_prev", &cx.plan.spans()[..cx.model.nu]);
+        b.function("check_u_prev", "Refuses a u_prev that is not finite or is wild. The last u_0 stands in.", |b| {
+            b.for_each("j", if cx.plan.problem.has_u_prev() { cx.model.nu } else { 0 }, |b, j| {
+                let (given, planned) = (self.u_prev.at(j), self.first_input.at(j));
+                let is_plausible = gate.admits(b, j, &given - cx.centre(j), &given - &planned);
+                b.when(!is_plausible, |b| {
+                    b.set(&given, planned);
+                    b.set(&self.bad_call, 1);
+                });
+            });
+        })
     }
 
     /// After the generated code has set a param of its own.

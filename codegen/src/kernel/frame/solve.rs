@@ -12,6 +12,9 @@ numbers! {
     WILD_JUMP = 1e3, 100.0;
 }
 
+/// The first state of a solve by its index, in deviations.
+type State<'a> = &'a dyn Fn(&Expr) -> Expr;
+
 pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pending: &Pending, algorithm: &Algorithm) {
     if algorithm.objective.is_none() {
         algorithm.trajectory.objective(b, cx);
@@ -19,22 +22,19 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
     let (nu, nx) = (cx.model.nu, cx.model.nx);
     let first_input = &pending.first_input;
     algorithm.trajectory.getters(b, cx, first_input);
-    let make_safe = actuator::build(b, cx, first_input);
-    let accept = accept_settings(b, cx, pending, algorithm);
+    let make_safe = actuator::build(b, cx, pending);
+    let check_u_prev = pending.check_u_prev(b, cx);
+    let accept = accept_settings(b, cx, judge, pending, algorithm);
     let is_warm = b.scalar("is_warm", "Whether the last solve left something to start from.", Type::Int);
     b.export("reset", "Makes the next solve start cold.", |b| b.set(&is_warm, 0));
-    let solve_from = |b: &mut Builder, x0: &Array| {
+    let solve_from = |b: &mut Builder, x0: State| {
         [&cx.pipg_iterations, &cx.newton_steps, &cx.met_empty_set].into_iter().for_each(|count| b.set(count, 0));
         let faults = b.var("faults", cx.tolerance.nan_if_nan());
-        b.for_each("j", nu, |b, j| {
-            let given = b.bind("given", pending.u_prev.at(j));
-            b.add(&faults, given.nan_unless_finite());
-            b.set(&cx.start.at(j), select(given.is_finite(), &given, first_input.at(j)));
-        });
+        b.for_each("j", nu, |b, j| b.set(&cx.start.at(j), pending.u_prev.at(j) - cx.centre(j)));
         if cx.plan.saves_flash() || cx.plan.problem.options.optimize == crate::problem::Optimize::Size {
-            b.for_each("i", nx, |b, i| b.add(&faults, x0.at(i).nan_unless_finite()));
+            b.for_each("i", nx, |b, i| b.add(&faults, x0(i).nan_unless_finite()));
         } else {
-            b.add(&faults, sum((0..nx).map(|i| x0.at(i).nan_unless_finite())));
+            b.add(&faults, sum((0..nx).map(|i| x0(&i.into()).nan_unless_finite())));
         }
         let objection = b.call_as("objection", accept, &[]);
         let is_valid = faults.is_finite().and(cx.tolerance.ge(0.0)).and(pending.bad_call.equals(0));
@@ -43,12 +43,12 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
             status.equals(Status::Solved),
             |b| {
                 take_state(b, cx, judge, x0, &is_warm);
-                run(b, cx, algorithm, &is_warm, &status);
-                hand_over(b, cx, algorithm, first_input);
+                run(b, cx, judge, algorithm, &is_warm, &status);
+                hand_over(b, cx, algorithm, pending);
             },
             |b| {
                 b.set(&pending.bad_call, 0);
-                b.for_each("j", nu, |b, j| b.set(&first_input.at(j), cx.start.at(j)));
+                b.for_each("j", nu, |b, j| b.set(&first_input.at(j), pending.u_prev.at(j)));
             },
         );
         b.call(make_safe, &[]);
@@ -56,11 +56,12 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         b.return_value(status);
     };
     if cx.plan.problem.controller.has_work() {
-        return with_memory(b, cx, pending, solve_from);
+        return with_memory(b, cx, pending, check_u_prev, solve_from);
     }
     b.export("solve", "Returns the status.", |b| {
         let x0 = arguments(b, cx, "x0", nx);
-        solve_from(b, &x0);
+        b.call(check_u_prev, &[]);
+        solve_from(b, &|i| x0.at(i) - cx.centre(i + nu));
     });
 }
 
@@ -80,22 +81,28 @@ fn arguments(b: &mut Builder, cx: &Context, name: &str, len: usize) -> Array {
 }
 
 /// Builds the entry points of a solver whose first state is more than its caller gives.
-fn with_memory(b: &mut Builder, cx: &Context, pending: &Pending, solve_from: impl FnOnce(&mut Builder, &Array)) {
+fn with_memory(
+    b: &mut Builder,
+    cx: &Context,
+    pending: &Pending,
+    check_u_prev: FunctionId,
+    solve_from: impl FnOnce(&mut Builder, State),
+) {
     let (own, memory) = (cx.plan.problem.own_states().len(), &pending.memory);
     let remember = memory.remember(b, cx, pending);
     let solve = b.function("solve_from_present_state", "Returns the status.", |b| {
         target::follow(b, cx, pending);
-        solve_from(b, &memory.state);
+        solve_from(b, &|i| memory.state.at(i));
     });
-    let solve_at = |b: &mut Builder, x0: &Array| {
-        b.for_each("i", own, |b, i| b.set(&memory.state.at(i), x0.at(i)));
+    let solve_at = |b: &mut Builder, x0: State| {
+        b.for_each("i", own, |b, i| b.set(&memory.state.at(i), x0(i)));
         b.call_as("status", solve, &[])
     };
     b.export("solve", "Returns the status.", |b| {
         let x0 = arguments(b, cx, "x0", own);
-        b.call(remember, &[]);
+        [check_u_prev, remember].into_iter().for_each(|function| b.call(function, &[]));
         b.set(&memory.is_predicted, 0);
-        let status = solve_at(b, &x0);
+        let status = solve_at(b, &|i| x0.at(i) - cx.centre(i + cx.model.nu));
         b.return_value(status);
     });
     let Some(filter) = &cx.plan.problem.controller.observer else { return };
@@ -103,16 +110,25 @@ fn with_memory(b: &mut Builder, cx: &Context, pending: &Pending, solve_from: imp
     let predict = observer::predict(b, cx, pending);
     b.export("observe_and_solve", "Corrects the estimate, solves from it, and predicts. Returns the status.", |b| {
         let y = arguments(b, cx, "y", filter.measured.len());
+        b.call(check_u_prev, &[]);
+        let unplanned = sum((0..cx.model.nu).map(|j| (pending.u_prev.at(j) - pending.first_input.at(j)).abs()));
+        b.when(memory.is_predicted.gt(0).and(unplanned.gt(0.0)), |b| b.call(predict, &[]));
         b.call(remember, &[]);
         observer::correct(b, cx, pending, filter, &y);
-        let status = solve_at(b, &memory.estimate);
+        let status = solve_at(b, &|i| memory.estimate.at(i));
         b.call(predict, &[]);
         b.return_value(status);
     });
 }
 
 /// Builds the function that takes in what the setters left, if it is valid. If not, it stays pending.
-fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: &Algorithm) -> FunctionId {
+fn accept_settings(
+    b: &mut Builder,
+    cx: &Context,
+    judge: &Judge,
+    pending: &Pending,
+    algorithm: &Algorithm,
+) -> FunctionId {
     let (references, params) = (validity::check_references(b, cx), validity::check_params(b, cx));
     let derive = cx.data.refresh(b);
     b.function(
@@ -129,7 +145,7 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
                     b.when(objection.gt(Status::Solved), |b| b.return_value(&objection));
                 });
             }
-            b.when(new_params, |b| b.call(derive, &[]));
+            b.when(new_params, |b| [derive, judge.refresh].into_iter().for_each(|function| b.call(function, &[])));
             algorithm.refresh.iter().for_each(|refresh| b.call(*refresh, &[]));
             [&pending.references, &pending.params, &pending.matrices].into_iter().for_each(|flag| b.set(flag, 0));
             b.return_value(Status::Solved);
@@ -138,26 +154,36 @@ fn accept_settings(b: &mut Builder, cx: &Context, pending: &Pending, algorithm: 
 }
 
 /// Notes how far the state has moved, and drops the warm start after a jump that dwarfs it.
-fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: &Array, is_warm: &Expr) {
+fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: State, is_warm: &Expr) {
     let (nu, to_scaled) = (cx.model.nu, &cx.scales.to_scaled);
     let (motion, size) = (b.var("motion", 0.0), b.var("size", 0.0));
     b.for_each("i", cx.model.nx, |b, i| {
-        b.raise(&motion, (x0.at(i) - cx.start.at(i + nu)).abs() * to_scaled.at(i + nu));
-        b.raise(&size, x0.at(i).abs() * to_scaled.at(i + nu));
-        b.set(&cx.start.at(i + nu), x0.at(i));
+        let state = b.bind("state", x0(i));
+        b.raise(&motion, (&state - cx.start.at(i + nu)).abs() * to_scaled.at(i + nu));
+        b.raise(&size, state.abs() * to_scaled.at(i + nu));
+        b.set(&cx.start.at(i + nu), state);
     });
     b.set(&cx.motion, &motion);
     let range = judge.least_range();
     b.when(motion.gt(cx.number(WILD_JUMP) * select(range.lt(cx.vast()), range, size)), |b| b.set(is_warm, 0));
 }
 
-fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
-    b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
-    let verdict = b.call_as("verdict", algorithm.run, &[]);
+fn run(b: &mut Builder, cx: &Context, judge: &Judge, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
+    let verdict = b.var("verdict", undecided());
+    // The rounding of a wild plan can outlast it, so a warm start never has the last word on a failure.
+    b.repeat_up_to(2, |b| {
+        b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
+        let found = b.call_as("found", algorithm.run, &[]);
+        b.set(&verdict, found);
+        let has_failed = verdict.ge(Status::NumericalError).and(cx.plan.sequential.is_none());
+        b.break_if(!has_failed.and(is_warm.gt(0)).and(!cx.is_out_of_budget()));
+        b.set(is_warm, 0);
+    });
     // An affine model is its own linearization.
     cx.linearizations.iter().filter(|_| cx.plan.sequential.is_none()).for_each(|affine| b.set(&affine.count, 1));
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
     b.set(status, select(faults.is_finite().and(verdict.lt(undecided())), &verdict, Status::NumericalError));
+    b.when(status.equals(Status::Solved).and(!judge.resolves_centre()), |b| b.set(status, Status::NumericalError));
     b.when(cx.met_empty_set.gt(0), |b| b.set(status, Status::Infeasible));
     let is_decided = status.equals(Status::Solved).or(status.equals(Status::Infeasible));
     b.when((!cx.may_stop()).and(is_decided).and(cx.met_empty_set.equals(0)), |b| b.set(status, Status::MaxIterations));
@@ -169,9 +195,9 @@ fn run(b: &mut Builder, cx: &Context, algorithm: &Algorithm, is_warm: &Expr, sta
 }
 
 /// Whatever the status, the method's last plan is the best there is. Only where it has overflowed is an input held.
-fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, first_input: &Array) {
+fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, pending: &Pending) {
     b.for_each("j", cx.model.nu, |b, j| {
-        let answer = b.bind("answer", algorithm.trajectory.input(cx, j, 0));
-        b.set(&first_input.at(j), select(answer.is_finite(), answer, cx.start.at(j)));
+        let answer = b.bind("answer", algorithm.trajectory.input(cx, j, 0) + cx.centre(j));
+        b.set(&pending.first_input.at(j), select(answer.is_finite(), answer, pending.u_prev.at(j)));
     });
 }

@@ -27,7 +27,10 @@ pub(super) fn follow(b: &mut Builder, cx: &Context, pending: &Pending) {
         None => pending.note_internal_change(b),
     }
     if let Some(param) = controller.start {
-        elements(b, param).iter().enumerate().for_each(|(i, place)| b.set(place, state.at(i)));
+        elements(b, param)
+            .iter()
+            .enumerate()
+            .for_each(|(i, place)| b.set(place, state.at(i) + cx.centre(problem.nu() + i)));
         pending.note_internal_change(b);
     }
     if let Some(trim) = &controller.trim {

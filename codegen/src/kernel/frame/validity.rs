@@ -87,7 +87,7 @@ fn size_fault(cx: &Context, value: &Expr) -> Expr {
 }
 
 /// Zero where the demand is met; else `TOO_LARGE`, 1 or more, or NaN.
-fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
+pub(super) fn fault(b: &mut Builder, cx: &Context, demand: &Demand, at: &At) -> Expr {
     match demand {
         Demand::Finite(value) => size_fault(cx, &cx.data.value(b, value, at)),
         Demand::Ordered(lower, upper, rows) => {

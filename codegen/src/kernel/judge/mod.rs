@@ -12,7 +12,8 @@ pub(super) use convergence::Steps;
 pub(super) use optimality::{Bar, Residuals};
 
 use super::Context;
-use crate::ir::{Builder, Expr, select};
+use crate::ir::{Builder, Expr, FunctionId, select};
+use crate::plan::Extent;
 
 /// What a method returns when it has no status to give yet, or none that it can stand for.
 pub(super) fn undecided() -> Expr {
@@ -27,18 +28,27 @@ pub(super) struct Judge<'a> {
     cx: &'a Context<'a>,
     /// For each input, in its own units; infinite or vast if nothing limits it.
     ranges: Vec<Expr>,
+    /// Renews the ranges after their params have changed.
+    pub refresh: FunctionId,
 }
 
 impl<'a> Judge<'a> {
     pub fn new(b: &mut Builder, cx: &'a Context<'a>) -> Self {
-        let range = |(extent, name): (&crate::plan::Extent, String)| {
+        let mut renewed = Vec::new();
+        let mut range = |(extent, name): (&Extent, String)| {
             if !extent.width.is_runtime() {
                 return extent.typical_range().into();
             }
-            let width = cx.data.largest(b, &name, "The distance between this input's bounds.", &extent.width);
-            select(width.gt(0.0), width.min(cx.vast()), cx.vast()).min(extent.other_width)
+            let range = cx.data.largest(b, &name, "The distance between this input's bounds.", &extent.width);
+            renewed
+                .push((range.clone(), select(range.gt(0.0), range.min(cx.vast()), cx.vast()).min(extent.other_width)));
+            range
         };
-        Self { ranges: cx.plan.extents.iter().zip(cx.names("range")).map(range).collect(), cx }
+        let ranges = cx.plan.extents.iter().zip(cx.names("range")).map(&mut range).collect();
+        let refresh = b.function("renew_ranges", "An input whose bounds meet, or are infinite, has no range.", |b| {
+            renewed.iter().for_each(|(range, value)| b.set(range, value));
+        });
+        Self { cx, ranges, refresh }
     }
 
     /// The narrowest of the inputs' ranges, in scaled units.

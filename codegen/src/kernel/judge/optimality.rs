@@ -4,11 +4,11 @@ use super::Judge;
 use super::tolerances::{
     EXACT_SHARE, EXCUSABLE, FORCE_ROUNDING, GAP_ROUNDING, HIDDEN_GAIN, IDLE_SHARE, LAST_STEP, LATER_INPUTS,
     LEAST_THRESHOLD, MOST_DRIFT, MOST_DUAL_DRIFT, MOST_ERROR, MOST_JITTER, MOST_ROUNDING, MOST_SLIGHT, PLAIN_GAIN,
-    PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, STEP_ROUNDING, TOO_CLOSE,
+    PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, SLOPE_SHARE, STEP_ROUNDING, TIE, TOO_CLOSE,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Status;
-use crate::kernel::constants::Number;
+use crate::kernel::constants::{EPSILON, Number};
 
 /// What one plan has to meet, which follows from its size.
 #[derive(Clone)]
@@ -45,7 +45,12 @@ impl<'a> Judge<'a> {
             sizes[1..].iter().fold(sizes[0].clone(), |best, size| pick(&best, size.clone()))
         };
         let least = fold(Expr::min);
-        let size = if sizes.len() > 1 { least.max(cx.number(IDLE_SHARE) * fold(Expr::max)) } else { least };
+        // Under prices most inputs rest on a limit, which is often zero, and that says nothing of the plan's size.
+        let size = match sizes.len() {
+            1 => least,
+            _ if cx.plan.scaling.is_priced => fold(Expr::max),
+            _ => least.max(cx.number(IDLE_SHARE) * fold(Expr::max)),
+        };
         size.min(self.least_range())
     }
 
@@ -60,6 +65,25 @@ impl<'a> Judge<'a> {
     /// Whether a row that depends on the active ones may ever count as met though it is violated.
     pub fn may_excuse(&self) -> bool {
         self.cx.value_of(EXCUSABLE) > 0.0
+    }
+
+    /// Whether a step of this length, in scaled units, leaves nothing to refine in any plan.
+    pub fn is_settled(&self, step: &Expr) -> Expr {
+        let range = self.least_range();
+        step.le(select(
+            range.lt(self.cx.vast()),
+            self.cx.number(MOST_ROUNDING) / self.cx.number(PLAIN_GAIN) * range,
+            0.0,
+        ))
+    }
+
+    /// Whether the last digit of each input at its operating point is fine enough for the promise.
+    pub fn resolves_centre(&self) -> Expr {
+        let resolves = |(input, range): (usize, &Expr)| {
+            let least = 0.5 * self.cx.value_of(EPSILON) * self.cx.plan.problem.controller.centre_of(input).abs();
+            if least == 0.0 { true.into() } else { range.ge(least / self.cx.value_of(MOST_ERROR)) }
+        };
+        self.ranges.iter().enumerate().map(resolves).fold(true.into(), |all: Expr, one| all.and(one))
     }
 
     /// With the sizes of a bar that another function has made.
@@ -159,9 +183,29 @@ impl Bar<'_> {
         self.threshold().max(self.judge.cx.number(STEP_ROUNDING) * &self.magnitude)
     }
 
+    /// For the last Newton step, which has this share of the damping. Under prices it shows the slope along an edge of
+    /// the limits. A slope that rounding could explain is a tie, once longer steps have failed to find the edge's end.
+    pub fn last_step(&self, damping: Expr, has_stalled: Expr) -> Expr {
+        let cx = self.judge.cx;
+        if !cx.plan.scaling.is_priced {
+            return self.threshold();
+        }
+        (cx.number(SLOPE_SHARE) * self.threshold()).max(select(has_stalled, self.tie(damping), 0.0))
+    }
+
+    /// A scaled unit makes the largest price as large as the inputs' range.
+    fn tie(&self, damping: Expr) -> Expr {
+        self.judge.cx.number(TIE) / damping * self.judge.least_range_or(self.size.clone())
+    }
+
     /// For the Newton step that remains, if rounding keeps it from shrinking.
-    pub fn noisy_step(&self) -> Expr {
-        self.judge.cx.number(LATER_INPUTS) * self.least_error()
+    pub fn noisy_step(&self, damping: Expr, has_stalled: Expr) -> Expr {
+        let cx = self.judge.cx;
+        if cx.plan.scaling.is_priced && cx.is_single() {
+            self.last_step(damping, has_stalled)
+        } else {
+            cx.number(LATER_INPUTS) * self.least_error()
+        }
     }
 }
 
@@ -190,9 +234,13 @@ impl Bar<'_> {
         share.gt(0.0).and(violation.le(share * self.slight()))
     }
 
-    /// Whether multipliers with this error tell the rows that should let go. One that is held wrongly moves u_0 by as much.
+    /// Whether multipliers with this error tell the rows that should let go. One that is held wrongly moves u_0 by as
+    /// much, or under prices to the next corner, unless the two tie.
     pub fn resolves_signs(&self, error: &Expr) -> Expr {
-        (self.judge.cx.number(SIGN_MARGIN) * error).le(self.least_error())
+        let cx = self.judge.cx;
+        let harmless =
+            if cx.plan.scaling.is_priced && cx.is_single() { self.tie(1.0.into()) } else { self.least_error() };
+        (cx.number(SIGN_MARGIN) * error).le(harmless)
     }
 
     /// Whether an estimate of u_0's error in one input, in scaled units, keeps the promise.

@@ -5,7 +5,7 @@ use crate::kernel::At;
 use crate::kernel::local_name;
 use crate::plan::{Demand, Formula, Operation, Plan, Runtime, Value};
 use crate::problem::Origin;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 use std::rc::Rc;
@@ -25,6 +25,8 @@ pub(in crate::kernel) struct Data {
     pub(super) tangents: Vec<usize>,
     /// For a while, the elements that stand in for some params.
     pub(super) stand_ins: RefCell<HashMap<usize, Vec<Expr>>>,
+    /// While set, nothing is read from a field that a refresh keeps up to date.
+    is_fresh: Cell<bool>,
     /// By the address of a value, which is kept alive beside its name.
     labels: RefCell<HashMap<usize, (String, Value)>>,
 }
@@ -137,6 +139,7 @@ impl Data {
             done,
             tangents,
             stand_ins,
+            is_fresh: Cell::new(false),
             labels: RefCell::new(labels),
         }
     }
@@ -185,6 +188,7 @@ impl Data {
                     let stored = &self.params[param];
                     stored.rows.get(stored.elements.partition_point(|element| *element < index), at)
                 }
+                _ if self.is_fresh.get() => self.fresh(b, value, at),
                 _ => {
                     let make = || {
                         self.rows(
@@ -211,6 +215,14 @@ impl Data {
     /// From the parameters as they are now, before a refresh.
     pub fn fresh(&self, b: &mut Builder, value: &Value, at: &At) -> Expr {
         self.compute(b, value, &mut HashMap::new(), at)
+    }
+
+    /// Runs `body` with every value as `fresh` gives it. While some param is invalid, there is no refresh.
+    pub fn freshly<T>(&self, body: impl FnOnce() -> T) -> T {
+        let outer = self.is_fresh.replace(true);
+        let result = body();
+        self.is_fresh.set(outer);
+        result
     }
 
     pub fn rows(&self, b: &mut Builder, name: &str, doc: &str, values: &[Value]) -> Rows {

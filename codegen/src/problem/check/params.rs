@@ -27,6 +27,7 @@ impl Declaration<'_> {
         let elements = self.axes.as_ref().map(|axes| Wanted { axes, ..Wanted::ANYTHING }.elements().to_vec());
         let elements = elements.filter(|names| names.len() == self.shape().len()).unwrap_or_default();
         Param {
+            centre: Vec::new(),
             name: self.name.clone(),
             shape: self.shape(),
             per_stage: self.per_stage,

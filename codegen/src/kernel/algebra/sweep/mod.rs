@@ -131,6 +131,11 @@ impl<'a> Sweep<'a> {
         Self::with(b, cx, step, (defect, true.into()), layout, arrays)
     }
 
+    /// For a backward sweep whose gradient is taken along a path that has the offset in it already.
+    pub fn leave_offset_to_gradient(&mut self) {
+        self.has_defects = false.into();
+    }
+
     /// Tells the sweeps of an offline factor from those of the Riccati method, which one solver may both have.
     fn name(&self, name: &str) -> String {
         if matches!(self.gains.storage, Storage::Field) { name.to_owned() } else { format!("free_{name}") }

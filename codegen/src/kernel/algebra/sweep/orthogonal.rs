@@ -15,6 +15,9 @@ numbers! {
     SINGULAR = 16.0 * f64::EPSILON, 8.0 * f32::EPSILON as f64;
 }
 
+/// Dynamics with this many entries for each nonzero, as with dead time, are too slow as a dense matrix.
+const SPARSE: usize = 10;
+
 /// A constraint on one form, and the row of a series that holds its stiffness.
 pub(in crate::kernel) struct StiffRow<'a> {
     pub form: &'a Form,
@@ -31,6 +34,8 @@ struct Triangle<'a> {
     /// The row that is being rotated in, and zero in between.
     incoming: Array,
     size: usize,
+    /// For each place in w, whether an input can move it. A step leaves the others alone, so they need no weights.
+    is_steered: Vec<bool>,
 }
 
 impl Sweep<'_> {
@@ -39,7 +44,9 @@ impl Sweep<'_> {
         let model = self.cx.model;
         let (ns, horizon) = (model.sweep_states(), model.horizon);
         let size = ns + model.nu;
+        let dead_times = model.dead_times();
         let triangle = Triangle {
+            is_steered: (0..size).map(|place| dead_times[model.var_at(place).index] < horizon).collect(),
             sweep: self,
             rows: b.field(
                 "triangle",
@@ -91,7 +98,9 @@ impl Sweep<'_> {
 impl Triangle<'_> {
     fn carry(&self, b: &mut Builder, t: &Expr) {
         let (cx, ns) = (self.sweep.cx, self.sweep.cx.model.sweep_states());
-        if let Some(tiles) = self.sweep.tiles.as_ref().filter(|_| cx.plan.saves_flash()) {
+        let nonzeros: usize = cx.model.transition().iter().map(Vec::len).sum();
+        let is_dense = SPARSE * nonzeros > ns * self.size && !self.is_steered.contains(&false);
+        if let Some(tiles) = self.sweep.tiles.as_ref().filter(|_| cx.plan.saves_flash() && is_dense) {
             let transition = tiles.transition(b, cx, t);
             return b.for_each("i", ns, |b, i| {
                 b.for_each("j", self.size, |b, j| {
@@ -103,7 +112,13 @@ impl Triangle<'_> {
         }
         b.for_each("i", ns, |b, i| {
             let row: Vec<_> = (0..ns).map(|k| self.rows.cell(i, k)).collect();
-            let product = cx.multiply(b, &transposed(&cx.model.transition(), self.size), &row, &cx.row(t));
+            let mut columns = transposed(&cx.model.transition(), self.size);
+            columns
+                .iter_mut()
+                .zip(&self.is_steered)
+                .filter(|(_, is_steered)| !**is_steered)
+                .for_each(|(column, _)| column.clear());
+            let product = cx.multiply(b, &columns, &row, &cx.row(t));
             product.into_iter().enumerate().for_each(|(j, entry)| b.set(&self.carried.cell(i, j), entry));
         });
     }
@@ -119,6 +134,7 @@ impl Triangle<'_> {
         damping: &Expr,
     ) {
         let mut entries = self.sweep.entries(b, cost, curved, on_next_state, row);
+        entries.retain(|(i, j), _| self.is_steered[*i] && self.is_steered[*j]);
         self.sweep.damp(&mut entries, damping);
         if self.sweep.cx.plan.saves_flash() && entries.len() > 2 * self.size {
             let len = entries.keys().map(|(i, _)| i + 1).max().unwrap_or(0);
@@ -159,7 +175,8 @@ impl Triangle<'_> {
         let (cx, stiffness) = (self.sweep.cx, stiff.series.cell(stiff.row, row));
         b.when(stiffness.gt(0.0), |b| {
             let root = b.bind("root", stiffness.sqrt());
-            for (var, coefficient) in stiff.form.terms() {
+            for (var, coefficient) in stiff.form.terms().iter().filter(|(var, _)| self.is_steered[cx.model.place(*var)])
+            {
                 let coefficient = cx.data.value(b, coefficient, &cx.row(row));
                 b.set(&self.incoming.at(cx.model.place(*var)), coefficient * &root);
             }

@@ -4,15 +4,84 @@ use super::Rows;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, sum};
 use crate::kernel::algebra::forms::Window;
 use crate::kernel::algebra::sweep::Sweep;
+use crate::kernel::constants::counts;
 use crate::kernel::{At, Context};
 use std::ops::Range;
 
 /// Where flash is saved, a forward sweep takes the place of a table with more numbers than this.
 const MOST_BY_START: usize = 1000;
 
+counts! {
+    /// Sweeps that find the plan without constraints, each from what the one before has left.
+    MOST_FREE_SWEEPS = 4;
+}
+
 pub(super) struct Free {
     pub follow_references: FunctionId,
     pub evaluate: FunctionId,
+}
+
+/// The sweeps with the offline factor, and the series that they work in.
+struct Sweeps<'a> {
+    rows: &'a Rows<'a>,
+    path: Array,
+    backward: FunctionId,
+    forward: FunctionId,
+    /// The inputs without constraints, less their feedback.
+    feedforward: Array,
+}
+
+impl<'a> Sweeps<'a> {
+    /// The forward sweep starts from row -1 of `path` if `is_from_start`, and otherwise from zero.
+    fn new(b: &mut Builder, rows: &'a Rows<'a>, is_from_start: bool) -> Self {
+        let (cx, model) = (rows.cx, rows.cx.model);
+        let doc = "The inputs without constraints, less their feedback.";
+        let series = |b: &mut Builder| cx.series(b, "feedforward", doc, model.nu);
+        let feedforward = if is_from_start { b.in_overlay(None, series) } else { series(b) };
+        let path = cx.series_with_start(b, "path", "The plan without constraints.", model.width());
+        let mut sweep = Sweep::unconstrained(b, cx, &path, &rows.plan.unconstrained);
+        if is_from_start {
+            sweep.first_state =
+                (0..model.sweep_states()).map(|place| path.cell(model.var_at(place).index, -1)).collect();
+        }
+        let forward = sweep.forward(b);
+        if needs_refinement(rows) {
+            sweep.leave_offset_to_gradient();
+        }
+        Self { rows, backward: sweep.backward(b), forward, path, feedforward }
+    }
+
+    fn roll_out(&self, b: &mut Builder) {
+        let cx = self.rows.cx;
+        cx.along_rows(b, cx.model.nu, |b, j, at| b.set(&at.of(&self.path, j), at.of(&self.feedforward, j)));
+        b.call(self.forward, &[]);
+    }
+
+    /// Leaves the feedforward in `path`, and notes how far rounding may have moved the plan that it gives.
+    fn find_feedforward(&self, b: &mut Builder) {
+        let (rows, cx, path) = (self.rows, self.rows.cx, &self.path);
+        if !needs_refinement(rows) {
+            gradient(b, cx, path, false);
+            let squared_size = b.call_as("squared_size", self.backward, &[]);
+            return b.when(cx.is_single(), |b| b.set(&rows.free_error, cx.epsilon() * squared_size.abs().sqrt()));
+        }
+        cx.clear(b, &self.feedforward);
+        b.repeat_up_to(MOST_FREE_SWEEPS, |b| {
+            self.roll_out(b);
+            gradient(b, cx, path, true);
+            let squared_step = b.call_as("squared_step", self.backward, &[]);
+            cx.along_rows(b, cx.model.nu, |b, j, at| b.add(&at.of(&self.feedforward, j), at.of(path, j)));
+            b.set(&rows.free_error, squared_step.abs().sqrt());
+            b.break_if(rows.judge.is_settled(&rows.free_error));
+        });
+        cx.along_rows(b, cx.model.nu, |b, j, at| b.set(&at.of(path, j), at.of(&self.feedforward, j)));
+    }
+}
+
+/// The force on a held input adds up over all its rows, and then cancels against the moves before it. In single
+/// precision the sweep can lose every digit of those moves, and only a second one, from its own answer, shows it.
+fn needs_refinement(rows: &Rows) -> bool {
+    rows.cx.is_single() && rows.plan.has_holds
 }
 
 impl Free {
@@ -24,15 +93,12 @@ impl Free {
         let dims = Dims::Vector(Len::padded(plan.rows_by_start()).with_trail());
         let base = b
             .in_overlay(None, |b| b.field("base", "The rows' values without constraints, from a start of zero.", dims));
-        let path = cx.series_with_start(b, "path", "The free trajectory from a start of zero.", model.width());
-        let sweep = Sweep::unconstrained(b, cx, &path, &plan.unconstrained);
-        let (backward, forward) = (sweep.backward(b), sweep.forward(b));
+        let sweeps = Sweeps::new(b, rows, false);
         let follow_references =
             b.function("follow_references", "Solves without constraints, from a start of zero.", |b| {
-                gradient_at_zero(b, cx, &path);
-                b.call(backward, &[]);
-                b.call(forward, &[]);
-                evaluate_lines(b, rows, 0..plan.rows_by_start() / model.horizon, &path, &base);
+                sweeps.find_feedforward(b);
+                b.call(sweeps.forward, &[]);
+                evaluate_lines(b, rows, 0..plan.rows_by_start() / model.horizon, &sweeps.path, &base);
             });
         let dims = Dims::Grid(model.sweep_states(), Len::padded(plan.rows_by_start()));
         let by_start = b.table("by_start", "The free values' response to x0 and u_prev.", dims, plan.by_start.clone());
@@ -57,23 +123,18 @@ impl Free {
 
     /// Keeps the inputs' feedforward, and rolls the free plan out in each solve.
     fn by_sweep(b: &mut Builder, rows: &Rows) -> Self {
-        let (cx, model) = (rows.cx, rows.cx.model);
-        let doc = "The inputs without constraints, less their feedback.";
-        let feedforward = b.in_overlay(None, |b| cx.series(b, "feedforward", doc, model.nu));
-        let path = cx.series_with_start(b, "path", "The plan without constraints.", model.width());
-        let mut sweep = Sweep::unconstrained(b, cx, &path, &rows.plan.unconstrained);
-        sweep.first_state = first_state(cx);
-        let (backward, forward) = (sweep.backward(b), sweep.forward(b));
+        let (cx, sweeps) = (rows.cx, Sweeps::new(b, rows, true));
         let follow_references = b.function("follow_references", "Finds the feedforward for the references.", |b| {
-            gradient_at_zero(b, cx, &path);
-            b.call(backward, &[]);
-            cx.along_rows(b, model.nu, |b, j, at| b.set(&at.of(&feedforward, j), at.of(&path, j)));
+            b.when(needs_refinement(rows), |b| {
+                b.for_each("i", cx.model.width(), |b, i| b.set(&sweeps.path.cell(i, -1), 0.0))
+            });
+            sweeps.find_feedforward(b);
+            cx.along_rows(b, cx.model.nu, |b, j, at| b.set(&at.of(&sweeps.feedforward, j), at.of(&sweeps.path, j)));
         });
         let evaluate = b.function("start_free", "The rows' values without constraints, by a forward sweep.", |b| {
-            cx.along_rows(b, model.nu, |b, j, at| b.set(&at.of(&path, j), at.of(&feedforward, j)));
-            cx.write_start(b, &path);
-            b.call(forward, &[]);
-            evaluate_lines(b, rows, 0..rows.plan.lines.len(), &path, &rows.values);
+            cx.write_start(b, &sweeps.path);
+            sweeps.roll_out(b);
+            evaluate_lines(b, rows, 0..rows.plan.lines.len(), &sweeps.path, &rows.values);
             b.set(&rows.travel, 0.0);
         });
         Self { follow_references, evaluate }
@@ -85,13 +146,18 @@ fn first_state(cx: &Context) -> Vec<Expr> {
     (0..cx.model.sweep_states()).map(|place| cx.start.at(cx.model.var_at(place).index)).collect()
 }
 
-fn gradient_at_zero(b: &mut Builder, cx: &Context, path: &Array) {
-    let (terminal, zero) = (cx.cost_gradient(b, |_| 0.0.into(), None), Window(vec![0.0.into(); 2 * cx.model.width()]));
-    cx.gather(
-        b,
-        |b, at| (cx.cost_forces(b, &zero, &terminal, at), ()),
-        |b, at, gradient, ()| gradient.into_iter().enumerate().for_each(|(i, value)| b.set(&at.of(path, i), value)),
-    );
+/// Replaces `path` by the cost's gradient: at that path if `is_at_path`, and otherwise at zero.
+fn gradient(b: &mut Builder, cx: &Context, path: &Array, is_at_path: bool) {
+    let last = |i| if is_at_path { path.cell(i, cx.model.horizon - 1) } else { 0.0.into() };
+    let terminal = cx.cost_gradient(b, last, None);
+    let forces = |b: &mut Builder, at: &At| {
+        let window = if is_at_path { cx.window(b, path, at) } else { Window(vec![0.0.into(); 2 * cx.model.width()]) };
+        (cx.cost_forces(b, &window, &terminal, at), ())
+    };
+    cx.gather(b, forces, |b, at, gradient, ()| {
+        let live = |value| if is_at_path { at.live(value) } else { value };
+        gradient.into_iter().enumerate().for_each(|(i, value)| b.set(&at.of(path, i), live(value)));
+    });
 }
 
 /// From a series of z to a flat array.

@@ -38,6 +38,8 @@ struct Rows<'a> {
     compliance: Option<Array>,
     /// The sum of the squared changes of the multipliers, in scaled units: the size of what has been rounded.
     travel: Expr,
+    /// How far rounding may have moved the values without constraints, in scaled units. It counts in single precision.
+    free_error: Expr,
 }
 
 impl<'a> Rows<'a> {
@@ -77,6 +79,14 @@ impl<'a> Rows<'a> {
             linear: linear.1.then_some(linear.0),
             compliance: compliance.1.then_some(compliance.0),
             travel: b.scalar("travel", "The sum of the multipliers' squared changes, scaled.", Type::Real),
+            free_error: match cx.is_single() {
+                true => b.scalar(
+                    "free_error",
+                    "How far rounding may have moved the plan without constraints, scaled.",
+                    Type::Real,
+                ),
+                false => 0.0.into(),
+            },
         }
     }
 

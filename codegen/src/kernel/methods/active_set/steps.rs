@@ -113,7 +113,7 @@ impl<'a> Steps<'a> {
             b.repeat_up_to(slots.capacity, |b| {
                 b.add(&cx.newton_steps, 1);
                 let is_dependent = b.bind("is_dependent", self.is_dependent(&slot, &schur));
-                let whole = b.bind("whole", select(&is_dependent, cx.vast(), &miss / &schur));
+                let whole = b.bind("whole", select(&is_dependent, cx.vast(), (&miss / &schur).min(cx.vast())));
                 let (used, nearest) = (b.bind("used", &slots.used), Largest::new(b, -&whole));
                 let floor = b.bind("floor", select(&is_dependent, cx.number(STANDS_STILL) * &self.noise, 0.0));
                 b.for_lanes("k", &used, |b, k| {

@@ -142,8 +142,10 @@ impl Strategy<'_> {
                     });
                     let is_met = b.bind("is_met", is_feasible.and(residual.le(&threshold)));
                     b.when(is_met.and(cx.may_stop()).and(self.steps.is_settled.gt(0)), |b| {
-                        let error =
-                            b.bind("error", (&violation + &residual).max(&excused) + cx.epsilon() * &bar.magnitude);
+                        let error = b.bind(
+                            "error",
+                            (&violation + &residual).max(&excused) + cx.epsilon() * &bar.magnitude + &rows.free_error,
+                        );
                         let holds_states = slots
                             .used
                             .gt(0)

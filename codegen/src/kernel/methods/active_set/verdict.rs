@@ -8,10 +8,10 @@ use crate::kernel::Context;
 use crate::kernel::constants::FEW_ROUNDINGS;
 use crate::kernel::judge::{Bar, undecided};
 
-/// The squared length of x0, in scaled units.
+/// The squared length of x0, and of u_prev where it counts, in scaled units.
 pub(super) fn squared_start(b: &mut Builder, cx: &Context) -> Expr {
-    let states = cx.model.nu..cx.model.width();
-    let start = cx.bind_placed(b, "scaled", states.map(|i| cx.scales.scaled(i, cx.start.at(i))));
+    let variables = (0..cx.model.sweep_states()).map(|place| cx.model.var_at(place).index);
+    let start = cx.bind_placed(b, "scaled", variables.map(|i| cx.scales.scaled(i, cx.start.at(i))));
     b.bind("squared_start", dot(&start, &start))
 }
 

@@ -17,7 +17,7 @@ numbers! {
     /// The share of the damping that is kept once the constraints are met, when only it holds the plan back from a nearly equal price.
     DAMPING_DROP = 0.03;
     /// The least share of the damping in a round, whose line search makes up for a step that is too long.
-    LEAST_ROUND_DAMPING = 1e-12, 1e-5;
+    LEAST_ROUND_DAMPING = 1e-12, 1e-7;
     /// Newton's steps are tried again after each round with at least this penalty.
     PENALTY_FOR_NEWTON = 100.0;
     /// A gap that keeps more than this share over a round may come from a conflict.

@@ -115,7 +115,8 @@ impl Newton {
                 });
                 b.when(is_feasible.and(!is_blurred), |b| {
                     let norm = b.call_as("norm", step.step_norm, &[]);
-                    let is_stationary = b.bind("is_stationary", norm.le(&threshold));
+                    let is_stationary = b
+                        .bind("is_stationary", norm.le(bar.last_step(cx.number(LEAST_DAMPING), progress.stalls.gt(0))));
                     // A need for more stiffness shows constraints that nearly depend on each other, and so magnify rounding.
                     let has_close_rows = confirm.has_close_rows(b);
                     let proven = b.bind(
@@ -130,7 +131,9 @@ impl Newton {
                     // Along a nearly equal price, damped steps crawl at one speed. A round can take a longer one.
                     let is_steady = (&norm - &last_norm).abs().le(cx.number(STEADY) * &norm);
                     b.break_if(is_steady.and(!is_stationary.clone()).and(method.is_damped()));
-                    let is_noise = norm.le(bar.noisy_step()).and(norm.gt(cx.number(NOISY_FALL) * &last_norm));
+                    let is_noise = norm
+                        .le(bar.noisy_step(cx.number(LEAST_DAMPING), progress.stalls.gt(0)))
+                        .and(norm.gt(cx.number(NOISY_FALL) * &last_norm));
                     b.when(is_stationary.or(is_noise), |b| {
                         let status = b.call_as("status", confirm.run, &[proven]);
                         b.break_if(status.equals(Status::NumericalError).and(method.is_damped()));

@@ -37,13 +37,16 @@ impl<'a> Sensitivity<'a> {
         let run = b.function("confirm", doc, |b| {
             let stiffness = b.parameter("stiffness", Type::Real);
             let is_curved = |placed: &Placed| placed.block.soft.is_none() && placed.block.interval().is_none();
-            let may_hide_gap = method.origin.is_some() && cx.plan.sequential.is_none();
+            let may_hide_gap = cx.plan.sequential.is_none();
             b.when(may_hide_gap && method.blocks.iter().any(is_curved), |b| {
                 // The rounding of huge multipliers hides a curved set's gap. At this penalty they drop out of it.
                 let [length, stiffest] = [0.0.into(), cx.number(MOST_STIFFNESS)];
                 let gap = b.call_as("gap", step.linearize, &[length, stiffest.clone(), stiffest]);
                 b.when(!gap.le(bar.least_error()), |b| b.return_value(Status::NumericalError));
             });
+            // Under prices only the limits place the plan. With little damping, a shake would slide it along a tie.
+            let damping =
+                if cx.plan.scaling.is_priced && cx.is_single() { 1.0.into() } else { cx.number(LEAST_DAMPING) };
             b.call(save, &[]);
             b.call(method.random.restart, &[]);
             let first = cx.bind_named(b, "first", (0..cx.model.nu).map(|j| method.z.cell(j, 0)));
@@ -57,13 +60,13 @@ impl<'a> Sensitivity<'a> {
                 shake(b, method, measure_drift.map(|_| &drift));
                 b.call(step.roll_out, std::slice::from_ref(&stiffness));
                 step.hold_factor(b, true);
-                let is_still = b.var("is_still", false);
+                let (is_still, released) = (b.var("is_still", false), b.var("released", -1));
                 b.repeat_up_to(MOST_REFINEMENTS, |b| {
                     method.with_reactions(b, |b, at, form, _, reaction| b.add(&at.of(&method.forces, form), reaction));
-                    b.when(is_still.and(&may_hide), |b| release_first_inputs(b, step, &is_still));
+                    b.when(is_still.and(&may_hide), |b| release_first_inputs(b, step, &is_still, &released));
                     b.break_if(is_still.or(cx.is_out_of_budget()));
                     b.add(&cx.newton_steps, 1);
-                    b.call(step.direction, &[stiffness.clone(), cx.number(LEAST_DAMPING)]);
+                    b.call(step.direction, &[stiffness.clone(), damping.clone()]);
                     b.call(step.complete, &[]);
                     b.call(step.advance, &[1.0.into()]);
                     let stays = first.iter().enumerate().map(|(j, first)| {
@@ -71,6 +74,13 @@ impl<'a> Sensitivity<'a> {
                         bar.tolerates(j, &error).and(error.is_finite())
                     });
                     b.set(&is_still, stays.fold(true.into(), |all: Expr, stays| all.and(stays)));
+                    b.when(released.ge(0).and(measure_drift.is_some()), |b| {
+                        // It goes out through its limit, so only the rounding of a stiff spring had turned its force.
+                        let is_held =
+                            (method.changes.cell(&released, 0) * method.multipliers.cell(&released, 0)).gt(0.0);
+                        b.when(&is_held, |b| b.set(&is_still, true));
+                        b.break_if(is_held);
+                    });
                 });
                 b.call(restore, &[]);
                 let refusal = select(cx.is_out_of_budget(), Status::MaxIterations, Status::NumericalError);
@@ -106,7 +116,7 @@ impl<'a> Sensitivity<'a> {
 /// A limit on u_0 hides how far the rounding of large offsets moves it. If a shake turns its multiplier round, it lets go.
 ///
 /// Only one does so at a time, since in a degenerate corner its neighbours can take its force.
-fn release_first_inputs(b: &mut Builder, step: &Step, is_still: &Expr) {
+fn release_first_inputs(b: &mut Builder, step: &Step, is_still: &Expr, released: &Expr) {
     let method = step.method;
     let (model, first) = (method.cx.model, method.cx.row(0));
     for placed in &method.blocks {
@@ -120,6 +130,7 @@ fn release_first_inputs(b: &mut Builder, step: &Step, is_still: &Expr) {
             [&force, &stiffness].into_iter().for_each(|cell| b.set(cell, 0.0));
             step.hold_factor(b, false);
             b.set(is_still, false);
+            b.set(released, form);
         });
     }
 }

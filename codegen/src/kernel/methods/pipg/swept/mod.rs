@@ -120,9 +120,15 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
         defect,
     };
     let has_factor = b.scalar("has_factor", "Whether the factor is that of the present matrices.", Type::Int);
-    let refresh = b.function("drop_stale_factor", "Drops a factor that new matrices have outdated.", |b| {
-        b.when(pending.matrices.gt(0), |b| b.set(&has_factor, 0));
-    });
+    let drop_runaway = |b: &mut Builder| {
+        let has_run_away = method.largest_force.gt(cx.number(RUNAWAY) * &method.bar.magnitude);
+        b.when(has_run_away, |b| cx.clear(b, &method.multipliers));
+    };
+    let refresh =
+        b.function("follow_changes", "Drops a factor, or huge multipliers, that the changes have outdated.", |b| {
+            b.when(pending.matrices.gt(0), |b| b.set(&has_factor, 0));
+            drop_runaway(b);
+        });
     let clear = b.function("clear", "Forgets the warm start.", |b| {
         [&method.z, &method.points, &method.multipliers].into_iter().for_each(|series| cx.clear(b, series));
         method.reset_gains(b);
@@ -142,8 +148,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
                 all.into_iter().for_each(|series| cx.shift(b, series));
             });
             method.limit_gains(b);
-            let has_run_away = method.largest_force.gt(cx.number(RUNAWAY) * &method.bar.magnitude);
-            b.when(has_run_away, |b| cx.clear(b, &method.multipliers));
+            drop_runaway(b);
         });
         follow_matrices.iter().for_each(|follow| b.call(*follow, &[]));
         cx.write_start(b, &method.z);

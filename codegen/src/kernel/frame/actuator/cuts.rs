@@ -1,14 +1,14 @@
-//! Makes u_0 safe to apply, whatever became of the solve.
+//! Moves u_0 inside limits that are not all boxes.
 //!
-//! Boxes are clamps. For other sets, each step goes to the plane that touches a violated set, and then shortens all later
-//! steps across that plane (Shor's space dilation), so neither units nor a narrow corner slow it down. If that does not
-//! end inside, bisection from a point that is inside does.
+//! Each step goes to the plane that touches a violated set, and then shortens all later steps across that plane (space
+//! dilation: Shor, 1970), so neither units nor a narrow corner slow it down. If that does not end inside, bisection from a
+//! point that is inside does.
 
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
-use crate::kernel::Context;
+use super::{Actuator, Side};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, dot, select, sum};
 use crate::kernel::algebra::forms::{Forces, Window};
 use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
-use crate::plan::{Block, Form, Value};
+use crate::plan::Value;
 
 numbers! {
     /// A step goes this far past a boundary, over the way to it, so that the steps end where the sets share an interior.
@@ -32,43 +32,6 @@ counts! {
     BISECTIONS = 30;
 }
 
-struct Actuator<'a> {
-    cx: &'a Context<'a>,
-    u: &'a Array,
-    /// The hard limits on u_0 alone, those on its rate first.
-    limits: Vec<&'a Block>,
-}
-
-/// Builds the function that moves `u`, which is finite, inside its limits. It skips a limit that is invalid.
-pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, u: &Array) -> FunctionId {
-    let binds = |block: &&Block| block.soft.is_none() && block.rows.start == 0 && cx.model.is_on_inputs(&block.forms);
-    let mut limits: Vec<_> = cx.model.blocks.iter().filter(binds).collect();
-    limits.sort_by_key(|block| !has_rate(block));
-    let actuator = Actuator { cx, u, limits };
-    let enter = actuator.limits.iter().any(|block| boxed_input(block).is_none()).then(|| actuator.entry(b));
-    b.function("make_safe", "Moves u_0 inside the hard limits on u and du. Those on u win a conflict.", |b| {
-        if let Some(enter) = enter {
-            let has_rates = actuator.limits.iter().any(|block| has_rate(block));
-            let is_inside = b.call_as("is_inside", enter, &[true.into()]);
-            b.when((!is_inside).and(has_rates), |b| {
-                b.call(enter, &[false.into()]);
-                actuator.limits.iter().filter(|block| !has_rate(block)).for_each(|block| actuator.clamp(b, block));
-                b.return_early();
-            });
-        }
-        actuator.limits.iter().for_each(|block| actuator.clamp(b, block));
-    })
-}
-
-fn has_rate(block: &Block) -> bool {
-    block.forms.iter().flat_map(Form::vars).any(|var| var.earlier)
-}
-
-/// The input, if the block is an interval on it or on its rate.
-fn boxed_input(block: &Block) -> Option<usize> {
-    block.interval().and_then(|_| block.forms[0].plain().or(block.forms[0].rate()))
-}
-
 impl Actuator<'_> {
     fn vector(&self, b: &mut Builder, name: &str, doc: &str) -> Array {
         b.field(name, doc, Dims::Vector(Len::exact(self.cx.model.nu)))
@@ -81,10 +44,12 @@ impl Actuator<'_> {
         ranges.zip(spread).map(|(range, spread)| if range.is_finite() { range } else { *spread }).collect()
     }
 
-    /// The middle of an input's limits at their defaults, or zero.
+    /// The middle of an input's limits at their defaults, or its operating point.
     fn middle(&self, input: usize) -> f64 {
         let [lower, upper] = self.cx.plan.extents[input].hull.each_ref().map(|bound| bound.at(0));
-        Some(lower.midpoint(upper)).filter(|middle| middle.is_finite()).unwrap_or(0.0_f64.max(lower).min(upper))
+        let centre = self.cx.plan.problem.controller.centre_of(input);
+        centre
+            + Some(lower.midpoint(upper)).filter(|middle| middle.is_finite()).unwrap_or(0.0_f64.max(lower).min(upper))
     }
 
     /// Builds the function that finds the most violated limit. It leaves a plane between that and u, with
@@ -98,12 +63,20 @@ impl Actuator<'_> {
             Window([inputs(now), inputs(earlier)].concat())
         };
         b.function("find_violation", "How deeply u_0 violates a limit; zero if it meets all. Leaves the normal.", |b| {
-            let with_rates = b.parameter("with_rates", Type::Bool);
             let (depth, worst) = (b.var("depth", 0.0), b.var("worst", 0.0));
-            for block in &self.limits {
-                b.when(if has_rate(block) { with_rates.clone() } else { true.into() }, |b| {
-                    let values = cx.apply(b, &block.forms, &window(&|j| self.u.at(j), &|j| cx.start.at(j)), &at);
-                    let excess = cx.project(b, block, values, &at, false).excess;
+            for (index, limit) in self.limits.iter().enumerate() {
+                let block = &limit.block;
+                b.when(self.counts(index), |b| {
+                    let values = cx.apply(b, &block.forms, &window(&|j| self.u.at(j), &|j| self.u_prev.at(j)), &at);
+                    let excess = if block.interval().is_some() {
+                        let (value, sides) = (b.bind("value", &values[0]), self.sides(b, limit));
+                        let beyond = |side: &Side| {
+                            select(&side.is_valid, side.sign * (side.sign * &value - &side.bound).max(0.0), 0.0)
+                        };
+                        vec![b.bind("excess", sum(sides.iter().map(beyond)))]
+                    } else {
+                        cx.project(b, block, values, &at, false).excess
+                    };
                     let mut forces = Forces::default();
                     forces.add(b, "outward", &block.forms, excess.clone());
                     let gradient = cx.pull(b, &forces, &at);
@@ -125,16 +98,15 @@ impl Actuator<'_> {
         })
     }
 
-    /// Builds the function that takes whether the limits on the rate count, and returns whether u ends inside.
-    fn entry(&self, b: &mut Builder) -> FunctionId {
+    /// Builds the function that returns whether u ends inside the limits that count.
+    pub fn entry(&self, b: &mut Builder) -> FunctionId {
         let (cx, u, nu) = (self.cx, self.u, self.cx.model.nu);
         let normal = self.vector(b, "limit_normal", "Of the limit that u_0 violates most.");
         let floor = self.vector(b, "least_input_size", "What rounding is relative to, where an input is near zero.");
-        let last_safe = self.vector(b, "last_safe_input", "The last u_0 that met the limits on u.");
+        let last_safe = self.vector(b, "last_safe_input", "The last u_0 that met its limits.");
         let violation = self.separation(b, &normal, &floor);
         let (cut, bisect) = (self.cuts(b, violation, &normal), self.bisection(b, violation, &last_safe));
         b.function("enter_limits", "Moves u_0 inside its limits, and returns whether it got there.", |b| {
-            let with_rates = b.parameter("with_rates", Type::Bool);
             for (j, scale) in self.scales().into_iter().enumerate() {
                 let is_enclosed =
                     cx.plan.extents[j].hull.iter().all(|bound| bound.constant().is_some_and(f64::is_finite));
@@ -149,10 +121,10 @@ impl Actuator<'_> {
                 });
             };
             b.repeat_up_to(MOST_METRICS, |b| {
-                let is_inside = b.call_as("is_inside", cut, std::slice::from_ref(&with_rates));
+                let is_inside = b.call_as("is_inside", cut, &[]);
                 finish(b, is_inside);
             });
-            let is_inside = b.call_as("is_inside", bisect, &[with_rates]);
+            let is_inside = b.call_as("is_inside", bisect, &[]);
             finish(b, is_inside);
             b.return_value(false);
         })
@@ -169,12 +141,11 @@ impl Actuator<'_> {
         );
         let across = self.vector(b, "across", "The normal, in that basis.");
         b.function("step_to_limits", "Steps across violated limits. Returns whether u_0 ends inside all.", |b| {
-            let with_rates = b.parameter("with_rates", Type::Bool);
             b.for_each("i", nu, |b, i| {
                 b.for_each("j", nu, |b, j| b.set(&basis.cell(i, j), select(i.equals(j), scales.at(i), 0.0)));
             });
             b.repeat_up_to(MOST_CUTS, |b| {
-                let depth = b.call_as("depth", violation, std::slice::from_ref(&with_rates));
+                let depth = b.call_as("depth", violation, &[]);
                 b.when(depth.le(0.0), |b| b.return_value(true));
                 let squared = b.var("squared_length", 0.0);
                 b.for_each("j", nu, |b, j| {
@@ -201,14 +172,13 @@ impl Actuator<'_> {
     fn bisection(&self, b: &mut Builder, violation: FunctionId, last_safe: &Array) -> FunctionId {
         let (cx, u, nu) = (self.cx, self.u, self.cx.model.nu);
         b.function("bisect_to_limits", "Moves u_0 towards an input that is inside the limits, if one is known.", |b| {
-            let with_rates = b.parameter("with_rates", Type::Bool);
             let [inside, outside] = ["inside", "outside"].map(|name| b.local(name, Dims::Vector(Len::exact(nu))));
             let copy =
                 |b: &mut Builder, to: &Array, from: &Array| b.for_each("j", nu, |b, j| b.set(&to.at(j), from.at(j)));
-            let violation = |b: &mut Builder| b.call_as("depth", violation, std::slice::from_ref(&with_rates));
+            let violation = |b: &mut Builder| b.call_as("depth", violation, &[]);
             copy(b, &outside, u);
             let candidates: [&dyn Fn(usize) -> Expr; 3] =
-                [&|j| cx.start.at(j), &|j| last_safe.at(j), &|j| self.middle(j).into()];
+                [&|j| self.u_prev.at(j), &|j| last_safe.at(j), &|j| self.middle(j).into()];
             let is_found = b.var("is_found", false);
             for candidate in candidates {
                 b.when(!is_found.clone(), |b| {
@@ -232,35 +202,5 @@ impl Actuator<'_> {
             copy(b, u, &inside);
             b.return_value(true);
         })
-    }
-
-    fn clamp(&self, b: &mut Builder, block: &Block) {
-        let (Some(input), Some((lower, upper))) = (boxed_input(block), block.interval()) else { return };
-        let (cx, u) = (self.cx, self.u.at(input));
-        let origin = if has_rate(block) { cx.start.at(input) } else { 0.0.into() };
-        let is_point = lower.at(0) == upper.at(0);
-        for (bound, sign) in [(lower, -1.0), (upper, 1.0)] {
-            let bound = sign * cx.data.fresh(b, bound, &cx.row(0));
-            let bound = b
-                .bind("bound", bound.literal().filter(|_| !is_point).map_or(bound, |bound| self.at_most(bound).into()));
-            let beyond = sign * (&u - &origin);
-            b.when(bound.lt(&beyond).and((-&bound).lt(cx.vast())).and(bound.is_finite()), |b| {
-                b.set(&u, &origin + sign * &bound);
-                if has_rate(block) {
-                    // That sum may have been rounded outwards.
-                    let nudge = sign * cx.epsilon() * u.abs().max(bound.abs());
-                    b.set(&u, select(bound.lt(&beyond), &u - nudge, &u));
-                }
-            });
-        }
-    }
-
-    /// The largest number of the solver's precision that does not pass the bound as the spec gives it.
-    fn at_most(&self, bound: f64) -> f64 {
-        match bound as f32 {
-            _ if self.cx.rounded(bound) == bound => bound,
-            single if f64::from(single) > bound => single.next_down().into(),
-            single => single.into(),
-        }
     }
 }
