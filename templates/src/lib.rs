@@ -16,6 +16,7 @@ pub const ALL: &[(&str, &str)] = embed![
     "c/lanes.c",
     "c/observer.c",
     "c/observer.h",
+    "c/order.c",
     "c/rounding.c",
     "c/scalar.c",
     "c/solver.c",

@@ -5,7 +5,9 @@ use super::target::Architecture;
 use crate::ir::{Array, Program, Type};
 use crate::plan::Plan;
 use crate::problem::Optimize;
+use serde::Serialize;
 
+#[derive(Serialize)]
 pub(super) struct Memory {
     pub ram: usize,
     pub tables: usize,

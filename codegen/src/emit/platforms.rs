@@ -11,6 +11,8 @@ use serde::Serialize;
 pub(super) struct Platforms {
     /// On a 32-bit chip and on each architecture, in words.
     ram: String,
+    /// Where rows are not padded.
+    chip: Memory,
     /// Those on which rows are padded. This and the units are empty for a solver without lanes.
     architectures: Vec<Architecture>,
     most_alignment: usize,
@@ -36,6 +38,7 @@ pub(super) struct Unit {
     /// In C, a unit that comes earlier wins. In Rust, the tests exclude each other.
     test: String,
     c_header: &'static str,
+    c_register: char,
     macro_name: String,
     lanes: usize,
     /// 0, 1, 2, .. for each lane.
@@ -68,6 +71,7 @@ impl Platforms {
         let narrowest = padded.iter().filter_map(|each| Some((each.rust_cfg, each.units.last()?.rust_cfg)));
         Self {
             ram: format!("{} bytes on a 32-bit chip, {}", ram(None), elsewhere.join(", and ")),
+            chip: Memory::new(plan, program, language, None),
             architectures: padded.iter().map(|architecture| Architecture::new(architecture, is_rust, real)).collect(),
             any_unit: format!(
                 "any({})",
@@ -103,6 +107,7 @@ impl Unit {
                 name: unit.name,
                 test: if is_rust { cfg } else { unit.c_test.into() },
                 c_header: unit.c_header,
+                c_register: unit.c_register,
                 macro_name: format!("USES_{}", unit.stem.to_uppercase()),
                 lanes: unit.bytes / real,
                 numbers: list(0..unit.bytes / real),

@@ -27,7 +27,7 @@ const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned co
 /// What the C header puts after the solver's name and an underscore, beside the setters.
 const API: &str = "get_estimate get_u get_x info init int objective real reset settings solve solver step work \
     ALIGNED ALIGNMENT BUILDING HORIZON INFEASIBLE INVALID_INPUT LANES MAX_ITERATIONS MPCGEN_H NU NUMERICAL_ERROR NX NY PAD ROW \
-    N_MEASURED SOLVED SQRT";
+    N_MEASURED SOLVED SQRT is_too_large_for_16_bit_addresses";
 
 pub(super) fn is_reserved(name: &str, solver: &str) -> bool {
     static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| {

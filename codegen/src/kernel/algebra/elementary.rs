@@ -47,7 +47,7 @@ impl Elementary<'_> {
     }
 
     fn nearest_whole(&self, b: &mut Builder, name: &str, x: Expr) -> Expr {
-        b.bind(name, (x + self.0.number(ROUNDER)).rounded() - self.0.number(ROUNDER))
+        b.bind(name, ((x + self.0.number(ROUNDER)).rounded() - self.0.number(ROUNDER)).rounded())
     }
 
     /// The sum of `coefficient(n) x^n`. Its even and its odd terms run side by side, which halves the wait.
