@@ -51,4 +51,6 @@ class Libraries(dict[str, ctypes.CDLL]):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             _atomic.write(folder / _name(key, content), content)
             for path in sorted(folder.glob(f"{_DIGEST}-{_DIGEST}.so"), key=os.path.getmtime)[:-MOST_KEPT]:
-                path.unlink()
+                # Windows refuses while a process has it loaded.
+                with suppress(OSError):
+                    path.unlink()

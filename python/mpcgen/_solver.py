@@ -1,16 +1,13 @@
 """`solver`: the generated C, compiled and loaded by its generated Python module."""
 
-import importlib.util
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._cache import Libraries
+from . import _module
 from ._job import File, Precision, Spec, job_on
-
-_libraries = Libraries()
 
 
 class Solver(Protocol):
@@ -43,13 +40,6 @@ def solver(spec: Spec, precision: Precision | None = None, *, sources: Sequence[
     """
     with job_on(spec) as job:
         job.run("build", lang="c", python=True, out=job.folder, precision=precision)
-        (path,) = job.folder.glob("*.py")
-        found = importlib.util.spec_from_file_location(path.stem, path)
-        assert found and found.loader
-        module = importlib.util.module_from_spec(found)
-        found.loader.exec_module(module)
-        # The user's C may include headers that no hash covers.
-        if not sources:
-            vars(module)["_libraries"] = _libraries
-        made: Solver = module.Solver(sources)
+        files = {path.name: path.read_bytes() for path in job.folder.iterdir() if path.suffix in (".py", ".c", ".h")}
+    made: Solver = _module.new_solver(files, sources)
     return made

@@ -127,7 +127,7 @@ def _add_inputs(tree: dict[str, Any], system: Any, count: int) -> tuple[list[int
 
 def _add_matrices(tree: dict[str, Any], system: Any) -> None:
     dynamics, outputs = tree["dynamics"], tree["outputs"]
-    a, b, c, d = map(np.asarray, (system.A, system.B, system.C, system.D))
+    a, b, c, d = map(np.asanyarray, (system.A, system.B, system.C, system.D))
     if not b.size:
         raise SpecError("the system in `dynamics` needs at least one state and one input")
     moved, measured = _add_inputs(tree, system, b.shape[1])
@@ -136,7 +136,7 @@ def _add_matrices(tree: dict[str, Any], system: Any) -> None:
     if not c.size or outputs.keys() & {"C", "h"}:
         tree["outputs"] = outputs or None
         return
-    if d[:, measured].any():
+    if np.ma.filled(d[:, measured], 1).any():
         raise SpecError("the system's D leads a disturbance straight to an output: give it as a transfer function")
     outputs["names"] = _keep_order("outputs.names", outputs.get("names"), _labels(system, "output"))
     outputs.update(C=c, D=outputs.get("D", d[:, moved]))

@@ -34,6 +34,8 @@ def plain(value: Any, place: str = "") -> Any:
         return plain(value.toarray(), place)
     if hasattr(value, "__array__") and not isinstance(value, np.generic):
         array = np.asanyarray(value)
+        if isinstance(array, np.ma.MaskedArray) and np.ma.getmaskarray(array).any():
+            raise SpecError(f"`{place}` has masked values: give numbers in their place, as `filled` does")
         # A `pattern` is of ones and zeros.
         return plain((array.astype(int) if array.dtype == bool and array.ndim else array).tolist(), place)
     found = "None" if value is None else f"of type {type(value).__name__}"

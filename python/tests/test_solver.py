@@ -1,15 +1,20 @@
 """`solver`: its answers, its compiler and its cache."""
 
 import copy
+import multiprocessing
+import operator
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import scipy.linalg
+import scipy.signal
 
 import mpcgen
 from common import ROOT, A, B, InFolder, cart
@@ -34,6 +39,34 @@ class Solver(InFolder):
             np.testing.assert_allclose(first.u(0), -gain @ [0.01, 0], rtol=1e-4)
             np.testing.assert_allclose(copy.copy(second).u(0), 1, rtol=1e-5)
             self.assertEqual((first.x().dtype, first.x().shape), (real, (first.HORIZON, first.NX)))
+
+    def test_a_pickle_needs_no_file_and_goes_on_in_another_process(self) -> None:
+        solver = mpcgen.solver(cart(), precision="f32")
+        solver.set_x_ref([5, 0])
+        solver.solve([0, 0])
+        shutil.rmtree("cache")
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            info = pool.submit(operator.methodcaller("info"), solver).result()
+            twins = list(pool.map(copy.deepcopy, [solver, solver]))
+        self.assertEqual(pickle.loads(pickle.dumps(info))._asdict(), solver.info()._asdict())
+        twins[0].set_x_ref([-5, 0])
+        for each in (solver, *twins):
+            self.assertEqual(each.solve([0.1, 0]), "solved")
+        np.testing.assert_array_equal(twins[1].x(), solver.x())
+        self.assertEqual((twins[1].info(), round(twins[0].u(0)[0])), (solver.info(), -1))
+
+    def test_masked_values_are_refused_in_specs_and_scenarios(self) -> None:
+        hidden = np.ma.array([10, 1], mask=[False, True])
+        system = scipy.signal.StateSpace(np.ma.masked_equal(A, 0.1), B, [[1, 0]], 0, dt=0.1)
+        for place, call in (
+            ("cost.Q", lambda: mpcgen.solver(cart(cost={"Q": hidden, "R": 1}))),
+            ("cost.R", lambda: mpcgen.solver(cart(cost={"Q": 1, "R": np.ma.masked}))),
+            ("dynamics.A", lambda: mpcgen.solver(cart(dynamics=system))),
+            ("x0", lambda: mpcgen.simulate(cart(), x0=hidden)),
+            (r"x_ref\[0\]", lambda: mpcgen.simulate(cart(), steps=3, x_ref=[hidden] * 3)),
+        ):
+            with self.subTest(place), self.assertRaisesRegex(mpcgen.SpecError, f"`{place}` has masked values"):
+                call()
 
     def test_each_content_is_compiled_once_and_damage_is_mended(self) -> None:
         compiler, log = self.folder / "counting", self.folder / "log"
@@ -75,6 +108,7 @@ class Solver(InFolder):
         spec = cart(name="sets", horizon=1, dynamics={"A": 0.5, "B": [[1, 1, 1]]}, cost={"R": 1}, constraints=[limit])
         solver = mpcgen.solver(spec, sources=[ROOT / "tests" / "drivers" / "norms.c"])
         solver.set_u_ref([3, 0, 4])
+        solver = pickle.loads(pickle.dumps(solver))
         self.assertEqual(solver.solve(0), "solved")
         np.testing.assert_allclose(solver.u(0), [0.3, 0, 0.4], atol=1e-4)
 
