@@ -170,15 +170,20 @@ fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: State, is_warm: 
 
 fn run(b: &mut Builder, cx: &Context, judge: &Judge, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
     let verdict = b.var("verdict", undecided());
-    // The rounding of a wild plan can outlast it, so a warm start never has the last word on a failure.
-    b.repeat_up_to(2, |b| {
+    let attempt = |b: &mut Builder| {
         b.when(is_warm.equals(0), |b| b.call(algorithm.clear, &[]));
         let found = b.call_as("found", algorithm.run, &[]);
         b.set(&verdict, found);
-        let has_failed = verdict.ge(Status::NumericalError).and(cx.plan.sequential.is_none());
-        b.break_if(!has_failed.and(is_warm.gt(0)).and(!cx.is_out_of_budget()));
-        b.set(is_warm, 0);
-    });
+    };
+    // The rounding of a wild plan can outlast it, so a warm start never has the last word on a failure.
+    let persist = |b: &mut Builder| {
+        b.repeat_up_to(2, |b| {
+            attempt(b);
+            b.break_if(!verdict.ge(Status::NumericalError).and(is_warm.gt(0)).and(!cx.is_out_of_budget()));
+            b.set(is_warm, 0);
+        });
+    };
+    b.branch(cx.plan.sequential.is_some(), attempt, persist);
     // An affine model is its own linearization.
     cx.linearizations.iter().filter(|_| cx.plan.sequential.is_none()).for_each(|affine| b.set(&affine.count, 1));
     let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
