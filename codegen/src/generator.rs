@@ -1,6 +1,8 @@
 //! The library's entry point: a spec, checked and planned, from which a solver is written.
 
+use crate::compile::{Compiled, compile};
 use crate::emit::{self, Language};
+use crate::kernel::Kernel;
 use crate::plan::Plan;
 use crate::problem::{self, Checked, Design};
 use crate::{Error, Spec, file, rewrite, unbounded};
@@ -11,6 +13,7 @@ use std::path::{Path, PathBuf};
 pub struct Generator {
     pub(crate) design: Design,
     pub(crate) plan: Plan,
+    pub(crate) kernel: Kernel,
     warnings: Vec<Error>,
     sources: Vec<PathBuf>,
 }
@@ -20,7 +23,7 @@ impl Generator {
     pub fn new(spec: &Spec) -> Result<Self, Error> {
         let Checked { design, mut warnings, files } = problem::check(spec)?;
         let problem = rewrite::problem(&design).map_err(|error| spec.locate(error))?;
-        let (plan, of_size) = emit::fitted_plan(&problem).map_err(|error| spec.locate(error))?;
+        let (Compiled { plan, kernel }, of_size) = compile(&problem).map_err(|error| spec.locate(error))?;
         // With prices, a cost that the weights leave flat still has one optimum but for ties.
         let is_tied = plan.scaling.is_flat && plan.model.prices.iter().all(|price| price.is(0.0));
         let tie = is_tied.then(|| {
@@ -35,7 +38,7 @@ impl Generator {
             .chain(rewrite::substeps_warning(&design));
         warnings.extend(doubts.map(|warning| spec.locate(warning)));
         let sources = spec.path.iter().cloned().chain(files).collect();
-        Ok(Self { design, plan, warnings, sources })
+        Ok(Self { design, plan, kernel, warnings, sources })
     }
 
     /// The spec's `name`.
@@ -55,14 +58,14 @@ impl Generator {
 
     /// The solver as the items of one self-contained `no_std` Rust module.
     pub fn rust_module(&self) -> String {
-        emit::rust_module(&self.plan)
+        emit::rust_module(&self.plan, &self.kernel)
     }
 
     /// Writes what `mpcgen build` does into `dir`, and returns the paths of the files.
     ///
     /// It writes all of them or none, and never overwrites a file that mpcgen did not write.
     pub fn write(&self, language: Language, dir: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
-        let files = emit::files(&self.plan, language);
+        let files = emit::files(&self.plan, &self.kernel, language);
         file::write_all(dir.as_ref(), &files)?;
         Ok(files.iter().map(|(name, _)| dir.as_ref().join(name)).collect())
     }

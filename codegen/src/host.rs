@@ -4,35 +4,41 @@ pub(crate) use crate::kernel::{Input, Status};
 
 use crate::Error;
 use crate::interpret::{Machine, Passed};
-use crate::kernel::Kernel;
+use crate::ir::FunctionId;
+use crate::kernel::{Call, Kernel, Preset};
 use crate::plan::{Method, Plan};
 
-pub(crate) struct Solver {
-    kernel: Kernel,
+pub(crate) struct Solver<'a> {
+    plan: &'a Plan,
+    kernel: &'a Kernel,
     machine: Machine,
-    nx: usize,
-    nu: usize,
-    /// What the inputs and then the states are deviations from.
-    centre: Vec<f64>,
     /// What `newton_steps` counts.
     pub steps_name: &'static str,
-    tolerance: f64,
-    max_iterations: u32,
-    /// Of a model that is written as equations.
-    max_linearizations: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Info {
-    pub iterations: u32,
-    pub pipg_iterations: u32,
-    pub newton_steps: u32,
-    /// Of a model that is written as equations.
-    pub linearizations: Option<u32>,
+/// Each field by its name, in the order of the generated API.
+#[derive(Clone, Debug)]
+pub(crate) struct Info(pub Vec<(&'static str, u32)>);
+
+impl Info {
+    pub fn get(&self, name: &str) -> Option<u32> {
+        self.0.iter().find(|(other, _)| *other == name).map(|(_, count)| *count)
+    }
+
+    /// Of a field that every solver has.
+    pub fn count(&self, name: &str) -> u32 {
+        self.get(name).expect("the kernel counts its work")
+    }
 }
 
-impl Solver {
-    pub fn new(plan: &Plan) -> Result<Self, Error> {
+impl serde::Serialize for Info {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().copied())
+    }
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(plan: &'a Plan, kernel: &'a Kernel) -> Result<Self, Error> {
         if let Some((name, _)) = plan.model.blocks.iter().find_map(|block| block.custom()) {
             return Err(Error::at_key(
                 "constraints",
@@ -40,73 +46,64 @@ impl Solver {
                 "generate the solver with `mpcgen build`, and link it with the function's value and prox",
             ));
         }
-        let (kernel, problem) = (Kernel::new(plan), &plan.problem);
-        let mut solver = Self {
-            machine: Machine::new(&kernel.program),
-            kernel,
-            nx: problem.own_states().len(),
-            nu: problem.nu(),
-            centre: problem.controller.centre.clone(),
-            steps_name: if matches!(plan.method, Method::ActiveSet(_)) { "active-set steps" } else { "Newton steps" },
-            tolerance: plan.tolerance(),
-            max_iterations: plan.max_iterations(),
-            max_linearizations: problem.linearization.as_ref().map(|model| model.max_linearizations),
-        };
-        solver.call("init", &mut []);
+        let steps_name = if matches!(plan.method, Method::ActiveSet(_)) { "active-set steps" } else { "Newton steps" };
+        let mut solver = Self { plan, kernel, machine: Machine::new(&kernel.program), steps_name };
+        let init = kernel.program.functions.iter().position(|function| function.exported && function.name == "init");
+        solver.run(FunctionId(init.expect("the kernel exports it")), &mut []);
         Ok(solver)
     }
 
-    fn call(&mut self, name: &str, arguments: &mut [Passed]) -> f64 {
+    fn run(&mut self, function: FunctionId, arguments: &mut [Passed]) -> f64 {
         let program = &self.kernel.program;
-        let function = program.functions.iter().find(|function| function.exported && function.name == name);
-        self.machine.call(program, function.expect("the kernel exports it"), arguments)
+        self.machine.call(program, &program.functions[function.0], arguments)
     }
 
-    pub fn inputs(&self) -> &[Input] {
-        &self.kernel.inputs
+    /// Makes any call of the interface, with the settings at their presets. Returns its vector, or else its result.
+    pub fn call(&mut self, name: &str, row: Option<usize>, given: &[&[f64]]) -> Vec<f64> {
+        let interface = &self.kernel.interface;
+        let Call { function, vectors, solves, .. } =
+            interface.calls.iter().find(|call| call.name == name).expect("the interface has this call");
+        let mut output = vectors.iter().find(|vector| vector.is_output).map(|vector| vec![0.0; vector.shape.len()]);
+        let settings = interface.settings.iter().filter(|_| *solves).map(|setting| match setting.preset {
+            Preset::Real(value) => Passed::Number(value),
+            Preset::Count(count) => Passed::Number(count.into()),
+        });
+        let mut arguments = Vec::from_iter(row.map(|row| Passed::Number(row as f64)));
+        arguments.extend(given.iter().map(|vector| Passed::Input(vector)));
+        arguments.extend(output.as_deref_mut().map(Passed::Output).into_iter().chain(settings));
+        let result = self.run(*function, &mut arguments);
+        output.unwrap_or(vec![result])
+    }
+
+    pub fn inputs(&self) -> &'a [Input] {
+        &self.kernel.interface.inputs
     }
 
     /// `name` and the length of `value` are those of one of the inputs.
     pub fn set(&mut self, name: &str, row: Option<usize>, value: &[f64]) {
-        match row {
-            Some(row) => self.call(&format!("set_{name}_at"), &mut [Passed::Number(row as f64), Passed::Input(value)]),
-            None => self.call(&format!("set_{name}"), &mut [Passed::Input(value)]),
-        };
+        self.call(&format!("set_{name}{}", if row.is_some() { "_at" } else { "" }), row, &[value]);
     }
 
     /// Only with equations.
     pub fn set_guess(&mut self, row: usize, u: &[f64], x: &[f64]) {
-        self.call("set_guess_at", &mut [Passed::Number(row as f64), Passed::Input(u), Passed::Input(x)]);
+        self.call("set_guess_at", Some(row), &[u, x]);
     }
 
     pub fn solve(&mut self, x0: &[f64]) -> Status {
-        self.run("solve", x0)
+        Status::ALL[self.call("solve", None, &[x0])[0] as usize]
     }
 
     /// Only with an observer.
     pub fn step(&mut self, y: &[f64]) -> Status {
-        self.run("observe_and_solve", y)
-    }
-
-    fn run(&mut self, name: &str, given: &[f64]) -> Status {
-        let budgets = [self.max_iterations].into_iter().chain(self.max_linearizations).map(f64::from);
-        let settings = [self.tolerance].into_iter().chain(budgets).map(Passed::Number);
-        let mut arguments: Vec<_> = [Passed::Input(given)].into_iter().chain(settings).collect();
-        Status::ALL[self.call(name, &mut arguments) as usize]
-    }
-
-    fn get(&mut self, name: &str, row: usize, len: usize) -> Vec<f64> {
-        let mut result = vec![0.0; len];
-        self.call(name, &mut [Passed::Number(row as f64), Passed::Output(&mut result)]);
-        result
+        Status::ALL[self.call("step", None, &[y])[0] as usize]
     }
 
     pub fn u(&mut self, row: usize) -> Vec<f64> {
-        self.get("get_u", row, self.nu)
+        self.call("get_u", Some(row), &[])
     }
 
     pub fn x(&mut self, row: usize) -> Vec<f64> {
-        self.get("get_x", row, self.nx)
+        self.call("get_x", Some(row), &[])
     }
 
     /// What the last step solved from: the corrected state with the past values after it, and the offsets.
@@ -115,21 +112,17 @@ impl Solver {
         let last = |name| self.kernel.program.fields().filter(|field| field.name == name).last();
         let [mut state, offsets]: [Vec<f64>; 2] = ["present_state", "param_offsets"]
             .map(|name| last(name).map_or(Vec::new(), |field| self.machine.vector(field).into()));
-        state.iter_mut().zip(self.centre.iter().skip(self.nu)).for_each(|(state, level)| *state += level);
+        let levels = self.plan.problem.controller.centre.iter().skip(self.plan.problem.nu());
+        state.iter_mut().zip(levels).for_each(|(state, level)| *state += level);
         [state, offsets]
     }
 
     pub fn objective(&mut self) -> f64 {
-        self.call("objective", &mut [])
+        self.call("objective", None, &[])[0]
     }
 
-    pub fn info(&self) -> Info {
-        let count = |name| {
-            let field = self.kernel.program.fields().find(|field| field.name == name);
-            self.machine.field(field.expect("the kernel counts its work")) as u32
-        };
-        let [pipg_iterations, newton_steps] = ["pipg_iterations", "newton_steps"].map(count);
-        let linearizations = self.max_linearizations.map(|_| count("linearizations"));
-        Info { iterations: pipg_iterations + newton_steps, pipg_iterations, newton_steps, linearizations }
+    pub fn info(&mut self) -> Info {
+        let fields = &self.kernel.interface.info;
+        Info(fields.iter().map(|count| (count.name, self.run(count.getter, &mut []) as u32)).collect())
     }
 }

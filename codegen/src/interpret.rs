@@ -45,11 +45,6 @@ impl Machine {
         Self { single: program.single, variables: vec![[0.0; WIDTH]; program.variable_count], arrays }
     }
 
-    /// The value of a scalar field.
-    pub fn field(&self, field: &Array) -> f64 {
-        self.arrays[field.id][0]
-    }
-
     /// The values of a field that is a vector with no padding.
     pub fn vector(&self, field: &Array) -> &[f64] {
         &self.arrays[field.id]
@@ -93,6 +88,7 @@ impl Machine {
                     self.run(program, if self.scalar(condition) != 0.0 { yes } else { no })
                 }
                 Statement::For(range, body) => self.run_counted(program, range, body),
+                Statement::Heading(_) => Flow::Next,
                 Statement::Break => Flow::Break,
                 Statement::Return(value) => Flow::Return(value.as_ref().map_or(0.0, |value| self.scalar(value))),
                 Statement::Call { callee, arguments, result } => {

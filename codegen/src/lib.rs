@@ -22,6 +22,7 @@
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod compile;
 mod emit;
 mod error;
 mod expression;

@@ -4,6 +4,7 @@
 //! set however far it goes. Those directions form a cone, and the solver itself finds the steepest of them.
 
 use crate::Error;
+use crate::compile::compile;
 use crate::host::{Solver, Status};
 use crate::plan::Plan;
 use crate::problem::{Constraint, Controller, Cost, Entry, Function, Matrix, Options, Problem, Set, Signal};
@@ -32,7 +33,8 @@ pub(crate) fn warning(plan: &Plan) -> Option<Error> {
 
 /// The largest move of an input in scaled units, that input, and the move's sign.
 fn steepest(problem: &Problem, scaled: &Plan) -> Option<(f64, usize, f64)> {
-    let mut solver = Solver::new(&Plan::new(problem).ok()?).ok()?;
+    let (compiled, _) = compile(problem).ok()?;
+    let mut solver = Solver::new(&compiled.plan, &compiled.kernel).ok()?;
     (solver.solve(&vec![0.0; problem.nx()]) == Status::Solved).then_some(())?;
     let moves = (0..problem.horizon).flat_map(|row| solver.u(row).into_iter().enumerate());
     moves.map(|(j, u)| (u.abs() / scaled.scaling.spread[j], j, u.signum())).max_by(|a, b| a.0.total_cmp(&b.0))

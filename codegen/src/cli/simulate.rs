@@ -80,7 +80,7 @@ impl Args {
 pub(super) fn run(args: &Args) -> Result<(), Error> {
     let (spec, generator) = args.spec.load()?;
     let (design, problem) = (&generator.design, &generator.plan.problem);
-    let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
+    let mut solver = Solver::new(&generator.plan, &generator.kernel).map_err(|error| spec.locate(error))?;
     let scenario = Scenario::read(&args.scenario(), &spec, design, problem)?;
     scenario.warnings.iter().for_each(terminal::warning);
     let plane = args.plane.as_deref().map(|names| Plane::select(names, &scenario.plant.states)).transpose()?;

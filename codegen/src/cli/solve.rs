@@ -3,7 +3,7 @@
 use super::instances;
 use super::load::SpecArgs;
 use super::terminal;
-use crate::host::Solver;
+use crate::host::{Info, Solver};
 use crate::simulate::{Start, set_inputs};
 use crate::source::Source;
 use crate::{Error, file};
@@ -23,17 +23,14 @@ struct Answer {
     u: Vec<Vec<f64>>,
     x: Vec<Vec<f64>>,
     objective: f64,
-    iterations: u32,
-    pipg_iterations: u32,
-    newton_steps: u32,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    linearizations: Option<u32>,
+    #[serde(flatten)]
+    info: Info,
 }
 
 pub(super) fn run(args: &Args) -> Result<(), Error> {
     let (spec, generator) = args.spec.load()?;
     let problem = &generator.plan.problem;
-    let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
+    let mut solver = Solver::new(&generator.plan, &generator.kernel).map_err(|error| spec.locate(error))?;
     let source = match args.instances.to_str() {
         Some("-") => Source::new("<stdin>", file::text_from("<stdin>", std::io::stdin())?),
         _ => Source::new(args.instances.display().to_string(), file::text(&args.instances)?),
@@ -55,15 +52,12 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
 
 fn solve(solver: &mut Solver, start: &Start, horizon: usize) -> Answer {
     let status = start.solve(solver).name();
-    let info = solver.info();
+
     Answer {
         status,
         u: (0..horizon).map(|row| solver.u(row)).collect(),
         x: (0..horizon).map(|row| solver.x(row)).collect(),
         objective: solver.objective(),
-        iterations: info.iterations,
-        pipg_iterations: info.pipg_iterations,
-        newton_steps: info.newton_steps,
-        linearizations: info.linearizations,
+        info: solver.info(),
     }
 }

@@ -1,22 +1,21 @@
 //! Puts the printed kernel into the templates.
 
+mod api;
 mod cmake;
 mod context;
 mod memory;
 mod platforms;
 mod primer;
 mod python;
-mod size;
-mod target;
-mod trace;
 
-pub(crate) use size::fitted_plan;
+mod processors;
+mod trace;
 
 use crate::kernel::Kernel;
 use crate::plan::Plan;
 use context::Context;
 use memory::Memory;
-use target::X86_64;
+use processors::X86_64;
 
 /// The language of a generated solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,9 +30,9 @@ pub enum Language {
 }
 
 /// Each file's relative path and text.
-pub(crate) fn files(plan: &Plan, language: Language) -> Vec<(String, String)> {
+pub(crate) fn files(plan: &Plan, kernel: &Kernel, language: Language) -> Vec<(String, String)> {
     let name = &plan.problem.name;
-    let context = Context::new(plan, &Kernel::new(plan), language);
+    let context = Context::new(plan, kernel, language);
     let mut files: Vec<(String, &str)> = match language {
         Language::Rust => vec![
             ("Cargo.toml".into(), "rust/Cargo.toml"),
@@ -59,15 +58,14 @@ pub(crate) fn files(plan: &Plan, language: Language) -> Vec<(String, String)> {
 }
 
 /// The items of one self-contained module.
-pub(crate) fn rust_module(plan: &Plan) -> String {
-    let context = Context { inline: true, ..Context::new(plan, &Kernel::new(plan), Language::Rust) };
+pub(crate) fn rust_module(plan: &Plan, kernel: &Kernel) -> String {
+    let context = Context { inline: true, ..Context::new(plan, kernel, Language::Rust) };
     renderer(context, Language::Rust)("rust/module.rs")
 }
 
 /// Titles and their values, for `check`.
-pub(crate) fn summary(plan: &Plan) -> Vec<(String, String)> {
-    let program = Kernel::new(plan).program;
-    let [plain, padded] = [None, Some(&X86_64)].map(|target| Memory::new(plan, &program, Language::C, target));
+pub(crate) fn summary(plan: &Plan, kernel: &Kernel) -> Vec<(String, String)> {
+    let [plain, padded] = [None, Some(&X86_64)].map(|target| Memory::new(plan, kernel, Language::C, target));
     let bytes = |plain: usize, padded: usize| format!("{plain} bytes ({padded} on {})", X86_64.name);
     vec![
         ("memory".into(), bytes(plain.ram, padded.ram)),

@@ -2,8 +2,8 @@
 
 use super::Language;
 use super::memory::{Memory, has_lanes};
-use super::target::{self, ARCHITECTURES, Instruction};
-use crate::ir::Program;
+use super::processors::{self, ARCHITECTURES, Instruction};
+use crate::kernel::Kernel;
 use crate::plan::Plan;
 use serde::Serialize;
 
@@ -55,32 +55,32 @@ struct Code {
 }
 
 impl Platforms {
-    pub fn new(plan: &Plan, program: &Program, language: Language) -> Self {
-        let (is_rust, real) = (language == Language::Rust, if program.single { 4 } else { 8 });
+    pub fn new(plan: &Plan, kernel: &Kernel, language: Language) -> Self {
+        let (is_rust, real) = (language == Language::Rust, if kernel.program.single { 4 } else { 8 });
         let padded = if has_lanes(plan) { &ARCHITECTURES[..] } else { &[] };
         let units: Vec<_> = padded.iter().flat_map(|architecture| Unit::all(architecture, is_rust, real)).collect();
         let code = |instructions: &[Instruction]| {
             let in_precision = |instruction: &Instruction| {
-                let lines = instruction.code[usize::from(program.single)]?.lines().collect();
+                let lines = instruction.code[usize::from(kernel.program.single)]?.lines().collect();
                 Some(Code { test: instruction.test, lines })
             };
             instructions.iter().filter_map(in_precision).collect()
         };
-        let ram = |architecture| Memory::new(plan, program, language, architecture).ram;
+        let ram = |architecture| Memory::new(plan, kernel, language, architecture).ram;
         let elsewhere = ARCHITECTURES.each_ref().map(|each| format!("{} on {}", ram(Some(each)), each.name));
         let narrowest = padded.iter().filter_map(|each| Some((each.rust_cfg, each.units.last()?.rust_cfg)));
         Self {
             ram: format!("{} bytes on a 32-bit chip, {}", ram(None), elsewhere.join(", and ")),
-            chip: Memory::new(plan, program, language, None),
+            chip: Memory::new(plan, kernel, language, None),
             architectures: padded.iter().map(|architecture| Architecture::new(architecture, is_rust, real)).collect(),
             any_unit: format!(
                 "any({})",
                 list(narrowest.map(|(architecture, unit)| format!("all({architecture}, {unit})")))
             ),
-            most_alignment: padded.iter().map(target::Architecture::alignment).fold(real, usize::max),
+            most_alignment: padded.iter().map(processors::Architecture::alignment).fold(real, usize::max),
             units,
-            square_roots: code(if is_rust { target::RUST_SQUARE_ROOTS } else { target::C_SQUARE_ROOTS }),
-            fused_products: code(target::RUST_FUSED_PRODUCTS),
+            square_roots: code(if is_rust { processors::RUST_SQUARE_ROOTS } else { processors::C_SQUARE_ROOTS }),
+            fused_products: code(processors::RUST_FUSED_PRODUCTS),
         }
     }
 }
@@ -90,7 +90,7 @@ fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
 }
 
 impl Architecture {
-    fn new(architecture: &target::Architecture, is_rust: bool, real: usize) -> Self {
+    fn new(architecture: &processors::Architecture, is_rust: bool, real: usize) -> Self {
         let (alignment, pad) = (architecture.alignment(), architecture.alignment() / real);
         let test = if is_rust { architecture.rust_cfg } else { architecture.c_test };
         Self { name: architecture.name, test, alignment, pad, zero_block: list(vec![0; pad]) }
@@ -98,7 +98,7 @@ impl Architecture {
 }
 
 impl Unit {
-    fn all(architecture: &target::Architecture, is_rust: bool, real: usize) -> impl Iterator<Item = Self> {
+    fn all(architecture: &processors::Architecture, is_rust: bool, real: usize) -> impl Iterator<Item = Self> {
         architecture.units.iter().enumerate().map(move |(index, unit)| {
             // A unit implies the narrower ones, so only the next wider needs excluding.
             let wider = architecture.units[..index].last().map(|wider| format!(", not({})", wider.rust_cfg));

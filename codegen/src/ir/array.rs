@@ -74,7 +74,7 @@ pub(crate) struct Declaration {
     pub id: usize,
     pub name: String,
     pub doc: String,
-    /// `Int` or `Real`.
+    /// Neither `Lanes` nor `Mask`.
     pub element: Type,
     pub dims: Dims,
     pub storage: Storage,

@@ -10,7 +10,7 @@ use std::rc::Rc;
 #[derive(Default)]
 pub(crate) struct Builder {
     program: Program,
-    kept: Vec<Array>,
+
     open: Function,
     pub(super) overlay: Option<super::Overlay>,
     /// While set, a loop with constant bounds is written out.
@@ -34,7 +34,7 @@ impl Builder {
     }
 
     pub(super) fn pruned(mut self) -> Program {
-        prune(&mut self.program, &self.kept);
+        prune(&mut self.program);
         self.program
     }
 
@@ -42,7 +42,9 @@ impl Builder {
         let global = matches!(storage, Storage::Field | Storage::Table(_));
         let id = self.program.array_count;
         self.program.array_count += 1;
-        let overlay = self.overlay.filter(|_| matches!(storage, Storage::Field) && !matches!(dims, Dims::Scalar));
+        // Only numbers are valid whatever their bytes.
+        let is_numbers = matches!(element, Type::Int | Type::Real) && !matches!(dims, Dims::Scalar);
+        let overlay = self.overlay.filter(|_| matches!(storage, Storage::Field) && is_numbers);
         let array = Array(Rc::new(Declaration {
             id,
             name: name.to_owned(),
@@ -66,20 +68,18 @@ impl Builder {
         self.declare(name, doc, Type::Real, dims, Storage::Field)
     }
 
-    pub fn int_field(&mut self, name: &str, doc: &str, len: usize) -> Array {
-        self.declare(name, doc, Type::Int, Dims::Vector(Len::exact(len)), Storage::Field)
+    pub fn field_of(&mut self, name: &str, doc: &str, element: Type, len: usize) -> Array {
+        self.declare(name, doc, element, Dims::Vector(Len::exact(len)), Storage::Field)
     }
 
-    /// A field of one `Int` or `Real`.
+    /// A field of one value.
     pub fn scalar(&mut self, name: &str, doc: &str, ty: Type) -> Expr {
         self.declare(name, doc, ty, Dims::Scalar, Storage::Field).at(0)
     }
 
-    /// An integer field that is read from outside the program.
-    pub fn counter(&mut self, name: &str, doc: &str) -> Expr {
-        let array = self.declare(name, doc, Type::Int, Dims::Scalar, Storage::Field);
-        self.kept.push(array.clone());
-        array.at(0)
+    /// A field of one `Bool`, which is false at first.
+    pub fn flag(&mut self, name: &str, doc: &str) -> Expr {
+        self.scalar(name, doc, Type::Bool)
     }
 
     pub fn table(&mut self, name: &str, doc: &str, dims: Dims, values: Vec<f64>) -> Array {
@@ -182,6 +182,11 @@ impl Builder {
         let outer = std::mem::take(&mut self.open.body);
         body(self);
         std::mem::replace(&mut self.open.body, outer)
+    }
+
+    /// Names what the next statements are about, for a comment and for the part of a long function that has them.
+    pub fn heading(&mut self, subject: &str) {
+        self.push(Statement::Heading(subject.to_owned()));
     }
 
     /// Evaluates now, and names the result. A constant stays a constant, so that it goes on folding.

@@ -1,6 +1,6 @@
 //! Pure expressions.
 
-use super::Array;
+use super::{Array, Enumeration};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +12,7 @@ pub(crate) enum Type {
     Bool,
     /// One truth value in each lane.
     Mask,
+    Enum(&'static Enumeration),
 }
 
 #[derive(Clone, Debug)]
@@ -21,7 +22,7 @@ pub(crate) struct Expr(Rc<(Node, Type)>);
 pub(crate) enum Node {
     /// Of type `Int`, `Real` or `Bool`.
     Literal(f64),
-    /// An `Int` or a `Real` that is printed by its name.
+    /// An `Int`, a `Real` or an `Enum` that is printed by its name.
     Constant(Constant),
     /// The number of lanes.
     Width,
@@ -88,7 +89,7 @@ pub(crate) enum Binary {
     Max,
     Less,
     LessOrEqual,
-    /// Of integers.
+    /// Of integers or of enums.
     Equal,
     And,
     /// Of `Bool`s.
@@ -102,11 +103,6 @@ pub(crate) enum Binary {
 impl Expr {
     pub(super) fn new(node: Node, ty: Type) -> Self {
         Self(Rc::new((node, ty)))
-    }
-
-    /// An integer whose name says it all, such as a member of an enumeration.
-    pub fn named(name: &'static str, value: usize) -> Self {
-        Self::int_constant(name, "", value)
     }
 
     /// An integer that the generated code defines once, under this name and with this comment.
@@ -164,6 +160,20 @@ impl Expr {
 
     pub fn is(&self, value: f64) -> bool {
         self.literal() == Some(value)
+    }
+
+    /// Whether both are one and the same node, rather than merely alike.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Whether both are the same variable, or the same scalar field.
+    pub(super) fn is_scalar_place(&self, other: &Self) -> bool {
+        match (self.node(), other.node()) {
+            (Node::Variable(a), Node::Variable(b)) => a.id == b.id,
+            (Node::Element(a, indices), Node::Element(b, _)) => a.id == b.id && indices.is_empty(),
+            _ => false,
+        }
     }
 
     /// Calls `visitor` on this expression and all inside it.

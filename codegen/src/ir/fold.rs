@@ -186,6 +186,10 @@ impl Expr {
         other.into().le(self)
     }
 
+    pub fn differs(&self, other: impl Into<Expr>) -> Expr {
+        !self.equals(other)
+    }
+
     pub fn clamp(&self, lower: impl Into<Expr>, upper: impl Into<Expr>) -> Expr {
         self.max(lower).min(upper)
     }
@@ -268,10 +272,21 @@ impl ops::Not for Expr {
     type Output = Expr;
 
     fn not(self) -> Expr {
+        !&self
+    }
+}
+
+impl ops::Not for &Expr {
+    type Output = Expr;
+
+    fn not(self) -> Expr {
         assert_eq!(self.ty(), Type::Bool);
         match self.node() {
             Node::Unary(Unary::Not, x) => x.clone(),
-            _ => unary(Unary::Not, &self, Type::Bool),
+            // Reals are left alone, since a NaN fails both a comparison and its opposite.
+            Node::Binary(Binary::Less, a, b) if a.ty() == Type::Int => b.le(a),
+            Node::Binary(Binary::LessOrEqual, a, b) if a.ty() == Type::Int => b.lt(a),
+            _ => unary(Unary::Not, self, Type::Bool),
         }
     }
 }

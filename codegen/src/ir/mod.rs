@@ -1,20 +1,27 @@
 //! The small typed language that every algorithm is written in, once.
 //!
-//! It has scalars, vector lanes, fixed arrays, loops and branches, and no recursion or allocation. The number of
-//! lanes is left to the compiler of the generated code, so one program serves desktops and microcontrollers.
+//! It has numbers, truth values, enums, vector lanes, fixed arrays, loops and branches, and no recursion or
+//! allocation. The number of lanes is left to the compiler of the generated code, so one program serves desktops and
+//! microcontrollers.
 
 mod array;
 mod builder;
+mod enumeration;
 mod expr;
 mod fold;
 mod overlay;
 mod program;
 mod prune;
+#[cfg(test)]
+mod tests;
+mod text;
 mod verify;
 
 pub(crate) use array::{Array, Dims, Len, Storage};
 pub(crate) use builder::Builder;
+pub(crate) use enumeration::{Enumeration, enumeration};
 pub(crate) use expr::{Binary, Constant, Expr, Node, Type, Unary, Variable};
 pub(crate) use fold::{dot, select, sum};
 pub(crate) use overlay::Overlay;
 pub(crate) use program::{Argument, Callee, Function, FunctionId, Loop, Program, Statement};
+pub(crate) use text::snake_case;

@@ -1,6 +1,7 @@
 //! Statements, functions and the whole program.
 
-use super::{Array, Expr, Node, Storage, Type};
+use super::{Array, Enumeration, Expr, Node, Storage, Type};
+use std::collections::BTreeSet;
 
 #[derive(Debug)]
 pub(crate) enum Statement {
@@ -10,6 +11,8 @@ pub(crate) enum Statement {
     Set(Expr, Expr),
     If(Expr, Vec<Statement>, Vec<Statement>),
     For(Loop, Vec<Statement>),
+    /// What the next statements are about, as an identifier. It does nothing.
+    Heading(String),
     Break,
     Return(Option<Expr>),
     /// Declares `result`, if there is one.
@@ -102,6 +105,17 @@ impl Program {
         self.functions.iter().filter(|function| function.exported || function.effects.callers > 0)
     }
 
+    /// The enums that its fields and its code mention, in the order of their names.
+    pub fn enumerations(&self) -> BTreeSet<&'static Enumeration> {
+        let mut types: BTreeSet<_> = self.fields().map(|field| field.element).collect();
+        for function in self.live_functions() {
+            Statement::walk(&function.body, &mut |statement| {
+                statement.mentions(&mut |expr| _ = types.insert(expr.ty()))
+            });
+        }
+        types.into_iter().filter_map(|ty| if let Type::Enum(found) = ty { Some(found) } else { None }).collect()
+    }
+
     /// The value that a literal has in the program's precision. No literal is infinite: C89 cannot write one.
     pub fn rounded(&self, value: f64) -> f64 {
         if self.single {
@@ -118,11 +132,16 @@ impl Statement {
     pub fn walk<'a>(block: &'a [Statement], visitor: &mut impl FnMut(&'a Statement)) {
         for statement in block {
             visitor(statement);
-            match statement {
-                Self::If(_, yes, no) => [yes, no].into_iter().for_each(|block| Self::walk(block, visitor)),
-                Self::For(_, body) => Self::walk(body, visitor),
-                _ => {}
-            }
+            statement.blocks().into_iter().for_each(|block| Self::walk(block, visitor));
+        }
+    }
+
+    /// The blocks directly inside it.
+    pub fn blocks(&self) -> Vec<&[Statement]> {
+        match self {
+            Self::If(_, yes, no) => vec![yes, no],
+            Self::For(_, body) => vec![body],
+            _ => Vec::new(),
         }
     }
 
@@ -160,7 +179,7 @@ impl Statement {
                 Argument::Value(value) => value.visit(visitor),
                 Argument::Array(array) => array.at(0).visit(visitor),
             }),
-            Self::Break | Self::Return(None) => {}
+            Self::Heading(_) | Self::Break | Self::Return(None) => {}
         }
     }
 }

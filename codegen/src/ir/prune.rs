@@ -1,6 +1,6 @@
 //! Removes what nothing reads, so that kernels can be written without asking what folded away.
 
-use super::{Array, Callee, Expr, Node, Program, Statement, Storage};
+use super::{Callee, Expr, Node, Program, Statement, Storage};
 
 struct Reads {
     variables: Vec<bool>,
@@ -8,19 +8,18 @@ struct Reads {
 }
 
 impl Reads {
-    fn of(program: &Program, kept: &[Array]) -> Self {
+    fn of(program: &Program) -> Self {
         let mut reads =
             Self { variables: vec![false; program.variable_count], arrays: vec![false; program.array_count] };
-        kept.iter().for_each(|array| reads.arrays[array.id] = true);
+
         for function in program.live_functions() {
             Statement::walk(&function.body, &mut |statement| {
-                // A variable that only feeds itself is still dead.
-                let target = match statement {
-                    Statement::Set(place, _) => variable_id(place),
-                    _ => None,
-                };
+                // A variable or a scalar field that only feeds itself is still dead.
+                let feeds_itself =
+                    |expr: &Expr| matches!(statement, Statement::Set(place, _) if place.is_scalar_place(expr));
                 statement.reads(&mut |expr| match expr.node() {
-                    Node::Variable(variable) if Some(variable.id) != target => reads.variables[variable.id] = true,
+                    _ if feeds_itself(expr) => {}
+                    Node::Variable(variable) => reads.variables[variable.id] = true,
                     Node::Element(array, _) => reads.arrays[array.id] = true,
                     _ => {}
                 });
@@ -54,14 +53,21 @@ impl Reads {
                 result.take_if(|result| !self.needs(result));
                 !matches!(callee, Callee::Function(id) if empty[id.0])
             }
-            Statement::Break | Statement::Return(_) => true,
+            Statement::Heading(_) | Statement::Break | Statement::Return(_) => true,
         });
+        drop_idle_headings(block);
         inner || block.len() < before
     }
 }
 
-fn variable_id(expr: &Expr) -> Option<usize> {
-    if let Node::Variable(variable) = expr.node() { Some(variable.id) } else { None }
+fn drop_idle_headings(block: &mut Vec<Statement>) {
+    let mut has_sequel = false;
+    block.reverse();
+    block.retain(|statement| {
+        let is_heading = matches!(statement, Statement::Heading(_));
+        std::mem::replace(&mut has_sequel, !is_heading) || !is_heading
+    });
+    block.reverse();
 }
 
 fn is_field(expr: &Expr) -> bool {
@@ -104,11 +110,10 @@ fn find_effects(program: &mut Program) {
     }
 }
 
-/// `kept` are the fields that are read from outside.
-pub(super) fn prune(program: &mut Program, kept: &[Array]) {
+pub(super) fn prune(program: &mut Program) {
     let reads = loop {
         count_callers(program);
-        let reads = Reads::of(program, kept);
+        let reads = Reads::of(program);
         let empty: Vec<bool> = program.functions.iter().map(|function| function.body.is_empty()).collect();
         let mut removed = false;
         for function in &mut program.functions {

@@ -1,7 +1,8 @@
 //! What every part of the kernel shares: the plan, the caller's inputs, and the counters of a solve.
 
+use super::budget::Budget;
 use super::constants::{EPSILON, Number, TINY, VAST};
-use super::methods::sequential::Linearizations;
+use super::interface::{Exports, Preset};
 use super::storage::scales::Scales;
 use super::{At, Data};
 use crate::ir::{Array, Builder, Dims, Expr, Len, Type};
@@ -24,13 +25,28 @@ pub(super) struct Context<'a> {
     /// The weights over their defaults, which every step and stiffness follows.
     pub cost_ratio: Expr,
     pub tolerance: Expr,
-    pub budget: Expr,
-    pub pipg_iterations: Expr,
-    pub newton_steps: Expr,
+    pub budget: Budget,
     /// Of a model that is written as equations.
     pub linearizations: Option<Linearizations>,
     /// Set by a projection that finds nothing to project on.
     pub met_empty_set: Expr,
+    pub exports: Exports,
+}
+
+/// The budget of linearizations, and their count.
+pub(super) struct Linearizations {
+    pub most: Expr,
+    pub count: Expr,
+}
+
+impl Linearizations {
+    fn new(b: &mut Builder, exports: &Exports, most: u32) -> Self {
+        let doc = "Linearizations of the model that were solved.";
+        let count = b.scalar("linearizations", doc, Type::Int);
+        exports.report(b, "linearizations", doc, &count);
+        let doc = "Of the model, in one solve. 1 is the real-time iteration.";
+        Self { most: exports.setting(b, "max_linearizations", doc, Preset::Count(most)), count }
+    }
 }
 
 impl<'a> Context<'a> {
@@ -43,6 +59,8 @@ impl<'a> Context<'a> {
             let doc = "The inputs and then the states. The solver works in deviations from them.";
             b.table("operating_point", doc, Dims::Vector(Len::exact(centre.len())), centre.clone())
         });
+        let (exports, equations) = (Exports::default(), plan.problem.linearization.as_ref());
+        let tolerance_doc = "Relative to the size of the inputs. 0 runs exactly `max_iterations`.";
         Self {
             plan,
             model,
@@ -53,12 +71,11 @@ impl<'a> Context<'a> {
             references,
             centre,
             start: b.field("start", "u_prev and x0 of the last solve.", Dims::Vector(Len::exact(model.width()))),
-            tolerance: b.scalar("tolerance", "The tolerance of this solve.", Type::Real),
-            budget: b.scalar("budget", "The most iterations of this solve.", Type::Int),
-            pipg_iterations: b.counter("pipg_iterations", "The PIPG iterations of the last solve."),
-            newton_steps: b.counter("newton_steps", "The Newton or active-set steps of the last solve."),
-            linearizations: plan.problem.linearization.as_ref().map(|_| Linearizations::new(b)),
-            met_empty_set: b.scalar("met_empty_set", "Whether a set was found to hold no point.", Type::Int),
+            tolerance: exports.setting(b, "tolerance", tolerance_doc, Preset::Real(plan.tolerance())),
+            budget: Budget::new(b, &exports, plan.max_iterations()),
+            linearizations: equations.map(|model| Linearizations::new(b, &exports, model.max_linearizations)),
+            met_empty_set: b.flag("met_empty_set", "Whether a set was found to hold no point."),
+            exports,
         }
     }
 
@@ -101,12 +118,14 @@ impl<'a> Context<'a> {
         if self.is_single() { (value as f32).into() } else { value }
     }
 
-    pub fn budget_left(&self) -> Expr {
-        &self.budget - &self.pipg_iterations - &self.newton_steps
+    /// The API's name for the length of an input, with that length.
+    pub fn input_length(&self) -> (&'static str, usize) {
+        ("NU", self.model.nu)
     }
 
-    pub fn is_out_of_budget(&self) -> Expr {
-        (&self.pipg_iterations + &self.newton_steps).ge(&self.budget)
+    /// The same for a state, as the caller knows it.
+    pub fn state_length(&self) -> (&'static str, usize) {
+        ("NX", self.plan.problem.own_states().len())
     }
 
     /// With no tolerance a solve runs its whole budget.

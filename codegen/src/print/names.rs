@@ -3,30 +3,41 @@
 //! A reserved word gets an underscore. Variables share a name unless both are needed at once, and only then is one
 //! numbered. Tables and constants are in upper case.
 
-use super::reserved::is_reserved;
-use crate::ir::{Argument, Array, Constant, Expr, Function, Node, Program, Statement, Type, Variable};
+use super::Surface;
+use crate::ir::{
+    Argument, Array, Constant, Enumeration, Expr, Function, Node, Program, Statement, Type, Variable, snake_case,
+};
 use std::collections::{HashMap, HashSet};
 
-/// Each list but the last is indexed by id.
+/// The first three lists are indexed by id.
 pub(super) struct Names {
     variables: Vec<String>,
     arrays: Vec<String>,
     functions: Vec<String>,
     constants: Vec<(Constant, Type, String)>,
+    /// Of the enums, as C has them.
+    members: HashMap<&'static str, Vec<String>>,
+    taken: HashSet<String>,
 }
 
 impl Names {
-    pub fn new(program: &Program, solver: &str) -> Self {
+    pub fn new(program: &Program, solver: Surface) -> Self {
         let mut names = Self {
             variables: vec![String::new(); program.variable_count],
             arrays: vec![String::new(); program.array_count],
             functions: vec![String::new(); program.functions.len()],
             constants: Vec::new(),
+            members: HashMap::new(),
+            taken: HashSet::new(),
         };
         let exported = program.functions.iter().filter(|function| function.exported);
         let exported = exported.map(|function| function.name.clone()).collect();
         let (mut fields, mut file) = (Scope::new(solver, None), Scope::new(solver, None));
         file.taken = exported;
+        for Enumeration { name, members, .. } in program.enumerations() {
+            let fresh = |(member, _): &(&str, _)| file.fresh(&snake_case(&format!("{name}{member}")).to_uppercase());
+            names.members.insert(name, members.iter().map(fresh).collect());
+        }
         for (constant, ty) in constants_in_use(program) {
             let name = file.fresh(&constant.name.to_uppercase());
             names.constants.push((constant, ty, name));
@@ -38,7 +49,17 @@ impl Names {
                 if function.exported { function.name.clone() } else { file.fresh(&function.name) };
         }
         program.live_functions().for_each(|function| names.name_locals(function, Scope::new(solver, Some(&file))));
+        names.taken = file.taken.into_iter().chain(names.variables.iter().chain(&names.arrays).cloned()).collect();
         names
+    }
+
+    /// For a function that only the printer adds.
+    pub fn unused(&self, wish: String) -> String {
+        if self.taken.contains(&wish) { self.unused(wish + "x") } else { wish }
+    }
+
+    pub fn members(&self, enumeration: &Enumeration) -> &[String] {
+        &self.members[enumeration.name]
     }
 
     fn name_locals(&mut self, function: &Function, mut scope: Scope) {
@@ -110,7 +131,7 @@ fn constants_in_use(program: &Program) -> Vec<(Constant, Type)> {
     for function in program.live_functions() {
         Statement::walk(&function.body, &mut |statement| {
             statement.reads(&mut |expr| {
-                if let Node::Constant(constant) = expr.node()
+                if let (Node::Constant(constant), Type::Int | Type::Real) = (expr.node(), expr.ty())
                     && !found.iter().any(|other| is_same((&other.0, other.1), (constant, expr.ty())))
                 {
                     found.push((constant.clone(), expr.ty()));
@@ -127,7 +148,7 @@ fn constants_in_use(program: &Program) -> Vec<(Constant, Type)> {
 }
 
 struct Scope<'a> {
-    solver: &'a str,
+    solver: Surface<'a>,
     outer: Option<&'a Scope<'a>>,
     taken: HashSet<String>,
     /// The last number that each wish was given.
@@ -135,12 +156,12 @@ struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    fn new(solver: &'a str, outer: Option<&'a Scope<'a>>) -> Self {
+    fn new(solver: Surface<'a>, outer: Option<&'a Scope<'a>>) -> Self {
         Self { solver, outer, taken: HashSet::new(), numbers: HashMap::new() }
     }
 
     fn is_barred(&self, name: &str) -> bool {
-        is_reserved(name, self.solver) || self.outer.is_some_and(|outer| outer.taken.contains(name))
+        self.solver.reserves(name) || self.outer.is_some_and(|outer| outer.taken.contains(name))
     }
 
     fn fresh(&mut self, wish: &str) -> String {
@@ -199,7 +220,7 @@ fn lives(function: &Function) -> Vec<Life<'_>> {
 #[cfg(test)]
 mod tests {
     use crate::ir::{Builder, Expr, Type};
-    use crate::print::{Printed, c, rust};
+    use crate::print::{Printed, Surface, c, rust};
 
     /// Of a function that may use a real `x` and a real field.
     fn printed(body: impl FnOnce(&mut Builder, &Expr, &Expr)) -> [String; 2] {
@@ -211,8 +232,9 @@ mod tests {
             b.return_value(&far);
         });
         let program = b.finish();
-        [c::print(&program, "servo"), rust::print(&program, "servo")]
-            .map(|Printed { fields, tables, functions, .. }| fields + &tables + &functions)
+        let surface = Surface { solver: "servo", calls: &["set_gain"] };
+        [c::print(&program, surface), rust::print(&program, surface)]
+            .map(|Printed { fields, constants, functions, .. }| fields + &constants + &functions)
     }
 
     #[test]
@@ -267,7 +289,7 @@ mod tests {
                 b.set(far, 0.5 * far);
             });
         });
-        assert!(c.contains("for (pass = 0; pass < MOST_HALVINGS; pass += 1) {"), "{c}");
+        assert!(c.contains("for (pass = 0; pass < MOST_HALVINGS; pass++) {"), "{c}");
         assert!(rust.contains("while pass < MOST_HALVINGS {"), "{rust}");
     }
 }

@@ -16,33 +16,42 @@ const MACROS: &str = "complex errno i386 linux mips sparc sun unix \
     NAME_MAX NAN NULL OVERFLOW PATH_MAX PI PLOSS RAND_MAX SING SIZE_MAX TLOSS UINT_MAX UNDERFLOW WORD_BIT";
 
 /// What the templates define for the printed code. A test holds this list against them.
-const TEMPLATES: &str = "s real integer work lanes mask word hidden unaligned counted \
-    ALIGNED EXPONENT_BITS GNU_C HELPER LANES MOST_BUDGET OUT_OF_LINE PAD SHORT_LOOP ZERO_BLOCK \
+const TEMPLATES: &str = "s v real integer work lanes mask word hidden unaligned counted bounded \
+    ALIGNED EXPONENT_BITS GNU_C HELPER LANES MOST_BUDGET OUT_OF_LINE PAD SHORT_LOOP TABLE ZERO_BLOCK \
     r_abs r_hidden_zero r_is_finite r_max r_min r_nan_unless_finite r_rounded r_sqrt i_max i_min \
     v_abs v_at_most v_below v_both v_from v_largest v_less v_load v_max v_middle v_min v_nan_unless_finite v_numbers v_rounded v_select \
     v_shift_down v_shift_up v_shifted v_splat v_sqrt v_store v_sum v_truth \
     F abs at_most both choose is_finite lane_numbers lanes_below lanes_from less load max max_of_lanes min \
     nan_unless_finite padded row_length select shift_down shift_up splat sqrt store sum_of_lanes to_int truth";
 
-/// What the C header puts after the solver's name and an underscore, beside the setters.
-const API: &str = "get_estimate get_u get_x info init int objective real reset settings solve solver step work \
+/// What the C header puts after the solver's name and an underscore, beside the calls.
+const HEADER: &str = "info init int real settings solver work \
     ALIGNED ALIGNMENT BUILDING HORIZON INFEASIBLE INVALID_INPUT LANES MAX_ITERATIONS MPCGEN_H NU NUMERICAL_ERROR NX NY PAD ROW \
     N_MEASURED SOLVED SQRT is_too_large_for_16_bit_addresses";
 
-pub(super) fn is_reserved(name: &str, solver: &str) -> bool {
-    static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| {
-        [RUST, C, CPP, DIALECTS, MACROS, TEMPLATES].into_iter().flat_map(str::split_whitespace).collect()
-    });
-    let is_api = |prefix: &str| {
-        let rest = name.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('_'));
-        rest.is_some_and(|rest| rest.starts_with("set_") || API.split_whitespace().any(|word| word == rest))
-    };
-    WORDS.contains(name) || name.starts_with("USES_") || is_api(solver) || is_api(&solver.to_uppercase())
+/// What the solver is called from outside, which the printed names avoid.
+#[derive(Clone, Copy)]
+pub(crate) struct Surface<'a> {
+    pub solver: &'a str,
+    pub calls: &'a [&'a str],
+}
+
+impl Surface<'_> {
+    pub(super) fn reserves(self, name: &str) -> bool {
+        static WORDS: LazyLock<HashSet<&str>> = LazyLock::new(|| {
+            [RUST, C, CPP, DIALECTS, MACROS, TEMPLATES].into_iter().flat_map(str::split_whitespace).collect()
+        });
+        let is_api = |prefix: &str| {
+            let rest = name.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('_'));
+            rest.is_some_and(|rest| self.calls.contains(&rest) || HEADER.split_whitespace().any(|word| word == rest))
+        };
+        WORDS.contains(name) || name.starts_with("USES_") || is_api(self.solver) || is_api(&self.solver.to_uppercase())
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::is_reserved;
+    use super::Surface;
 
     #[test]
     fn all_that_the_c_templates_define_is_reserved() {
@@ -51,7 +60,7 @@ mod tests {
             for line in text.replace("{{ upper }}", "SERVO").replace("{{ unit.macro_name }}", "USES_NEON").lines() {
                 let words: Vec<_> = line.trim_start().split([' ', '(']).collect();
                 if let ["#define", name, ..] | ["HELPER", _, name, ..] = words[..] {
-                    assert!(is_reserved(name, "servo"), "{name}");
+                    assert!(Surface { solver: "servo", calls: &[] }.reserves(name), "{name}");
                     count += 1;
                 }
             }

@@ -1,6 +1,6 @@
 //! Indented lines, and expressions that know when they need parentheses.
 
-use crate::ir::Binary;
+use crate::ir::{Binary, Expr, Node, Statement};
 
 const COLUMNS: usize = 116;
 
@@ -21,13 +21,21 @@ impl Lines {
         self.text.push('\n');
     }
 
+    pub fn count(&self) -> usize {
+        self.text.lines().count()
+    }
+
     /// Adds a line of code, broken before operators and after commas if it is long.
     pub fn line(&mut self, mut line: &str) {
         let mut depth = self.depth;
         while let Some(head) = line.get(..COLUMNS.saturating_sub(4 * depth).max(40)) {
-            let before = [" + ", " - ", ".add_mul(", ".sub_mul(", " && "].map(|mark| head.rfind(mark));
-            let cut = before.into_iter().flatten().max().filter(|cut| *cut > 20);
-            let Some(cut) = cut.or(head.rfind(", ").map(|comma| comma + 1)) else { break };
+            let before =
+                |marks: &[&str]| marks.iter().filter_map(|mark| head.rfind(mark)).max().filter(|cut| *cut > 20);
+            let cut = before(&[" + ", " - ", ".add_mul(", ".sub_mul(", " && ", " || "])
+                .or(head.rfind(", ").map(|comma| comma + 1))
+                .or(before(&[" * ", " / ", " ? ", " : "]))
+                .or(line[head.len()..].find(' ').map(|space| head.len() + space).filter(|cut| line.len() > cut + 4));
+            let Some(cut) = cut else { break };
             self.raw(depth, &line[..cut]);
             (line, depth) = (line[cut..].trim_start(), self.depth + 1);
         }
@@ -101,23 +109,58 @@ impl Code {
         if self.1 < needed { format!("({})", self.0) } else { self.0 }
     }
 
-    /// Keeps the order of evaluation, since floating-point sums do not associate.
-    pub fn infix(op: Binary, a: Code, b: Code) -> Self {
+    /// An operation on scalars or lanes that has an operator. `code` prints an operand.
+    ///
+    /// It keeps the order of evaluation, since floating-point sums do not associate.
+    pub fn infix(op: Binary, a: &Expr, b: &Expr, code: impl Fn(&Expr) -> Code) -> Self {
         use Binding::{Comparison, Logic, Prefix, Product, Sum};
+        // A comparison starts with what varies.
+        let is_mirrored = matches!(op, Binary::Less | Binary::LessOrEqual) && is_constant(a) && !is_constant(b);
+        let goes_on = matches!(a.node(), Node::Binary(inner, ..) if *inner == op);
         let (symbol, binding, left, right) = match op {
             Binary::Add => ("+", Sum, Sum, Product),
             Binary::Subtract => ("-", Sum, Sum, Product),
             Binary::Multiply => ("*", Product, Product, Prefix),
             Binary::Divide => ("/", Product, Product, Prefix),
-            Binary::Less => ("<", Comparison, Sum, Sum),
-            Binary::LessOrEqual => ("<=", Comparison, Sum, Sum),
+            Binary::Less => (if is_mirrored { ">" } else { "<" }, Comparison, Sum, Sum),
+            Binary::LessOrEqual => (if is_mirrored { ">=" } else { "<=" }, Comparison, Sum, Sum),
             Binary::Equal => ("==", Comparison, Sum, Sum),
-            Binary::And => ("&&", Logic, Comparison, Comparison),
-            Binary::Or => ("||", Logic, Comparison, Comparison),
+            Binary::And => ("&&", Logic, if goes_on { Logic } else { Comparison }, Comparison),
+            Binary::Or => ("||", Logic, if goes_on { Logic } else { Comparison }, Comparison),
             _ => unreachable!("{op:?} is printed as a call"),
         };
-        Self(format!("{} {symbol} {}", a.within(left), b.within(right)), binding)
+        let (a, b) = if is_mirrored { (b, a) } else { (a, b) };
+        Self(format!("{} {symbol} {}", code(a).within(left), code(b).within(right)), binding)
     }
+
+    pub fn negation(condition: &Expr, code: impl Fn(&Expr) -> Code) -> Self {
+        let Node::Binary(Binary::Equal, a, b) = condition.node() else { return Self::prefix("!", code(condition)) };
+        Self(format!("{} != {}", code(a).within(Binding::Sum), code(b).within(Binding::Sum)), Binding::Comparison)
+    }
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    let mut varies = false;
+    expr.visit(&mut |part| varies |= matches!(part.node(), Node::Variable(_) | Node::Element(..)));
+    !varies
+}
+
+/// The operator and the amount, if the value is the place itself plus or minus something.
+pub(super) fn increment<'a>(place: &Expr, value: &'a Expr) -> Option<(&'static str, &'a Expr)> {
+    match value.node() {
+        Node::Binary(Binary::Add, old, amount) if old.is_same(place) => Some(("+=", amount)),
+        Node::Binary(Binary::Subtract, old, amount) if old.is_same(place) => Some(("-=", amount)),
+        _ => None,
+    }
+}
+
+/// The condition and the two blocks of an `if`, turned round if only the second has anything in it.
+pub(super) fn branches<'a>(
+    condition: &Expr,
+    yes: &'a [Statement],
+    no: &'a [Statement],
+) -> (Expr, &'a [Statement], &'a [Statement]) {
+    if yes.is_empty() { (!condition, no, yes) } else { (condition.clone(), yes, no) }
 }
 
 /// The name of the helper, in either language, for an operation that has no operator.

@@ -2,7 +2,7 @@
 
 use super::closed_loop::Run;
 use super::readings::Reading;
-use crate::host::Info;
+
 use crate::problem::{Constraint, Set, Signal};
 
 pub(super) type Point = (f64, f64);
@@ -120,15 +120,15 @@ fn constraint_panel(run: &Run, constraint: &Constraint) -> Panel {
 }
 
 fn work_panel(run: &Run) -> Panel {
-    let counts = |role, count: fn(&Info) -> u32| {
-        let is_used = run.steps.iter().any(|step| count(&step.info) > 0);
-        is_used.then(|| per_step(run, role, true, |k| count(&run.steps[k].info).into()))
+    let counts = |role, name| {
+        let is_used = run.steps.iter().any(|step| step.info.count(name) > 0);
+        is_used.then(|| per_step(run, role, true, |k| run.steps[k].info.count(name).into()))
     };
     let unsolved = run.steps.iter().enumerate().filter(|(_, step)| step.status.name() != "solved");
-    let marks = unsolved.map(|(k, step)| (k as f64 + 0.5, step.info.iterations.into())).collect();
+    let marks = unsolved.map(|(k, step)| (k as f64 + 0.5, step.info.count("iterations").into())).collect();
     let curves = [
-        counts(Role::PipgIterations, |info| info.pipg_iterations),
-        counts(Role::NewtonSteps, |info| info.newton_steps),
+        counts(Role::PipgIterations, "pipg_iterations"),
+        counts(Role::NewtonSteps, "newton_steps"),
         Some(Curve { role: Role::Unsolved, points: marks }),
     ];
     Panel { title: "solver's work".into(), curves: curves.into_iter().flatten().collect() }

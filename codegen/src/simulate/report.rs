@@ -28,11 +28,11 @@ pub(crate) fn summary(run: &Run) -> Vec<(&'static str, String)> {
     };
     lines.push(("statuses", statuses.iter().map(describe).collect::<Vec<_>>().join(", ")));
 
-    let counts = || run.steps.iter().map(|step| step.info.iterations);
+    let counts = || run.steps.iter().map(|step| step.info.count("iterations"));
     let (mean, most) = (counts().map(f64::from).sum::<f64>() / len as f64, counts().max().unwrap_or(0));
     let when = counts().position(|count| count == most).unwrap_or(0);
     lines.push(("iterations", format!("mean {mean:.1}, largest {most} (step {when})")));
-    let linearizations: Vec<_> = run.steps.iter().filter_map(|step| step.info.linearizations).collect();
+    let linearizations: Vec<_> = run.steps.iter().filter_map(|step| step.info.get("linearizations")).collect();
     if let Some(most) = linearizations.iter().max() {
         let mean = linearizations.iter().copied().map(f64::from).sum::<f64>() / len as f64;
         let when = linearizations.iter().position(|count| count == most).unwrap_or(0);
@@ -86,17 +86,16 @@ pub(crate) fn csv(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         let estimate = |signal| Some((run.name(signal) + ".estimate", number(run.estimate(signal, k)?)));
         cells.extend(run.signals().filter_map(estimate));
         let violation = |soft| number(run.violation(soft, k).map_or(0.0, |violation| violation.amount));
+        let mut counts = step.info.0.iter().map(|(name, count)| (format!("solver.{name}"), count.to_string()));
+        cells.push(("solver.status".into(), step.status.name().to_owned()));
+        // Counts beyond those that every solver has come last, so that no column moves.
+        cells.extend(counts.by_ref().take(3));
         let others = [
-            ("solver.status", step.status.name().to_owned()),
-            ("solver.iterations", step.info.iterations.to_string()),
-            ("solver.pipg_iterations", step.info.pipg_iterations.to_string()),
-            ("solver.newton_steps", step.info.newton_steps.to_string()),
             ("solver.objective", number(step.objective)),
             ("violation.hard", violation(false)),
             ("violation.soft", violation(true)),
         ];
-        cells.extend(others.map(|(name, cell)| (name.to_owned(), cell)));
-        cells.extend(step.info.linearizations.map(|count| ("solver.linearizations".into(), count.to_string())));
+        cells.extend(others.map(|(name, cell)| (name.to_owned(), cell)).into_iter().chain(counts));
         if k == 0 {
             writer.write_record(cells.iter().map(|(name, _)| name))?;
         }
@@ -122,7 +121,7 @@ pub(crate) fn arrays(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         "y": signals(Signal::Output, ny),
         "d": each(&|k| json!(run.disturbances(k))),
         "status": each(&|k| json!(run.steps[k].status.name())),
-        "iterations": each(&|k| json!(run.steps[k].info.iterations)),
+        "iterations": each(&|k| json!(run.steps[k].info.count("iterations"))),
         "objective": each(&|k| json!(run.steps[k].objective)),
     });
     writeln!(out, "{arrays}")

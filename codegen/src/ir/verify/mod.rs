@@ -2,6 +2,7 @@
 //!
 //! Types (in `types`)
 //! - Each operation has operands of its types, and the result that it claims. No literal is a NaN.
+//! - Enums are only tested for equality, and truth values are no numbers.
 //! - An element has an integer index for each dimension. Lanes come only from padded rows of reals.
 //! - A value has the type of its place, but a real may fill lanes. Conditions are `Bool`s, and loop bounds integers.
 //!
@@ -158,6 +159,7 @@ impl<'a> Verifier<'a> {
                 self.forget(&range.counter);
                 Ok(())
             }
+            Statement::Heading(_) => Ok(()),
             Statement::Break => {
                 let may_break = self.loops.last().is_some_and(|range| range.may_break);
                 require!(may_break, "a break is not directly inside a loop that may break");
@@ -254,7 +256,7 @@ impl<'a> Verifier<'a> {
         };
         let mut moves_limit = false;
         for range in &self.loops {
-            range.limit.visit(&mut |part| moves_limit |= is_same_scalar(part, place));
+            range.limit.visit(&mut |part| moves_limit |= part.is_scalar_place(place));
         }
         require!(!moves_limit, "`{name}` is written inside a loop that it bounds");
         Ok(())
@@ -273,14 +275,6 @@ impl<'a> Verifier<'a> {
             _ => {}
         }
         Ok(())
-    }
-}
-
-fn is_same_scalar(a: &Expr, b: &Expr) -> bool {
-    match (a.node(), b.node()) {
-        (Node::Variable(a), Node::Variable(b)) => a.id == b.id,
-        (Node::Element(a, indices), Node::Element(b, _)) => a.id == b.id && indices.is_empty(),
-        _ => false,
     }
 }
 

@@ -1,7 +1,7 @@
 //! The type rules, which are what both printers and the interpreter can handle.
 
 use super::{Outcome, require};
-use crate::ir::Type::{Bool, Int, Lanes, Mask, Real};
+use crate::ir::Type::{Bool, Enum, Int, Lanes, Mask, Real};
 use crate::ir::{Binary, Dims, Expr, Node, Type, Unary};
 
 pub(super) fn check_assignment(place: &Expr, value: &Expr) -> Outcome {
@@ -19,6 +19,7 @@ pub(super) fn check(expr: &Expr) -> Outcome {
                 Int => f64::from(value as i32) == value,
                 Real => !value.is_nan(),
                 Bool => value == 0.0 || value == 1.0,
+                Enum(enumeration) => (value as usize) < enumeration.members.len(),
                 Lanes | Mask => false,
             };
             require!(fits, "{value} is no {:?}", expr.ty());
@@ -77,7 +78,7 @@ fn binary(op: Binary, a: Type, b: Type) -> Option<Type> {
         | (And, ty @ (Bool | Mask))
         | (Or, ty @ Bool)
         | (ShiftUp | ShiftDown, ty @ Lanes) => Some(ty),
-        (Less | LessOrEqual, Int | Real) | (Equal, Int) => Some(Bool),
+        (Less | LessOrEqual, Int | Real) | (Equal, Int | Enum(_)) => Some(Bool),
         (Less | LessOrEqual, Lanes) => Some(Mask),
         _ => None,
     }

@@ -1,10 +1,8 @@
 //! The linear algebra that the methods share.
 
 pub(super) mod cost;
-mod elementary;
 pub(super) mod forms;
 pub(super) mod lane_loops;
-pub(super) mod lowering;
 mod param_block;
 pub(super) mod random;
 pub(super) mod sparse;

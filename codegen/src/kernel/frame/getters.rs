@@ -1,8 +1,9 @@
 //! Reads the answer: inputs, states and the objective.
 
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, select};
 use crate::kernel::Context;
 use crate::kernel::algebra::forms::Window;
+use crate::kernel::interface::{Given, Signature};
 use crate::plan::Value;
 
 /// How a method holds its answer.
@@ -57,7 +58,7 @@ impl Trajectory {
     }
 
     pub fn objective(&self, b: &mut Builder, cx: &Context) -> FunctionId {
-        b.export("objective", "The whole cost of the answer, under the references and parameters now set.", |b| {
+        cx.exports.call(b, objective_signature(), |b, _| {
             let total = b.var("total", 0.0);
             self.walk(b, cx, cx.model.horizon.into(), |b, t, window| {
                 let (at, (constant, start_price)) = (cx.row(t), &cx.model.fixed_cost);
@@ -76,19 +77,22 @@ impl Trajectory {
     /// `first_input` is u_0, made safe. A row outside the horizon reads the nearest one.
     pub fn getters(&self, b: &mut Builder, cx: &Context, first_input: &Array) {
         let model = cx.model;
-        let arguments = |b: &mut Builder, len| {
-            let row = b.parameter("stage", Type::Int);
-            (b.array_parameter("result", len, Storage::Output), b.bind("t", row.clamp(0, model.horizon - 1)))
+        let arguments = |b: &mut Builder, mut given: Given| {
+            (given.vectors.remove(0), b.bind("t", given.row.clamp(0, model.horizon - 1)))
         };
-        b.export("get_u", "Reads u_t of the last plan.", |b| {
-            let (result, t) = arguments(b, model.nu);
+        let getter = |name, what| {
+            Signature::new(name, format!("{what} of the last plan. A row outside the horizon reads the nearest one."))
+                .row()
+        };
+        cx.exports.call(b, getter("get_u", "`u_row`").gives("u", cx.input_length()), |b, given| {
+            let (result, t) = arguments(b, given);
             b.for_each("j", model.nu, |b, j| {
                 b.set(&result.at(j), select(t.equals(0), first_input.at(j), self.input(cx, j, &t) + cx.centre(j)))
             });
         });
-        b.export("get_x", "Reads x_{t+1} of the last plan.", |b| {
+        cx.exports.call(b, getter("get_x", "`x_{row+1}`").gives("x", cx.state_length()), |b, given| {
             let own = cx.plan.problem.own_states().len();
-            let (result, t) = arguments(b, own);
+            let (result, t) = arguments(b, given);
             let last = matches!(self, Self::Inputs(_)).then(|| self.walk(b, cx, &t + 1, |_, _, _| {}));
             b.for_each("i", own, |b, i| {
                 let state = last.as_ref().map_or_else(|| self.state(cx, i, &t), |z| z.at(i + model.nu));
@@ -96,4 +100,11 @@ impl Trajectory {
             });
         });
     }
+}
+
+pub(in crate::kernel) fn objective_signature() -> Signature {
+    Signature::new(
+        "objective",
+        "The whole cost of the last answer, under the references and parameters as they are set now.",
+    )
 }

@@ -2,7 +2,7 @@
 
 use super::gate::Gate;
 use super::setters::Pending;
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select, sum};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, select, sum};
 use crate::kernel::{At, Context};
 use crate::plan::{Remembered, Value};
 use crate::problem::{Entry, Source};
@@ -34,12 +34,8 @@ impl Memory {
                 remembered.len(),
             ),
             remembered,
-            is_predicted: b.scalar(
-                "is_predicted",
-                "Whether the estimate takes the last u_0 to have been applied.",
-                Type::Int,
-            ),
-            has_started: b.scalar("has_started", "Whether there has been a solve, and so a past.", Type::Int),
+            is_predicted: b.flag("is_predicted", "Whether the estimate takes the last u_0 to have been applied."),
+            has_started: b.flag("has_started", "Whether there has been a solve, and so a past."),
         }
     }
 
@@ -58,12 +54,12 @@ impl Memory {
         let doc = "Takes in u_prev and d. Before the first solve, each has had its present value for ever.";
         let gate = Gate::new(b, cx, "d", &self.remembered.iter().map(|element| element.span).collect::<Vec<_>>());
         b.function("remember", doc, |b| {
-            let has_started = b.bind("has_started", self.has_started.gt(0));
+            let has_started = b.bind("has_started", &self.has_started);
             let mut earlier_d = Vec::new();
             for (k, &Remembered { param, index, default, .. }) in self.remembered.iter().enumerate() {
                 let (given, kept) = (element(b, cx, param, index, &cx.row(0)), self.kept.at(k));
                 let is_plausible = gate.admits(b, k, &given - default, &given - &kept);
-                b.when(!is_plausible.clone(), |b| b.set(&pending.bad_call, 1));
+                b.when(!&is_plausible, |b| b.set(&pending.bad_call, true));
                 let now = b.bind("d_now", select(is_plausible, given, &kept));
                 if controller.disturbances == Some(param) {
                     earlier_d.push(b.bind("d_before", select(&has_started, &kept, &now)));
@@ -85,7 +81,7 @@ impl Memory {
                 b.set(&self.state.at(first), newest);
                 first += line.len();
             }
-            b.set(&self.has_started, 1);
+            b.set(&self.has_started, true);
         })
     }
 

@@ -7,5 +7,5 @@ mod memory;
 mod observer;
 pub(super) mod setters;
 pub(super) mod solve;
-mod target;
+mod steady_state;
 pub(super) mod validity;

@@ -4,35 +4,34 @@ use super::gate::{Gate, furthest};
 use super::memory::element;
 use super::setters::Pending;
 use super::validity::LARGEST_PARAMETER;
-use crate::ir::{Array, Builder, Expr, FunctionId, Storage, select, sum};
+use crate::ir::{Array, Builder, Expr, FunctionId, select, sum};
 use crate::kernel::Context;
 use crate::kernel::algebra::sparse::SparseRow;
+use crate::kernel::interface::Signature;
 use crate::numerics::Dense;
 use crate::problem::Observer;
 
 pub(super) fn accessors(b: &mut Builder, cx: &Context, pending: &Pending) {
     let (own, nu, memory) = (cx.plan.problem.own_states().len(), cx.model.nu, &pending.memory);
-    b.export("get_estimate", "Reads the state that the next step expects.", |b| {
-        let result = b.array_parameter("result", own, Storage::Output);
+    let getter = Signature::new("get_estimate", "The state that the next step expects, before its measurement.");
+    cx.exports.call(b, getter.gives("x", cx.state_length()), |b, given| {
+        let result = &given.vectors[0];
         b.for_each("i", own, |b, i| b.set(&result.at(i), memory.estimate.at(i) + cx.centre(i + nu)));
     });
     let furthest = furthest(b, cx, "estimate", &cx.plan.spans()[nu..][..own]);
-    b.export(
-        "set_estimate",
-        "Sets the state that the next step expects, unless a number is not finite or is wild.",
-        |b| {
-            let value = b.array_parameter("value", own, Storage::Input);
-            let deviation = |i: &Expr| value.at(i) - cx.centre(i + nu);
-            b.for_each("i", own, |b, i| {
-                b.when(!value.at(i).is_finite().and(deviation(i).abs().le(furthest.at(i))), |b| {
-                    b.set(&pending.bad_call, 1);
-                    b.return_early();
-                });
+    let doc = "Sets the state that the next step expects, unless a number is not finite or is wild.";
+    cx.exports.call(b, Signature::new("set_estimate", doc).takes("x", cx.state_length()), |b, given| {
+        let value = &given.vectors[0];
+        let deviation = |i: &Expr| value.at(i) - cx.centre(i + nu);
+        b.for_each("i", own, |b, i| {
+            b.when(!value.at(i).is_finite().and(deviation(i).abs().le(furthest.at(i))), |b| {
+                b.set(&pending.bad_call, true);
+                b.return_early();
             });
-            b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), deviation(i)));
-            b.set(&memory.is_predicted, 0);
-        },
-    );
+        });
+        b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), deviation(i)));
+        b.set(&memory.is_predicted, false);
+    });
 }
 
 /// Corrects the estimate and the offsets by the measurement `y`.
@@ -62,7 +61,7 @@ pub(super) fn correct(b: &mut Builder, cx: &Context, pending: &Pending, observer
             let changes = multiply(b, cx, &observer.gain, &errors);
             move_by(b, cx, &[estimate, offsets].concat(), changes);
         },
-        |b| b.set(&pending.bad_call, 1),
+        |b| b.set(&pending.bad_call, true),
     );
 }
 
@@ -83,7 +82,7 @@ pub(super) fn predict(b: &mut Builder, cx: &Context, pending: &Pending) -> Funct
         let changes = changes.map(|(change, c)| change + memory.present(b, cx, c)).collect();
         b.for_each("i", own, |b, i| b.set(&memory.estimate.at(i), memory.state.at(i)));
         move_by(b, cx, &(0..own).map(|i| memory.estimate.at(i)).collect::<Vec<_>>(), changes);
-        b.set(&memory.is_predicted, 1);
+        b.set(&memory.is_predicted, true);
     })
 }
 

@@ -2,18 +2,11 @@
 
 use super::gate::Gate;
 use super::memory::{Memory, set_nonzeros};
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len};
+use crate::kernel::interface::{Input, Signature};
 use crate::kernel::{Context, Rows};
 use crate::plan::Reference;
 use crate::problem::{Origin, Shape};
-
-/// Something that the caller can set.
-#[derive(Clone, Debug)]
-pub(crate) struct Input {
-    pub name: String,
-    pub shape: Shape,
-    pub per_stage: bool,
-}
 
 /// What the setters leave for the next solve.
 pub(in crate::kernel) struct Pending {
@@ -31,7 +24,7 @@ pub(in crate::kernel) struct Pending {
 
 impl Pending {
     pub fn new(b: &mut Builder, cx: &Context) -> Self {
-        let mut flag = |name, doc| b.scalar(name, doc, Type::Int);
+        let mut flag = |name, doc| b.flag(name, doc);
         Self {
             references: flag("new_references", "Whether a reference was set since the last valid solve."),
             params: flag("new_params", "Whether a parameter was."),
@@ -63,7 +56,7 @@ impl Pending {
                 let is_plausible = gate.admits(b, j, &given - cx.centre(j), &given - &planned);
                 b.when(!is_plausible, |b| {
                     b.set(&given, planned);
-                    b.set(&self.bad_call, 1);
+                    b.set(&self.bad_call, true);
                 });
             });
         })
@@ -71,17 +64,15 @@ impl Pending {
 
     /// After the generated code has set a param of its own.
     pub fn note_internal_change(&self, b: &mut Builder) {
-        [&self.references, &self.params].into_iter().for_each(|flag| b.set(flag, 1));
-        b.when(self.has_internal_matrices, |b| b.set(&self.matrices, 1));
+        [&self.references, &self.params].into_iter().for_each(|flag| b.set(flag, true));
+        b.when(self.has_internal_matrices, |b| b.set(&self.matrices, true));
     }
 
-    /// Builds every setter, and lists them.
-    pub fn setters(&self, b: &mut Builder, cx: &Context) -> Vec<Input> {
-        let (problem, mut inputs) = (&cx.plan.problem, Vec::new());
+    pub fn setters(&self, b: &mut Builder, cx: &Context) {
+        let problem = &cx.plan.problem;
         let mut add = |name: &str, shape, rows: &Rows, elements: &[usize], flags: &[&Expr]| {
             let input = Input { name: name.to_owned(), shape, per_stage: rows.per_stage };
             self.setter(b, cx, &input, rows, elements, flags);
-            inputs.push(input);
         };
         let all = |len| (0..len).collect::<Vec<_>>();
         for (reference, len) in references(cx) {
@@ -102,35 +93,50 @@ impl Pending {
                 add(&param.name, param.shape, &cx.data.params[index].rows, &cx.data.params[index].elements, &flags);
             }
         }
-        inputs
     }
 
     fn setter(&self, b: &mut Builder, cx: &Context, input: &Input, rows: &Rows, elements: &[usize], flags: &[&Expr]) {
-        let (name, len) = (&input.name, input.shape.len());
-        let each_element = |b: &mut Builder, store: &dyn Fn(&mut Builder, &Expr, Expr)| {
-            let value = b.array_parameter("value", len, Storage::Input);
+        let (name, len, place) = (&input.name, input.shape.len(), cx.exports.add_input(input.clone()));
+        let meaning = match name.as_str() {
+            "x_ref" => "The state to track".into(),
+            "u_ref" => "The input to track".into(),
+            "y_ref" => "The output to track".into(),
+            "u_prev" => "The input now applied, for the next solve only; unless set, the last solve's first".into(),
+            "d" if cx.plan.problem.controller.disturbances.is_some() => "The measured disturbances".into(),
+            _ => format!("The parameter `{name}`"),
+        };
+        let each_element = |b: &mut Builder, value: &Array, store: &dyn Fn(&mut Builder, &Expr, Expr)| {
             if elements.len() == len {
                 b.for_each("i", len, |b, i| store(b, i, value.at(i)));
             } else {
                 elements.iter().enumerate().for_each(|(place, element)| store(b, &place.into(), value.at(*element)));
             }
-            flags.iter().for_each(|flag| b.set(flag, 1));
+            flags.iter().for_each(|flag| b.set(flag, true));
         };
-        b.export(&format!("set_{name}"), &format!("Sets `{name}`."), |b| {
-            each_element(b, &|b, place, value| match rows.per_stage {
+        let doc = format!("{meaning}{}.", if rows.per_stage { ", for every row" } else { "" });
+        cx.exports.call(b, Signature::new(format!("set_{name}"), doc).sets(place, input.shape), |b, given| {
+            each_element(b, &given.vectors[0], &|b, place, value| match rows.per_stage {
                 true => cx.along(b, |b, at| b.set(&rows.get(place, at), &value)),
                 false => b.set(&rows.array.at(place), value),
             });
         });
         if rows.per_stage {
-            b.export(&format!("set_{name}_at"), &format!("Sets `{name}` in one row."), |b| {
-                let row = b.parameter("stage", Type::Int);
-                b.when(row.lt(0).or(row.ge(cx.model.horizon)), |b| {
-                    b.set(&self.bad_call, 1);
-                    b.return_early();
-                });
-                each_element(b, &|b, place, value| b.set(&rows.get(place, &cx.row(&row)), value));
-            });
+            let doc =
+                format!("{meaning}, for one row. A row outside the horizon makes the next solve's input invalid.");
+            cx.exports.call(
+                b,
+                Signature::new(format!("set_{name}_at"), doc).row().sets(place, input.shape),
+                |b, given| {
+                    let row = given.row;
+                    b.when(row.lt(0).or(row.ge(cx.model.horizon)), |b| {
+                        b.set(&self.bad_call, true);
+                        b.return_early();
+                    });
+                    each_element(b, &given.vectors[0], &|b, place, value| {
+                        b.set(&rows.get(place, &cx.row(&row)), value)
+                    });
+                },
+            );
         }
     }
 
@@ -160,7 +166,7 @@ impl Pending {
                     b.for_each("i", count, |b, i| b.set(&stored.rows.get(i, &cx.row(t)), defaults.cell(&row, i)));
                 });
             }
-            [&self.references, &self.params, &self.matrices].into_iter().for_each(|flag| b.set(flag, 1));
+            [&self.references, &self.params, &self.matrices].into_iter().for_each(|flag| b.set(flag, true));
         });
     }
 }

@@ -20,7 +20,7 @@ numbers! {
 }
 
 pub(in crate::kernel) fn check_references(b: &mut Builder, cx: &Context) -> FunctionId {
-    b.function("check_references", "Returns SOLVED if every reference is finite, and else a status.", |b| {
+    b.function("check_references", "Returns an objection unless every reference is finite.", |b| {
         let total = b.lanes_var("total", 0.0);
         for (reference, len) in setters::references(cx) {
             cx.along_rows(b, len, |b, i, at| b.add(&total, at.of(cx.reference(reference), i).nan_unless_finite()));
@@ -31,7 +31,8 @@ pub(in crate::kernel) fn check_references(b: &mut Builder, cx: &Context) -> Func
 }
 
 pub(in crate::kernel) fn check_params(b: &mut Builder, cx: &Context) -> FunctionId {
-    let doc = "Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else a status.";
+    let doc =
+        "Returns an objection unless the parameters are finite, their bounds in order and their weights semidefinite.";
     b.function("check_params", doc, |b| {
         let faults = b.lanes_var("faults", 0.0);
         let rest = check_large_params(b, cx, &faults);

@@ -24,7 +24,7 @@ numbers! {
 }
 
 /// How the last step stands to the one before, in scaled units.
-pub(in crate::kernel) struct Steps {
+pub(in crate::kernel) struct Strides {
     /// The largest move.
     pub norm: Expr,
     /// `norm` over that of the step before; vast if there is none to compare with.
@@ -64,7 +64,7 @@ impl Judge<'_> {
     }
 
     /// Steps that shrink by a steady ratio leave the sum of a geometric series.
-    pub fn has_converged(&self, b: &mut Builder, bar: &Bar, steps: &Steps) -> Expr {
+    pub fn has_converged(&self, b: &mut Builder, bar: &Bar, steps: &Strides) -> Expr {
         let cx = self.cx;
         let ratio = b.bind("capped_ratio", steps.ratio.min(1.0));
         let tail = (&ratio / (1.0 - &ratio).max(1.0 / cx.number(LONGEST_TAIL))).max(&steps.tail).max(1.0);

@@ -7,9 +7,10 @@
 use super::tolerances::{CERTAINTY, OUT_OF_REACH, OUT_OF_SIGHT};
 use super::{Bar, Judge};
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
+use crate::kernel::At;
+use crate::kernel::Outcome;
 use crate::kernel::algebra::sparse::transposed;
 use crate::kernel::constants::FEW_ROUNDINGS;
-use crate::kernel::{At, Status};
 
 impl Judge<'_> {
     /// What a multiplier adds to the conflict: nothing, if its row misses by no more than is excused.
@@ -74,6 +75,6 @@ impl Judge<'_> {
 
     /// Returns `Infeasible` if `proof`, one of this module's, holds.
     pub fn refute_if(&self, b: &mut Builder, proof: Expr) {
-        b.when(proof, |b| b.return_value(Status::Infeasible));
+        b.when(proof, |b| b.return_value(Outcome::Infeasible));
     }
 }

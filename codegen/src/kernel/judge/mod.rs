@@ -8,21 +8,12 @@ mod infeasibility;
 mod optimality;
 pub(super) mod tolerances;
 
-pub(super) use convergence::Steps;
+pub(super) use convergence::Strides;
 pub(super) use optimality::{Bar, Residuals};
 
 use super::Context;
 use crate::ir::{Builder, Expr, FunctionId, select};
 use crate::plan::Extent;
-
-/// What a method returns when it has no status to give yet, or none that it can stand for.
-pub(super) fn undecided() -> Expr {
-    Expr::int_constant(
-        "undecided",
-        "No status: another method or another round has to go on.",
-        super::Status::ALL.len(),
-    )
-}
 
 pub(super) struct Judge<'a> {
     cx: &'a Context<'a>,

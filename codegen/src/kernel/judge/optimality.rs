@@ -7,7 +7,7 @@ use super::tolerances::{
     PRIMAL_SHARE, RIGID_GAIN, ROUNDING_FLOOR, SIGN_MARGIN, SLIGHT, SLOPE_SHARE, STEP_ROUNDING, TIE, TOO_CLOSE,
 };
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
-use crate::kernel::Status;
+use crate::kernel::Outcome;
 use crate::kernel::constants::{EPSILON, Number};
 
 /// What one plan has to meet, which follows from its size.
@@ -285,7 +285,7 @@ impl Bar<'_> {
 
     /// Returns `Solved` if `evidence`, made of this bar's tests, holds.
     pub fn accept_if(&self, b: &mut Builder, evidence: Expr) {
-        b.when(evidence, |b| b.return_value(Status::Solved));
+        b.when(evidence, |b| b.return_value(Outcome::Optimal));
     }
 
     /// Whether an iteration that rounding keeps in motion has stayed in one place, and near enough to the optimum.

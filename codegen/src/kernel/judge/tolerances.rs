@@ -1,4 +1,4 @@
-//! Every number that a status rests on. The promise is that a solved u_0 is within 1e-3 of its range of the optimum.
+//! Every number that an outcome rests on. The promise is that a solved u_0 is within 1e-3 of its range of the optimum.
 
 use crate::kernel::constants::numbers;
 

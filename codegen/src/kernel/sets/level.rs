@@ -44,7 +44,7 @@ struct Proximal {
 impl Search<'_> {
     /// Only from a solve's passes, which run in lanes. The objective and the actuator's limits change no status.
     pub fn report_empty(&self, b: &mut Builder, is_empty: Expr) {
-        b.when(is_empty.and(self.at.wide), |b| b.set(&self.context.met_empty_set, 1));
+        b.when(is_empty.and(self.at.wide), |b| b.set(&self.context.met_empty_set, true));
     }
 
     /// For an epigraph, whose height is the last of `v`.

@@ -13,7 +13,9 @@ pub(in crate::kernel) struct Scales {
     pub planned: Array,
     /// If the scales follow the matrices: for each block, its variance over the plan's, and then the reciprocals.
     pub corrections: Option<Array>,
-    /// For a nonlinear model, the method's function that measures them.
+    /// If the method's caller keeps the scales up to date: each block's unit in each row, and the method's function
+    /// that measures them.
+    pub units: Option<Array>,
     pub sampling: OnceCell<FunctionId>,
     names: Vec<String>,
 }
@@ -24,18 +26,20 @@ impl Scales {
         let doc = "Takes each input and state to scaled units, in which a unit force moves it by about 1.";
         let names = plan.model.names.iter().map(|name| local_name("to_scaled", name)).collect();
         let sampling = OnceCell::new();
-        if plan.sequential.is_some() {
+        let units = plan.sequential.as_ref().map(|sequential| data.params[sequential.units].rows.array.clone());
+        if units.is_some() {
             let to_scaled = b.field("to_scaled", doc, Dims::Vector(Len::exact(factors.len())));
-            return Self { planned: to_scaled.clone(), to_scaled, corrections: None, sampling, names };
+            return Self { planned: to_scaled.clone(), to_scaled, corrections: None, units, sampling, names };
         }
         if !(matches!(plan.method, Method::Riccati | Method::SweptPipg)
             && plan.model.matrix_values().any(Value::is_runtime))
         {
             let planned = data.rows(b, "to_scaled", doc, &factors).array;
-            return Self { to_scaled: planned.clone(), planned, corrections: None, sampling, names };
+            return Self { to_scaled: planned.clone(), planned, corrections: None, units, sampling, names };
         }
         let dims = Dims::Grid(2, Len::exact(plan.model.blocks.len().max(1)));
         Self {
+            units,
             sampling,
             planned: data
                 .rows(b, "default_scales", "`to_scaled`, with the parameters at their defaults.", &factors)

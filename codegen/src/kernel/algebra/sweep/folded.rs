@@ -41,6 +41,7 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damp
         .collect();
     let times_column = |vector: &[Expr], j: usize| columns[j].iter().map(|(i, f)| f * &vector[*i]).collect::<Vec<_>>();
     let p = cost_to_go(b, sweep, t);
+    b.heading("products");
     let names = cx.place_names("pf");
     let pf: Square =
         (0..ns + nu).map(|j| cx.bind_placed(b, &names[j], p.iter().map(|row| sum(times_column(row, j))))).collect();
@@ -51,9 +52,10 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damp
         if i == j && i >= ns { b.bind(&cx.names("diagonal")[i - ns], total) } else { total }
     });
     // The last input is eliminated first, so no cancellation has touched its pivot.
-    let factor = Elimination::named(b, &cx.place_names(""), &h, ns, |i| {
-        sweep.least_pivot(i - ns, &if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() })
-    });
+    let floor = |i: usize| sweep.least_pivot(i - ns, &if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() });
+    b.heading("elimination");
+    let factor = Elimination::named(b, &cx.place_names(""), &h, ns, floor);
+    factor.pivots.iter().enumerate().for_each(|(j, pivot)| sweep.note_pivot(b, t, pivot, &floor(ns + j)));
     for (j, (places, values)) in gains(sweep, t).iter().zip(&factor.gains).enumerate() {
         places.iter().zip(values).for_each(|(place, value)| b.set(place, value));
         b.set(&sweep.inverse_pivots.cell(t, j), &factor.inverse_pivots[j]);

@@ -2,7 +2,7 @@
 //!
 //! Stage t has the variables w = (state, u_t), and F takes them to the next state. With P the cost to go from there,
 //! the factor eliminates u_t from F'PF plus the stage's own weights. Small stages are written out with their constants
-//! folded; large ones run vector loops.
+//! folded; large ones run vector loops. See Rao, Wright and Rawlings, JOTA 99 (1998), section 3.3.
 
 mod folded;
 mod orthogonal;
@@ -10,7 +10,7 @@ mod tiled;
 
 pub(in crate::kernel) use orthogonal::StiffRow;
 
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Storage, Type, select};
 use crate::kernel::algebra::symmetric::packed;
 use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
 use crate::kernel::{Context, Rows};
@@ -36,6 +36,9 @@ pub(in crate::kernel) struct Sweep<'a> {
     cost_to_go: Array,
     gains: Array,
     pub inverse_pivots: Array,
+    /// After `factor`: the last row whose inputs have a pivot at or below its floor, or -1. The floor keeps the factor
+    /// finite, but from that row back it is not that of the given Hessian.
+    pub indefinite_row: Expr,
     tiles: Option<tiled::Tiles>,
 }
 
@@ -86,6 +89,11 @@ impl<'a> Sweep<'a> {
         let first_state = vec![0.0.into(); cx.model.sweep_states()];
         Self {
             cx,
+            indefinite_row: b.scalar(
+                "indefinite_row",
+                "The last row in which the factor is not definite, or -1.",
+                Type::Int,
+            ),
             step: step.clone(),
             defect,
             has_defects,
@@ -107,7 +115,7 @@ impl<'a> Sweep<'a> {
             b,
             cx,
             step,
-            (Some(Rows { array: defect.clone(), per_stage: true }), has_defects.gt(0)),
+            (Some(Rows { array: defect.clone(), per_stage: true }), has_defects.clone()),
             layout,
             arrays,
         )
@@ -191,6 +199,10 @@ impl<'a> Sweep<'a> {
         cx.number(FEW_ROUNDINGS) * diagonal.abs() + (least + cx.tiny())
     }
 
+    fn note_pivot(&self, b: &mut Builder, t: &Expr, pivot: &Expr, floor: &Expr) {
+        b.raise(&self.indefinite_row, select(pivot.gt(floor), -1, t));
+    }
+
     pub fn factor(&self, b: &mut Builder, stiffness: &Stiffness) -> FunctionId {
         let horizon = self.cx.model.horizon;
         b.function("factor_by_elimination", "Renews the factor, of which all after row `changed` still holds.", |b| {
@@ -199,6 +211,7 @@ impl<'a> Sweep<'a> {
                 Some(_) => tiled::start_factor(b, self, stiffness),
                 None => folded::start_factor(b, self, stiffness),
             });
+            b.set(&self.indefinite_row, select(self.indefinite_row.gt(&changed + 1), &self.indefinite_row, -1));
             b.for_down("t", (&changed + 1).min(horizon - 1), horizon, |b, t| match &self.tiles {
                 Some(tiles) => tiles.factor(b, self, stiffness, &damping, t),
                 None => folded::factor(b, self, stiffness, &damping, t),

@@ -209,6 +209,7 @@ impl Tiles {
                     b.set(&h.row_lanes(&row, j), sum);
                 })
             });
+            sweep.note_pivot(b, t, &h.cell(&row, &row), &least);
             let inverse = b.bind("inverse", 1.0 / h.cell(&row, &row).max(least));
             b.set(&sweep.inverse_pivots.cell(t, input), &inverse);
             b.for_lanes("j", &row, |b, j| {

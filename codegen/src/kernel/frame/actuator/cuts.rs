@@ -181,7 +181,7 @@ impl Actuator<'_> {
                 [&|j| self.u_prev.at(j), &|j| last_safe.at(j), &|j| self.middle(j).into()];
             let is_found = b.var("is_found", false);
             for candidate in candidates {
-                b.when(!is_found.clone(), |b| {
+                b.when(!&is_found, |b| {
                     let is_modest = (0..nu)
                         .fold(true.into(), |all: Expr, j| all.and(candidate(j).abs().le(cx.number(LARGEST_INPUT))));
                     (0..nu).for_each(|j| b.set(&u.at(j), candidate(j)));

@@ -8,28 +8,19 @@ mod cuts;
 
 use super::setters::Pending;
 use super::validity::fault;
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, sum};
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, enumeration, sum};
 use crate::kernel::Context;
 use crate::plan::{InputLimit, Value};
 
-/// Where a limit stands that is not fixed.
-#[derive(Clone, Copy)]
-enum Standing {
-    Skipped,
-    Waiting,
-    Kept,
-}
-
-impl From<Standing> for Expr {
-    fn from(standing: Standing) -> Self {
-        let (name, doc) = match standing {
-            Standing::Skipped => {
-                ("limit_skipped", "A limit on u_0 that is invalid, or conflicts with those before it.")
-            }
-            Standing::Waiting => ("limit_waiting", "A limit on u_0 that has yet to be tried."),
-            Standing::Kept => ("limit_kept", "A limit that u_0 has to meet."),
-        };
-        Self::int_constant(name, doc, standing as usize)
+enumeration! {
+    /// Where a limit on u_0 stands that is not fixed.
+    enum Standing {
+        /// It is invalid, or conflicts with those before it.
+        Skipped,
+        /// It has yet to be tried.
+        Waiting,
+        /// u_0 has to meet it.
+        Kept,
     }
 }
 
@@ -57,7 +48,12 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, pending: &Pending)
     let fixed = limits.partition_point(InputLimit::is_fixed);
     let has_only_boxes = limits.iter().all(|limit| limit.boxed_input().is_some());
     let standings = (!has_only_boxes && fixed < limits.len()).then(|| {
-        b.int_field("limit_standings", "For each limit on u_0 that has a param or is on du.", limits.len() - fixed)
+        b.field_of(
+            "limit_standings",
+            "For each limit on u_0 that has a param or is on du.",
+            Standing::TYPE,
+            limits.len() - fixed,
+        )
     });
     let actuator = Actuator { cx, u: &pending.first_input, u_prev: &pending.u_prev, limits, fixed, standings };
     cx.data.freshly(|| {
@@ -92,7 +88,7 @@ impl Actuator<'_> {
         let attempt = |b: &mut Builder| {
             b.for_each("j", nu, |b, j| b.set(&before.at(j), self.u.at(j)));
             let is_inside = b.call_as("is_inside", enter, &[]);
-            b.when(!is_inside.clone(), |b| b.for_each("j", nu, |b, j| b.set(&self.u.at(j), before.at(j))));
+            b.when(!&is_inside, |b| b.for_each("j", nu, |b, j| b.set(&self.u.at(j), before.at(j))));
             is_inside
         };
         let has_room = attempt(b);
