@@ -3699,7 +3699,7 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
     objection = take_in_changes(s);
     status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
     if (status == SOLVED) {
-        integer i, verdict, pass;
+        integer i, verdict, found;
         real motion, size, answer;
         motion = 0.0;
         size = 0.0;
@@ -3715,15 +3715,11 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
             s->is_warm = 0;
         }
         verdict = UNDECIDED;
-        for (pass = 0; pass < 2; pass += 1) {
-            integer found;
-            if (s->is_warm == 0) {
-                forget_plan(s);
-            }
-            found = solve_nonlinear(s);
-            verdict = found;
-            break;
+        if (s->is_warm == 0) {
+            forget_plan(s);
         }
+        found = solve_nonlinear(s);
+        verdict = found;
         status = r_is_finite(r_nan_unless_finite(s->point[0][PAD]))
             && verdict < UNDECIDED ? verdict : NUMERICAL_ERROR;
         if (0 < s->met_empty_set) {

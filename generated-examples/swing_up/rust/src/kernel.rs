@@ -3808,16 +3808,11 @@ pub fn solve(s: &mut Work, x0: Input<'_, 4>, tolerance: Real, max_iterations: is
             s.is_warm = 0;
         }
         let mut verdict: isize = UNDECIDED;
-        let mut pass: isize = 0;
-        while pass < 2 {
-            if s.is_warm == 0 {
-                forget_plan(s);
-            }
-            let found = solve_nonlinear(s);
-            verdict = found;
-            break;
-            pass += 1;
+        if s.is_warm == 0 {
+            forget_plan(s);
         }
+        let found = solve_nonlinear(s);
+        verdict = found;
         status = choose(is_finite(nan_unless_finite(s.point[0][PAD]))
             && verdict < UNDECIDED, verdict, NUMERICAL_ERROR);
         if 0 < s.met_empty_set {
