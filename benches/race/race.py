@@ -5,9 +5,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
 
 import argparse
-import inspect
 import json
-import pickle
 import shlex
 import subprocess
 import sys
@@ -16,44 +14,19 @@ from pathlib import Path
 
 import report
 import toolchain as tools
+from choices import tuned
 from problem import Problem, Unsupported
 from replay import Plan
 from report import Result
 from solvers import daqp, hpipm, mpcgen, osqp, piqp, qoco, qocogen, tinympc
-from solvers.peer import Peer, Runner, Settings, Skipped
-from tune import tune
+from solvers.peer import Peer
 
 PEERS: dict[str, type[Peer]] = {
     "osqp": osqp.Osqp, "daqp": daqp.Daqp, "tinympc": tinympc.Tinympc, "qocogen": qocogen.Qocogen, "qoco": qoco.Qoco,
-    "daqp-fp": daqp.DaqpOwnFlags, "hpipm": hpipm.Hpipm, "piqp": piqp.Piqp,
+    "daqp-fp": daqp.DaqpOwnFlags, "hpipm": hpipm.Hpipm, "hpipm-avx": hpipm.HpipmAvx, "piqp": piqp.Piqp,
 }
-DEFAULT_PEERS = "osqp,daqp-fp,hpipm,piqp,tinympc,qocogen,qoco"
+DEFAULT_PEERS = "osqp,daqp-fp,hpipm,hpipm-avx,piqp,tinympc,qocogen,qoco"
 FINAL = Plan(replays=5, seconds=1.0, budget=30)
-HERE = Path(__file__).resolve().parent
-SHARED_SOURCES = (  # those that a cached choice depends on, besides the peer's own
-    "oracle.py", "problem.py", "form.py", "model.py", "emit.py", "toolchain.py", "replay.py", "tune.py",
-    "solvers/conic.py", "c/driver.c", "c/race.h",
-)
-
-
-def tuned(peer: type[Peer], problem: Problem, store: Path) -> tuple[Runner, Settings] | Unsupported | Skipped:
-    """The peer at its best settings, or why there is none; kept in the cache."""
-
-    def choose(out: Path) -> None:
-        choice: tuple[Runner, Settings] | Unsupported | Skipped
-        try:
-            prepared = peer(problem, store)
-            settings = tune(prepared, problem)
-            choice = prepared.runner(settings), settings
-        except (Unsupported, Skipped) as reason:
-            choice = reason
-        (out / "choice.pickle").write_bytes(pickle.dumps(choice))
-
-    sources = [Path(inspect.getfile(peer)), *(HERE / s for s in SHARED_SOURCES)]
-    sources += [tools.C_DIR / name for name in peer.adapters]
-    key = tools.digest(problem.digest, peer.version, tools.compiler_id(), str(store), *sources)
-    folder = tools.folder_once(store / "choices" / f"{problem.label}-{peer.__name__.lower()}-{key}", choose)
-    return pickle.loads((folder / "choice.pickle").read_bytes())
 
 
 def race_peer(name: str, problem: Problem, store: Path) -> Result:

@@ -102,7 +102,8 @@ static void create_problem(void) {
     d_ocp_qp_dim_create(HORIZON, &dim, zeroed(d_ocp_qp_dim_memsize(HORIZON)));
     for (int t = 0; t <= HORIZON; t++) {
         char *names[] = {"nu", "nx", "nbu", "nbx", "ng", "nsbu", "nsbx", "nsg"};
-        for (int k = 0; k < 8; k++) d_ocp_qp_dim_set(names[k], t, sizes[8 * t + k], &dim);
+        for (int k = 0; k < (HAS_KINDS_OF_SLACK ? 8 : 5); k++) d_ocp_qp_dim_set(names[k], t, sizes[8 * t + k], &dim);
+        if (!HAS_KINDS_OF_SLACK) d_ocp_qp_dim_set_ns(t, stage[t].nsbu + stage[t].nsbx + stage[t].nsg, &dim);
     }
     d_ocp_qp_create(&dim, &qp, zeroed(d_ocp_qp_memsize(&dim)));
     set_constants(), set_matrices(), set_offsets(), set_gradients(), set_bounds();

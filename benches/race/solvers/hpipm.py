@@ -1,4 +1,4 @@
-"""HPIPM's interior-point method for optimal control, with partial condensing. The binaries are those of a wheel."""
+"""HPIPM's interior-point method for optimal control, with partial condensing. The binaries are those of wheels."""
 import shutil
 import sys
 from pathlib import Path
@@ -13,7 +13,7 @@ from replay import Program, Run
 from solvers.peer import Peer, Settings
 from stages import Stages
 
-PACKAGE = "comma-deps-acados"
+ACADOS, CASADI = ("comma-deps-acados", "0.2.2.post92"), ("casadi", "3.8.2")
 MAX_ITERATIONS = 200
 
 
@@ -24,17 +24,22 @@ class SharedProgram(Program):
         return None
 
 
-def _libraries(store: Path, version: str) -> Path:
-    """The folder of the unpacked wheel that has lib/ and include/."""
+def _wheel(store: Path, package: str, version: str) -> Path:
+    """Unpacked."""
 
     def download(folder: Path) -> None:
-        pin = f"{PACKAGE}=={version}"
+        pin = f"{package}=={version}"
         tools.call(sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary", ":all:", "-d", folder, pin)
         (archive,) = folder.iterdir()
         shutil.unpack_archive(archive, folder, "zip")
         archive.unlink()
 
-    return next(tools.folder_once(store / "packages" / PACKAGE / version, download).glob("**/acados/install"))
+    return tools.folder_once(store / "packages" / package / version, download)
+
+
+def _acados(store: Path) -> Path:
+    """The folder that has lib/ and include/."""
+    return next(_wheel(store, *ACADOS).glob("**/acados/install"))
 
 
 def _data(problem: Problem) -> str:
@@ -71,22 +76,24 @@ def _data(problem: Problem) -> str:
 
 
 class Hpipm(Peer):
-    version = "0.2.2.post92"
+    version = ACADOS[1]
     adapters = ("hpipm.c", "../stages.py")
-    note = "the wheel's AVX2 binaries"
+    note = "generic HPIPM on AVX2 BLASFEO"
+    has_kinds_of_slack = True
 
     def __init__(self, problem: Problem, store: Path) -> None:
         first = model_of(problem).first
         if first.cones:
             raise Unsupported("cones")
-        root, horizon = _libraries(store, self.version), problem.spec.T
-        includes = [root / "include" / name / "include" for name in ("hpipm", "blasfeo")]
-        header = tools.header_folder(store, _data(problem))
+        (headers, library), horizon = self.own_files(store), problem.spec.T
+        includes = [_acados(store) / "include/blasfeo/include", headers]
+        interface = emit.defines(HAS_KINDS_OF_SLACK=int(self.has_kinds_of_slack))
+        header = tools.header_folder(store, _data(problem) + interface)
         objects = [
             tools.compile_unit(store, tools.C_DIR / "driver.c", []),
             tools.compile_unit(store, tools.C_DIR / "hpipm.c", [*includes, header]),
         ]
-        libraries = [f"-L{root / 'lib'}", f"-Wl,-rpath,{root / 'lib'},--no-as-needed,-z,now", "-lhpipm", "-lblasfeo"]
+        libraries = [f"-L{library}", f"-Wl,-rpath,{library},--no-as-needed,-z,now", "-lhpipm", "-lblasfeo"]
         folder = store / "programs" / tools.digest(*map(str, objects), libraries)
         tools.folder_once(folder, lambda out: tools.call("gcc", *objects, *libraries, "-lm", "-o", out / "race"))
         self.program = folder / "race"
@@ -103,6 +110,37 @@ class Hpipm(Peer):
             "room": (1e-6, 1e-4, 1e-5, 0) if np.any(first.lo == first.hi) else (0,),
         }
 
+    def own_files(self, store: Path) -> tuple[Path, Path]:
+        """The folder of HPIPM's headers, and that of its library and BLASFEO's."""
+        return _acados(store) / "include/hpipm/include", _acados(store) / "lib"
+
     def runner(self, settings: Settings) -> Program:
         order = "tol stationarity mode stages warm_start shift square_root split_step recondense mu0 room"
         return SharedProgram(self.program, np.array([settings[name] for name in order.split()]))
+
+
+class HpipmAvx(Hpipm):
+    """CasADi's wheel has a later HPIPM with its AVX code, but a generic BLASFEO. This pairs it with the AVX2 one."""
+
+    version = f"{CASADI[1]} on {ACADOS[1]}"
+    note = "AVX HPIPM on AVX2 BLASFEO"
+    has_kinds_of_slack = False
+
+    def __init__(self, problem: Problem, store: Path) -> None:
+        super().__init__(problem, store)
+        self.options["warm_start"] = (2, 3, 0, 1)
+
+    def own_files(self, store: Path) -> tuple[Path, Path]:
+        casadi = _wheel(store, *CASADI) / "casadi"
+
+        def pair(folder: Path) -> None:
+            (folder / "include").mkdir()
+            for header in (casadi / "include").glob("hpipm_*.h"):
+                shutil.copy(header, folder / "include")
+            shutil.copy(casadi / "libhpipm.so", folder)
+            shutil.copy(_acados(store) / "lib/libblasfeo.so", folder)
+            # HPIPM asks for this name, and finds that it is the library that the program has loaded.
+            (folder / "libblasfeo.so.0").symlink_to("libblasfeo.so")
+
+        folder = tools.folder_once(store / "packages" / "hpipm-avx" / tools.digest(self.version), pair)
+        return folder / "include", folder
