@@ -61,9 +61,9 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
 
 /// What has been done so far. Dropping it undoes that.
 #[derive(Default)]
-struct Journal(Vec<Step>);
+struct Journal(Vec<Change>);
 
-enum Step {
+enum Change {
     MadeFolder(PathBuf),
     MadeFile(PathBuf),
     SetAside(PathBuf),
@@ -74,29 +74,29 @@ impl Journal {
         let folders: Vec<_> = path.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()).collect();
         for folder in folders.into_iter().rev() {
             match fs::create_dir(folder) {
-                Ok(()) => self.0.push(Step::MadeFolder(folder.into())),
+                Ok(()) => self.0.push(Change::MadeFolder(folder.into())),
                 Err(_) if folder.is_dir() => {}
                 Err(cause) => return Err(cause),
             }
         }
         let mut file = fs::File::create_new(beside(path, "new"))?;
-        self.0.push(Step::MadeFile(beside(path, "new")));
+        self.0.push(Change::MadeFile(beside(path, "new")));
         file.write_all(text.as_bytes())
     }
 
     fn replace(&mut self, path: &Path, exists: bool) -> io::Result<()> {
         if exists {
             fs::rename(path, beside(path, "old"))?;
-            self.0.push(Step::SetAside(path.into()));
+            self.0.push(Change::SetAside(path.into()));
         }
         fs::rename(beside(path, "new"), path)?;
-        self.0.push(Step::MadeFile(path.into()));
+        self.0.push(Change::MadeFile(path.into()));
         Ok(())
     }
 
     fn commit(mut self) {
         for step in self.0.drain(..) {
-            if let Step::SetAside(path) = step {
+            if let Change::SetAside(path) = step {
                 // The new files are in place, so an old one that stays behind is no failure.
                 let _ = fs::remove_file(beside(&path, "old"));
             }
@@ -109,9 +109,9 @@ impl Drop for Journal {
         for step in self.0.iter().rev() {
             // The error that led here is the one to report.
             let _ = match step {
-                Step::MadeFolder(path) => fs::remove_dir(path),
-                Step::MadeFile(path) => fs::remove_file(path),
-                Step::SetAside(path) => fs::rename(beside(path, "old"), path),
+                Change::MadeFolder(path) => fs::remove_dir(path),
+                Change::MadeFile(path) => fs::remove_file(path),
+                Change::SetAside(path) => fs::rename(beside(path, "old"), path),
             };
         }
     }

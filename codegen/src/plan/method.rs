@@ -1,7 +1,7 @@
 //! Chooses the method and the form of its linear algebra from the problem's structure.
 
 use super::lines::Lines;
-use super::{Condensed, Model, PaperBounds, PaperConstants, Scaling, Splitting, Steps, Unconstrained, condensed};
+use super::{Condensed, Model, PaperBounds, PaperConstants, Scaling, Splitting, StepSizes, Unconstrained, condensed};
 use crate::Error;
 use crate::problem::{MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll};
 
@@ -25,9 +25,9 @@ const LONG_HORIZON: usize = 64;
 const MOST_SLOTS_WHEN_LONG: usize = 128;
 
 pub(crate) enum Method {
-    Pipg { splitting: Splitting, steps: Steps },
+    Pipg { splitting: Splitting, steps: StepSizes },
     SweptPipg,
-    Paper { splitting: Splitting, steps: Steps, bounds: PaperBounds },
+    Paper { splitting: Splitting, steps: StepSizes, bounds: PaperBounds },
     Riccati,
     ActiveSet(Condensed),
 }
@@ -41,7 +41,7 @@ impl Method {
     ) -> Result<Self, Error> {
         let first_order = || {
             let splitting = Splitting::new(model);
-            (Steps::new(model, scaling, &splitting), splitting)
+            (StepSizes::new(model, scaling, &splitting), splitting)
         };
         let most_signals = if options.method == MethodChoice::Auto { AUTO_JACOBIAN } else { LARGEST_JACOBIAN };
         match (options.method, lacks_jacobian(model, most_signals)) {

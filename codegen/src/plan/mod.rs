@@ -38,7 +38,7 @@ pub(crate) use scaling::Scaling;
 pub(crate) use sequential::Sequential;
 pub(crate) use spans::Remembered;
 pub(crate) use splitting::Splitting;
-pub(crate) use steps::Steps;
+pub(crate) use steps::StepSizes;
 pub(crate) use unconstrained::Unconstrained;
 pub(crate) use value::{Affine, Formula, Operation, Runtime, Value};
 

@@ -9,7 +9,7 @@ use super::{Form, Model, Scaling, Splitting, Value, Var};
 /// The multiplications that a tighter step is worth, in each factor of the search for it.
 const MOST_WORK: usize = 50_000_000;
 
-pub(crate) struct Steps {
+pub(crate) struct StepSizes {
     /// The size of each variable, equal within a ball or a cone.
     pub spread: Vec<f64>,
     pub curvature: Vec<Value>,
@@ -18,7 +18,7 @@ pub(crate) struct Steps {
     pub weight: Vec<Value>,
 }
 
-impl Steps {
+impl StepSizes {
     pub fn new(model: &Model, scaling: &Scaling, splitting: &Splitting) -> Self {
         let groups = splitting.groups(model);
         let mut spread = scaling.spread.clone();

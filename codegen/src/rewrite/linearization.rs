@@ -1,7 +1,7 @@
 //! Turns equations into matrices whose entries are constants, or params that each linearization fills.
 
 use super::Sampled;
-use super::tangents::{Equation, Step};
+use super::tangents::{Equation, Transition};
 use crate::Error;
 use crate::expression::{Graph, Id, Node, Op};
 use crate::problem::{
@@ -33,7 +33,7 @@ pub(super) fn apply(
     let variables = [&names.states[..], &names.inputs].concat();
     if let Some(f) = &model.f {
         let dt = design.plant.dt.as_ref().filter(|_| design.plant.is_continuous).map(|dt| result.given(dt));
-        let step = Step::new(&mut result.graph, f, &variables, dt.map(|dt| (dt, model.substeps)));
+        let step = Transition::new(&mut result.graph, f, &variables, dt.map(|dt| (dt, model.substeps)));
         let step = step.ok_or_else(|| too_large("dynamics.f"))?;
         result.substeps = step.substeps;
         for (i, equation) in step.equations.iter().enumerate() {

@@ -12,9 +12,9 @@ mod realisation;
 mod sampling;
 mod scales;
 mod settled;
+mod steady_state;
 mod stiffness;
 mod tangents;
-mod target;
 
 pub(crate) use sampling::{Sampled, sample};
 pub(crate) use stiffness::warning as substeps_warning;
@@ -23,7 +23,7 @@ use crate::Error;
 use crate::problem::{
     Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Precision, Problem, Shape, Source, limits,
 };
-use scales::Scales;
+use scales::SignalScales;
 use settled::Settled;
 
 /// An error is at a dotted key.
@@ -43,11 +43,11 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     let mut targets = needs_targets(design, &plant, &offset).then(|| references(design, &plant, &mut problem.params));
     if let (Some(asked), Some(targets)) = (&design.observer, &mut targets) {
         observer::check(design)?;
-        let scales = Scales::new(&problem, &Settled::new(&problem, &offset));
+        let scales = SignalScales::new(&problem, &Settled::new(&problem, &offset));
         problem.controller.observer =
             Some(observer::design(design, asked, &plant, &scales, &mut problem, &mut offset)?);
         if asked.is_offset_free {
-            target::steady(design, &scales, &offset, &mut problem, targets)?;
+            steady_state::target(design, &scales, &offset, &mut problem, targets)?;
         }
     }
     if let Some([mut x, u, y]) = targets {

@@ -4,7 +4,7 @@
 //! every measurement exactly. That is what removes the error of a wrong model.
 
 use super::sampling::Sampled;
-use super::scales::{Scales, first_usable, matching};
+use super::scales::{SignalScales, first_usable, matching};
 use super::settled::Settled;
 use super::{internal, param_of};
 use crate::Error;
@@ -69,7 +69,7 @@ pub(super) fn design(
     design: &Design,
     asked: &ObserverDesign,
     plant: &Sampled,
-    scales: &Scales,
+    scales: &SignalScales,
     problem: &mut Problem,
     offset: &mut [Entry],
 ) -> Result<Observer, Error> {
@@ -109,7 +109,7 @@ struct Filter<'a> {
     problem: &'a Problem,
     asked: &'a ObserverDesign,
     model: &'a Settled,
-    scales: &'a Scales,
+    scales: &'a SignalScales,
 }
 
 impl Filter<'_> {

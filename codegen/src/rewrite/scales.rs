@@ -9,7 +9,7 @@ const LEAST_STEPS: usize = 10;
 /// A longer one would make the observer needlessly slow.
 const MOST_STEPS: usize = 100;
 
-pub(super) struct Scales {
+pub(super) struct SignalScales {
     /// The distance between its limits, or else the step whose cost over the horizon is one.
     pub inputs: Vec<f64>,
     /// How far such steps of the inputs move each.
@@ -21,7 +21,7 @@ pub(super) struct Scales {
     tamed: Dense,
 }
 
-impl Scales {
+impl SignalScales {
     pub fn new(problem: &Problem, model: &Settled) -> Self {
         let (own, nu) = model.b.shape();
         let steps = problem.horizon.clamp(LEAST_STEPS, MOST_STEPS).max(own);

@@ -33,12 +33,12 @@ fn offset(graph: &mut Graph, value: Id, slopes: &[Id]) -> Id {
 }
 
 /// From x_t and u_t to x_{t+1}.
-pub(super) struct Step {
+pub(super) struct Transition {
     pub equations: Vec<Equation>,
     pub substeps: Option<Substeps>,
 }
 
-impl Step {
+impl Transition {
     /// `names` are of the states and the inputs. A continuous `f` comes with its sample time and its substeps.
     /// `None` if the graph grows too large.
     pub fn new(graph: &mut Graph, f: &[Id], names: &[String], sampling: Option<(Id, usize)>) -> Option<Self> {

@@ -23,7 +23,7 @@ pub(in crate::kernel) use swept::build as swept;
 use crate::ir::{Array, Builder};
 use crate::kernel::constants::counts;
 use crate::kernel::{Context, Rows};
-use crate::plan::{Splitting, Steps};
+use crate::plan::{Splitting, StepSizes};
 use crate::problem::WarmStart;
 
 counts! {
@@ -35,7 +35,7 @@ counts! {
 struct Pipg<'a> {
     cx: &'a Context<'a>,
     splitting: &'a Splitting,
-    steps: &'a Steps,
+    steps: &'a StepSizes,
     iterate: Array,
     reflected: Array,
     /// Zero in the padding. It goes on with the reciprocal steps of the constraints' multipliers.
@@ -45,7 +45,7 @@ struct Pipg<'a> {
 }
 
 impl<'a> Pipg<'a> {
-    fn new(b: &mut Builder, cx: &'a Context<'a>, splitting: &'a Splitting, steps: &'a Steps) -> Self {
+    fn new(b: &mut Builder, cx: &'a Context<'a>, splitting: &'a Splitting, steps: &'a StepSizes) -> Self {
         let (multipliers, rows) = (splitting.forms.len(), cx.model.width() + splitting.forms.len());
         let step_doc = "The step of each variable and multiplier, then the reciprocals of the constraints'.";
         Self {

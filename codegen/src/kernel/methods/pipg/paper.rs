@@ -5,7 +5,7 @@ use super::{CHECK_INTERVAL, Pipg};
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Status, Trajectory};
-use crate::plan::{PaperBounds, Splitting, Steps};
+use crate::plan::{PaperBounds, Splitting, StepSizes};
 use crate::problem::{Average, MethodChoice, Unroll};
 
 struct Paper<'a> {
@@ -23,7 +23,7 @@ pub(in crate::kernel) fn build(
     cx: &Context,
     judge: &Judge,
     splitting: &Splitting,
-    steps: &Steps,
+    steps: &StepSizes,
     bounds: &PaperBounds,
 ) -> Algorithm {
     let options = &cx.plan.problem.options;

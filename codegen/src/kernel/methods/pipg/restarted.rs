@@ -8,7 +8,7 @@ use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::constants::numbers;
 use crate::kernel::judge::{Bar, Judge};
 use crate::kernel::{Algorithm, At, Context, Rows, Status, Trajectory};
-use crate::plan::{Splitting, Steps};
+use crate::plan::{Splitting, StepSizes};
 use crate::problem::Unroll;
 
 numbers! {
@@ -53,7 +53,7 @@ pub(in crate::kernel) fn build(
     cx: &Context,
     judge: &Judge,
     splitting: &Splitting,
-    steps: &Steps,
+    steps: &StepSizes,
 ) -> Algorithm {
     let pipg = Pipg::new(b, cx, splitting, steps);
     let method = Restarted {

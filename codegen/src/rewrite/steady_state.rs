@@ -3,7 +3,7 @@
 //! The cost compares x and u with it. So there the cost is zero, and no weight on an input pulls an output off its
 //! reference. Where several steady states would do, it is the nearest to `x_ref` and `u_ref`.
 
-use super::scales::Scales;
+use super::scales::SignalScales;
 use super::settled::Settled;
 use super::{internal, param_of};
 use crate::Error;
@@ -19,9 +19,9 @@ const LEAST_WEIGHT: f64 = 1e-10;
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// Replaces the references in `targets`, for x and u.
-pub(super) fn steady(
+pub(super) fn target(
     design: &Design,
-    scales: &Scales,
+    scales: &SignalScales,
     offset: &[Entry],
     problem: &mut Problem,
     targets: &mut [Vec<Entry>; 3],
@@ -95,7 +95,7 @@ struct Unknowns {
 }
 
 impl Unknowns {
-    fn new(problem: &Problem, model: &Settled, scales: &Scales, outputs: &[usize]) -> Self {
+    fn new(problem: &Problem, model: &Settled, scales: &SignalScales, outputs: &[usize]) -> Self {
         let (own, cost) = (model.a.nrows(), &problem.cost);
         let is_weighted = |&k: &usize| {
             [&cost.q].into_iter().chain(&cost.terminal).any(|weight| !weight.at(k, k).is_zero())
