@@ -36,6 +36,7 @@ mod numerics;
 mod plan;
 mod print;
 mod problem;
+mod read;
 mod rewrite;
 #[cfg(feature = "cli")]
 mod simulate;

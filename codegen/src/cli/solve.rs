@@ -6,7 +6,7 @@ use super::terminal;
 use crate::host::Solver;
 use crate::simulate::{Start, set_inputs};
 use crate::source::Source;
-use crate::{Error, file};
+use crate::{Error, read};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -35,8 +35,8 @@ pub(super) fn run(args: &Args) -> Result<(), Error> {
     let problem = &generator.plan.problem;
     let mut solver = Solver::new(&generator.plan).map_err(|error| spec.locate(error))?;
     let source = match args.instances.to_str() {
-        Some("-") => Source::new("<stdin>", file::text_from("<stdin>", std::io::stdin())?),
-        _ => Source::new(args.instances.display().to_string(), file::text(&args.instances)?),
+        Some("-") => Source::new("<stdin>", read::text_from("<stdin>", std::io::stdin())?),
+        _ => Source::new(args.instances.display().to_string(), read::text(&args.instances)?),
     };
     let instances = instances::parse(&source, problem, solver.inputs())?;
     if instances.is_empty() {

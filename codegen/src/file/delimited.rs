@@ -1,24 +1,14 @@
 //! A table of numbers in text, as Excel, MATLAB, NumPy or pandas write it. The dialect is read from the numbers.
 
 use super::by_name::Labels;
+use super::cell::{Cell, is_word, number};
 use super::doubt::{Answer, Evidence, Question};
 use super::readings::TextColumns;
 use super::{Array, Format, Reading, Readings, margins};
 use crate::Error;
 use crate::source::Source;
 use crate::spec::spelling::count;
-use std::ops::Range;
 use std::sync::Arc;
-
-/// What spreadsheets and data frames write for a missing number. A row that starts with one is no header.
-const MISSING: &[&str] =
-    &["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "NA", "N/A", "NULL", "None", "TRUE", "FALSE"];
-
-pub(super) struct Cell {
-    pub text: String,
-    pub is_quoted: bool,
-    span: Range<usize>,
-}
 
 /// Columns of text are set aside only from a table that cannot be read with them.
 pub(super) fn parse(source: &Arc<Source>, format: Format) -> Result<Readings, Error> {
@@ -84,16 +74,6 @@ fn first_token(line: &str) -> &str {
     line.split(|c: char| c.is_whitespace() || ",;|\"".contains(c)).find(|token| !token.is_empty()).unwrap_or("")
 }
 
-/// A label, rather than a number, a mistyped one or a missing one.
-pub(super) fn is_word(text: &str) -> bool {
-    let starts_as_number = text.trim_start_matches(['-', '+', '−', '.', '[', '(']).starts_with(char::is_numeric);
-    !text.is_empty() && !starts_as_number && !is_missing(text) && number(text).is_none()
-}
-
-pub(super) fn is_missing(text: &str) -> bool {
-    MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
-}
-
 /// A space stands for any run of white space.
 fn separator(lines: &[(usize, &str)]) -> char {
     let lines = lines.iter().map(|(_, line)| line.trim());
@@ -141,13 +121,6 @@ fn cells(start: usize, line: &str, separator: char) -> Vec<Cell> {
     let mut cells: Vec<_> = texts.iter().map(locate).collect();
     while cells.pop_if(|cell| cell.text.is_empty()).is_some() {}
     cells
-}
-
-pub(super) fn number(text: &str) -> Option<f64> {
-    if text.ends_with(',') || text.starts_with(',') {
-        return None;
-    }
-    text.replace(',', ".").replace('−', "-").replace('∞', "inf").replace(['D', 'd'], "e").parse().ok()
 }
 
 /// The one number that a decimal comma made two cells of.

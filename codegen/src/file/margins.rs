@@ -1,6 +1,6 @@
 //! Tells a header and an index from data, as far as the text of a table can.
 
-use super::delimited::{Cell, is_missing, is_word, number};
+use super::cell::{Cell, is_missing, is_word, number};
 use super::doubt::Evidence;
 
 /// What people and programs call a column that counts the rows.

@@ -3,8 +3,9 @@
 //! `matfile` gives up on a whole file at one object or string, and inflates without a limit. So it gets the
 //! variables one at a time, inflated here.
 
-use super::{Array, bytes_from, npy, unknown_variable};
+use super::{Array, npy, unknown_variable};
 use crate::Error;
+use crate::read::{bytes_from, check_size};
 use flate2::read::ZlibDecoder;
 use matfile::{MatFile, NumericData};
 use std::borrow::Cow;
@@ -69,7 +70,7 @@ fn numeric_arrays(file: &str, bytes: &[u8]) -> Result<Vec<matfile::Array>, Error
             _ => element.into(),
         };
         inflated += element.len();
-        super::check_size(file, inflated)?;
+        check_size(file, inflated)?;
         let mut alone = [header, &element].concat();
         let class = alone.get_mut(HEADER + if is_little_endian { 16 } else { 19 });
         match class.filter(|_| word(&element, 0) == Some(MATRIX)) {

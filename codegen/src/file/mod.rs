@@ -1,9 +1,10 @@
-//! Reads files as people save them, and writes generated ones without harming any other.
+//! Reads data files as people save them, and writes generated ones without harming any other.
 
 mod by_name;
+mod cell;
 mod delimited;
 mod doubt;
-mod encoding;
+mod expected;
 mod margins;
 mod mat;
 mod npy;
@@ -12,22 +13,18 @@ mod readings;
 mod request;
 mod write;
 
-pub(crate) use readings::{Choice, Expected, Fit, Readings};
+pub(crate) use expected::{Expected, Fit};
+pub(crate) use readings::{Choice, Readings};
 #[cfg(feature = "cli")]
 pub(crate) use request::DECIMAL_MARKS;
 pub(crate) use request::Request;
 pub(crate) use write::write_all;
 
-use crate::Error;
 use crate::source::Source;
 use crate::spec::spelling;
+use crate::{Error, read};
 use readings::Reading;
 use request::Format;
-use std::io::Read;
-use std::path::Path;
-
-/// Of any one file, so that a device or a stray disk image is refused before it fills the memory.
-const MAX_BYTES: u64 = 256 << 20;
 
 /// The numbers of a data file.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,17 +42,6 @@ impl Array {
     }
 }
 
-/// With `\n` line ends, whatever the encoding.
-pub(crate) fn text(path: &Path) -> Result<String, Error> {
-    encoding::decode(&path.display().to_string(), &bytes(path)?)
-}
-
-/// As [`text`], from a stream.
-#[cfg(feature = "cli")]
-pub(crate) fn text_from(name: &str, stream: impl Read) -> Result<String, Error> {
-    encoding::decode(name, &bytes_from(name, stream)?)
-}
-
 /// `variable` picks one array from a file that has several.
 fn parse(name: &str, bytes: &[u8], format: Format, variable: Option<&str>) -> Result<Readings, Error> {
     let (kind, array) = if mat::is_hdf5(bytes) {
@@ -71,7 +57,7 @@ fn parse(name: &str, bytes: &[u8], format: Format, variable: Option<&str>) -> Re
     } else if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
         (".npy array", npy::parse(name, rest)?)
     } else {
-        return delimited::parse(&Source::new(name, encoding::decode(name, bytes)?), format);
+        return delimited::parse(&Source::new(name, read::decode(name, bytes)?), format);
     };
     if format != Format::default() {
         let message = format!("{name} is a {kind}, which has no header, index or decimal mark");
@@ -92,32 +78,6 @@ fn unknown_variable(file: &str, wanted: Option<&str>, known: &[&str], advice: &s
     };
     let choices = if known.is_empty() { String::new() } else { format!("it has {}; ", spelling::list(known)) };
     Error::input(message, format!("{choices}{advice}"))
-}
-
-fn bytes(path: &Path) -> Result<Vec<u8>, Error> {
-    let name = path.display().to_string();
-    bytes_from(&name, std::fs::File::open(path).map_err(|cause| unreadable(&name, &cause))?)
-}
-
-fn bytes_from(name: &str, stream: impl Read) -> Result<Vec<u8>, Error> {
-    let mut bytes = Vec::new();
-    stream.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
-    check_size(name, bytes.len()).map(|()| bytes)
-}
-
-fn check_size(name: &str, len: usize) -> Result<(), Error> {
-    if len as u64 > MAX_BYTES {
-        let message = format!("{name} is larger than the limit of {} MiB", MAX_BYTES >> 20);
-        return Err(Error::input(message, "check the path, or split the file"));
-    }
-    Ok(())
-}
-
-fn unreadable(name: &str, cause: &std::io::Error) -> Error {
-    Error::input(
-        format!("cannot read {name}: {cause}"),
-        "check the path; in a spec it is relative to the spec, and in the macro to Cargo.toml",
-    )
 }
 
 #[cfg(test)]

@@ -1,7 +1,8 @@
 //! One array of NumPy's `.npz` format, which is a zip archive of `.npy` files.
 
-use super::{Array, bytes_from, npy, unknown_variable};
+use super::{Array, npy, unknown_variable};
 use crate::Error;
+use crate::read::bytes_from;
 use std::io::Cursor;
 use zip::ZipArchive;
 

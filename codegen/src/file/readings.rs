@@ -1,32 +1,9 @@
 //! The ways to read a data file, and the choice of one by the shape and the names that are expected.
 
-use super::Array;
 use super::by_name::{self, Arranged, Labels};
 use super::doubt::{Answer, Question, Strain};
+use super::{Array, Expected, Fit};
 use crate::Error;
-
-/// How well some dimensions serve, the best first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Fit {
-    Exact,
-    /// One number that would be repeated.
-    Filled,
-    No,
-}
-
-impl From<bool> for Fit {
-    fn from(fits: bool) -> Self {
-        if fits { Self::Exact } else { Self::No }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Expected<'a> {
-    pub fit: &'a dyn Fn(&[usize]) -> Fit,
-    /// What the rows stand for, in order; empty if they have no names.
-    pub rows: &'a [String],
-    pub columns: &'a [String],
-}
 
 pub(super) struct Reading {
     pub array: Array,

@@ -1,8 +1,8 @@
 //! A value such as `{ file = "A.csv", header = true }`, in a spec or a scenario.
 
 use super::Readings;
-use crate::Error;
 use crate::spec::Table;
+use crate::{Error, read};
 use std::path::{Path, PathBuf};
 
 /// What the user says of a CSV file. What is left unsaid is worked out.
@@ -37,11 +37,6 @@ impl Request {
 
     /// The kinds of file are told apart by their content.
     pub fn read(&self) -> Result<Readings, Error> {
-        super::parse(
-            &self.path.display().to_string(),
-            &super::bytes(&self.path)?,
-            self.format,
-            self.variable.as_deref(),
-        )
+        super::parse(&self.path.display().to_string(), &read::bytes(&self.path)?, self.format, self.variable.as_deref())
     }
 }

@@ -95,8 +95,8 @@ impl Journal {
     }
 
     fn commit(mut self) {
-        for step in self.0.drain(..) {
-            if let Change::SetAside(path) = step {
+        for change in self.0.drain(..) {
+            if let Change::SetAside(path) = change {
                 // The new files are in place, so an old one that stays behind is no failure.
                 let _ = fs::remove_file(beside(&path, "old"));
             }
@@ -106,9 +106,9 @@ impl Journal {
 
 impl Drop for Journal {
     fn drop(&mut self) {
-        for step in self.0.iter().rev() {
+        for change in self.0.iter().rev() {
             // The error that led here is the one to report.
-            let _ = match step {
+            let _ = match change {
                 Change::MadeFolder(path) => fs::remove_dir(path),
                 Change::MadeFile(path) => fs::remove_file(path),
                 Change::SetAside(path) => fs::rename(beside(path, "old"), path),

@@ -1,27 +1,10 @@
 //! Sums and products of entries, with like terms gathered.
 
-use super::{Entry, Origin, Param};
+use super::{Entry, Monomial, Origin, Param};
 use std::collections::BTreeMap;
 use std::ops::{Add, Mul, Sub};
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Monomial {
-    /// Known offline.
-    pub coefficient: Entry,
-    /// Each a param and the index of one of its elements, in rising order.
-    pub factors: Vec<(usize, usize)>,
-}
-
 impl Entry {
-    pub fn monomials(&self) -> Vec<Monomial> {
-        match *self {
-            Self::Polynomial(ref terms) => terms.to_vec(),
-            Self::Param { param, index } => vec![Monomial { coefficient: 1.0.into(), factors: vec![(param, index)] }],
-            _ if self.is_zero() => Vec::new(),
-            _ => vec![Monomial { coefficient: self.clone(), factors: Vec::new() }],
-        }
-    }
-
     /// The same sum, where each factor stands for its param less that param's centre. Large terms cancel here, in f64.
     pub fn about_centres(&self, params: &[Param]) -> Vec<Monomial> {
         let factor =
@@ -30,19 +13,6 @@ impl Entry {
             term.factors.iter().map(factor).fold(term.coefficient, |product, factor| &product * &factor)
         };
         self.monomials().into_iter().map(product).sum::<Self>().monomials()
-    }
-
-    /// The value in a row, given the value of each element of each param.
-    pub fn evaluate(&self, row: usize, element: &dyn Fn(usize, usize) -> f64) -> f64 {
-        let product = |term: &Monomial| {
-            let factors = term.factors.iter().map(|&(param, index)| element(param, index));
-            term.coefficient.typical(row, &[]) * factors.product::<f64>()
-        };
-        match self {
-            Self::Polynomial(terms) => terms.iter().map(product).sum(),
-            Self::Param { param, index } => element(*param, *index),
-            _ => self.typical(row, &[]),
-        }
     }
 
     /// With zero for each param that a linearization sets.
@@ -79,12 +49,6 @@ impl Entry {
             }
             _ => Self::Polynomial(terms.into()),
         }
-    }
-}
-
-impl From<f64> for Entry {
-    fn from(value: f64) -> Self {
-        Self::from_rows([value])
     }
 }
 

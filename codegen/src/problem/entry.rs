@@ -1,6 +1,5 @@
 //! The numbers of a problem: each is a constant, a constant per stage, or set at run time.
 
-use super::Monomial;
 use crate::numerics::Dense;
 use std::sync::Arc;
 
@@ -14,6 +13,14 @@ pub(crate) enum Entry {
     Param { param: usize, index: usize },
     /// Only the rewriting makes these, by arithmetic on the others.
     Polynomial(Arc<[Monomial]>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Monomial {
+    /// Known offline.
+    pub coefficient: Entry,
+    /// Each a param and the index of one of its elements, in rising order.
+    pub factors: Vec<(usize, usize)>,
 }
 
 impl Entry {
@@ -47,6 +54,28 @@ impl Entry {
         *self == Self::ZERO
     }
 
+    pub fn monomials(&self) -> Vec<Monomial> {
+        match *self {
+            Self::Polynomial(ref terms) => terms.to_vec(),
+            Self::Param { param, index } => vec![Monomial { coefficient: 1.0.into(), factors: vec![(param, index)] }],
+            _ if self.is_zero() => Vec::new(),
+            _ => vec![Monomial { coefficient: self.clone(), factors: Vec::new() }],
+        }
+    }
+
+    /// The value in a row, given the value of each element of each param.
+    pub fn evaluate(&self, row: usize, element: &dyn Fn(usize, usize) -> f64) -> f64 {
+        let product = |term: &Monomial| {
+            let factors = term.factors.iter().map(|&(param, index)| element(param, index));
+            term.coefficient.typical(row, &[]) * factors.product::<f64>()
+        };
+        match self {
+            Self::Polynomial(terms) => terms.iter().map(product).sum(),
+            Self::Param { param, index } => element(*param, *index),
+            _ => self.typical(row, &[]),
+        }
+    }
+
     /// The value in a row, with parameters at their defaults.
     pub fn typical(&self, row: usize, params: &[Param]) -> f64 {
         match self {
@@ -55,6 +84,12 @@ impl Entry {
             Self::Param { param, index } => params[*param].default_at(row)[*index],
             Self::Polynomial(_) => self.evaluate(row, &|param, index| params[param].default_at(row)[index]),
         }
+    }
+}
+
+impl From<f64> for Entry {
+    fn from(value: f64) -> Self {
+        Self::from_rows([value])
     }
 }
 

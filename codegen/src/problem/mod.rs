@@ -9,22 +9,16 @@ mod entry;
 mod equations;
 mod options;
 
-pub(crate) use arithmetic::{Monomial, dot};
+pub(crate) use arithmetic::dot;
 pub(crate) use check::{Checked, F32_MEND, check, limits};
 #[cfg(feature = "cli")]
 pub(crate) use check::{check_plant, choices, names::nearest_identifier};
 pub(crate) use constraint::{Constraint, Function, Set, Signal, Soft};
 pub(crate) use controller::{Controller, Limit, Observer, Past, Source, Trim};
 pub(crate) use design::{Design, Equations, Names, ObserverDesign, OperatingPoint, Plant, StateSpace, Transfer};
-pub(crate) use entry::{Entry, Matrix, Origin, Param, Shape};
+pub(crate) use entry::{Entry, Matrix, Monomial, Origin, Param, Shape};
 pub(crate) use equations::{Expressions, Linearization, Substeps, Tangent, TangentKind};
 pub(crate) use options::{Average, MethodChoice, NewtonForm, Optimize, Options, Precision, Unroll, WarmStart};
-
-/// Checks the text of a spec.
-#[cfg(test)]
-pub(crate) fn parse(text: &str) -> Result<Problem, crate::Error> {
-    crate::rewrite::problem(&check(&crate::Spec::parse("spec.toml", text, "")?)?.design)
-}
 
 /// Anything per stage has `horizon` rows. Row t belongs to u_t, to the step from x_t to x_{t+1}, and to x_{t+1}.
 #[derive(Clone, Debug)]

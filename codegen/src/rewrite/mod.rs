@@ -1,6 +1,7 @@
 //! Design to Problem: says delays, transfer functions, disturbances, equations, moves and the observer in the few terms that
 //! every method knows, which are states, params and constraints.
 
+mod channels;
 mod deviations;
 mod lifting;
 mod linearization;
@@ -64,6 +65,12 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     }
     limits::check_problem(&problem)?;
     Ok(problem)
+}
+
+/// Checks and rewrites the text of a spec.
+#[cfg(test)]
+pub(crate) fn parse(text: &str) -> Result<Problem, Error> {
+    problem(&crate::problem::check(&crate::Spec::parse("spec.toml", text, "")?)?.design)
 }
 
 /// The design's cost and constraints on the sampled plant, whose added states cost nothing.

@@ -2,7 +2,7 @@
 //!
 //! Two integrators into one output would otherwise have a difference that no observer can find.
 
-use super::sampling::{Channel, Linear};
+use super::channels::{Channel, Linear};
 use crate::Error;
 use crate::numerics::{Dense, Span, is_finite, product};
 use crate::problem::{Entry, Matrix, Plant, Transfer};

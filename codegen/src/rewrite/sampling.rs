@@ -1,5 +1,6 @@
 //! A plant as a discrete model in absolute units, with a state for each past value that a delay keeps.
 
+use super::channels::{Channel, Linear};
 use super::{param_of, realisation, signal};
 use crate::Error;
 use crate::numerics::{self, Dense};
@@ -26,24 +27,6 @@ pub(crate) struct Sampled {
     pub rest: OperatingPoint,
     /// The param that is d.
     pub disturbances: Option<usize>,
-}
-
-/// A model in deviations, whose inputs and disturbances each enter by some channels.
-pub(super) struct Linear {
-    pub states: Vec<String>,
-    pub a: Matrix,
-    pub c: Vec<Entry>,
-    pub outputs: Matrix,
-    pub channels: Vec<Channel>,
-}
-
-pub(super) struct Channel {
-    /// Counts the inputs, and then the disturbances.
-    pub source: usize,
-    /// A time, or in a discrete model whole steps.
-    pub delay: f64,
-    pub to_states: Vec<Entry>,
-    pub to_outputs: Vec<Entry>,
 }
 
 /// Adds d to the params.

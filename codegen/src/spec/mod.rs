@@ -9,7 +9,7 @@ pub(crate) mod spelling;
 pub(crate) use node::{Field, Node, Table, Value};
 
 use crate::source::Source;
-use crate::{Error, file};
+use crate::{Error, read};
 use std::path::{Path, PathBuf};
 
 /// A spec as it was written. It is checked when a [`Generator`](crate::Generator) is made from it.
@@ -26,7 +26,7 @@ impl Spec {
     /// Reads a TOML file. The data files that it names are relative to it.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let spec = Self::parse(&path.display().to_string(), &file::text(path)?, path.parent().unwrap_or(path))?;
+        let spec = Self::parse(&path.display().to_string(), &read::text(path)?, path.parent().unwrap_or(path))?;
         Ok(Self { path: Some(path.to_owned()), ..spec })
     }
 

@@ -52,7 +52,7 @@ impl Map {
             "name = 'p'\nhorizon = 1\nconstraints = [{{ on = 'x', {constraint} }}]\n\
              dynamics = {{ A = [[1, 0, 0], [0, 1, 0], [0, 0, 1]], B = [[1], [1], [1]] }}\ncost = {{ Q = 1, R = 1 }}"
         );
-        let (plan, mut b) = (Plan::new(&crate::problem::parse(&spec).unwrap()).unwrap(), Builder::new(false));
+        let (plan, mut b) = (Plan::new(&crate::rewrite::parse(&spec).unwrap()).unwrap(), Builder::new(false));
         let cx = Context::new(&mut b, &plan);
         let (block, at) = (&cx.model.blocks[0], cx.row(0));
         b.export("map", "", |b| {

@@ -1,9 +1,8 @@
 //! What a valid spec means. What an invalid one is told is in `tests/errors.rs`.
 
 use crate::Spec;
-use crate::problem::{
-    Average, Entry, Function, Matrix, MethodChoice, NewtonForm, Problem, Set, Shape, Signal, check, parse,
-};
+use crate::problem::{Average, Entry, Function, Matrix, MethodChoice, NewtonForm, Problem, Set, Shape, Signal, check};
+use crate::rewrite::parse;
 use Entry::{Const, Param, Stages};
 
 const PLANT: &str = "name = 'servo'\nhorizon = 3\nstates = ['p', 'v']\ninputs = ['f']\n\

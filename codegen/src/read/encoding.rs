@@ -11,7 +11,7 @@ const FORMATS: &[(&[u8], &str)] = &[
     (b"\x1f\x8b", "compressed"),
 ];
 
-pub(super) fn decode(name: &str, bytes: &[u8]) -> Result<String, Error> {
+pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<String, Error> {
     let not_text = |what: &str| {
         Error::input(format!("{name} is {what}"), "save a spec as TOML text, and a matrix as CSV or with numpy.save")
     };
