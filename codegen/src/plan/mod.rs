@@ -165,3 +165,6 @@ pub(crate) struct SweepLayout {
     /// Whether the cost to go is kept for every row, so that a step factors only up to the last row that changed.
     pub keeps_cost_to_go: bool,
 }
+
+#[cfg(test)]
+mod tests;

@@ -191,3 +191,6 @@ fn add_param(params: &mut Vec<Param>, param: Param) -> Vec<Entry> {
 fn param_of(elements: &[Entry]) -> Option<usize> {
     if let Some(Entry::Param { param, .. }) = elements.first() { Some(*param) } else { None }
 }
+
+#[cfg(test)]
+mod tests;
