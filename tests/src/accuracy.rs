@@ -1,10 +1,12 @@
 //! The promises that a run of answers has to keep.
 
 use crate::case::{Case, Expected};
+use crate::each::complaints;
 use crate::ensure;
 use crate::instance::{Answer, Instance, Status};
 use crate::oracle::Oracle;
 use crate::spec::{Kind, Spec};
+use std::sync::Mutex;
 
 /// Of u_0, as a share of its range.
 pub const ERROR_LIMIT: f64 = 1e-3;
@@ -59,6 +61,32 @@ pub fn none_wrong(case: &Case, answers: &[Answer]) -> Result<(), String> {
     let mut faults = faults(case, answers);
     faults.retain(|(_, fault)| !matches!(fault, Fault::Unfinished(Status::MaxIterations | Status::NumericalError)));
     complain(case, faults)
+}
+
+/// No answer of any run is wrong or unsafe, and of the instances that the oracle decides, the solver decides at least
+/// this share. Without that, giving up at once would pass.
+pub fn never_wrong<T: Send>(
+    items: impl IntoIterator<Item = T>,
+    least_share: f64,
+    run: impl Fn(T) -> Result<(Case, Vec<Answer>), String> + Sync,
+) -> Result<(), String> {
+    let is_decided = Mutex::new(Vec::new());
+    let mut complaints = complaints(items, |item| {
+        let (case, answers) = run(item)?;
+        let clear = case.expected.iter().zip(&answers);
+        let clear = clear.filter(|(expected, _)| matches!(expected, Expected::Solved { .. } | Expected::Infeasible));
+        let verdicts = clear.map(|(_, answer)| matches!(answer.status, Status::Solved | Status::Infeasible));
+        is_decided.lock().unwrap().extend(verdicts);
+        none_wrong(&case, &answers)
+    });
+    let is_decided = is_decided.into_inner().unwrap();
+    let (decided, all) = (is_decided.iter().filter(|is_decided| **is_decided).count(), is_decided.len());
+    println!("{decided} of {all} solves are decided");
+    if decided == 0 || (decided as f64) < least_share * all as f64 {
+        complaints.push(format!("only {decided} of {all} solves are decided"));
+    }
+    ensure!(complaints.is_empty(), "{}", complaints.join("\n"));
+    Ok(())
 }
 
 fn complain(case: &Case, faults: Vec<(usize, Fault)>) -> Result<(), String> {

@@ -1,6 +1,6 @@
 //! Models as equations, solved by one linearization after another.
 
-use mpcgen_tests::accuracy::{all_right, distance, none_wrong};
+use mpcgen_tests::accuracy::{all_right, distance, never_wrong};
 use mpcgen_tests::case::Case;
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
@@ -71,25 +71,33 @@ fn disguised(spec: &Spec) -> Option<Spec> {
     Some(Spec::parse(&table.to_string())).filter(Spec::has_equations)
 }
 
-fn disguised_plants(seeds: std::ops::Range<u64>, mpcgen: &Mpcgen, judge: fn(&Case, &[Answer]) -> Result<(), String>) {
-    check_each(pairs(seeds, &Family::ALL.map(|(family, _)| family)), |(seed, family)| {
-        let case = family.case(seed);
-        disguised(&case.spec).map_or(Ok(()), |spec| judge(&case, &mpcgen.interpret(&spec, &case.instances)?))
-    });
+/// Each case that can be disguised, with that spec.
+fn disguised_plants(seeds: std::ops::Range<u64>) -> Vec<(Case, Spec)> {
+    let cases = pairs(seeds, &Family::ALL).into_iter().map(|(seed, (family, _))| family.case(seed));
+    cases.filter_map(|case| disguised(&case.spec).map(|spec| (case, spec))).collect()
 }
 
 /// So every set, hard and soft, is held against Clarabel, and so is `infeasible`.
 #[test]
 fn linear_plants_in_disguise_agree_with_clarabel() {
-    disguised_plants(0..3, &Mpcgen::built(), all_right);
+    check_each(disguised_plants(0..3), |(case, spec)| {
+        all_right(&case, &Mpcgen::built().interpret(&spec, &case.instances)?)
+    });
 }
 
 #[test]
 #[ignore = "slow; .ci/nonlinear runs it"]
 fn more_plants_in_disguise_are_never_wrong() {
-    disguised_plants(3..13, &Mpcgen::built(), none_wrong);
-    disguised_plants(0..3, &Mpcgen::built().precision("f32"), none_wrong);
-    disguised_plants(0..2, &Mpcgen::built().set("solver.method=pipg"), none_wrong);
+    // Each with the least share of its solves that it has to decide.
+    let variants = [
+        (3..13, Mpcgen::built(), 0.95),
+        (0..3, Mpcgen::built().precision("f32"), 0.95),
+        (0..2, Mpcgen::built().set("solver.method=pipg"), 0.95),
+    ];
+    for (seeds, mpcgen, least_share) in variants {
+        let run = |(case, spec): (Case, Spec)| mpcgen.interpret(&spec, &case.instances).map(|answers| (case, answers));
+        never_wrong(disguised_plants(seeds), least_share, run).unwrap_or_else(|fault| panic!("{mpcgen:?}: {fault}"));
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Seeded random specs. `examples/cases.rs` writes any of them to a folder, by family and seed.
 
-use mpcgen_tests::accuracy::{agree, all_right, none_wrong};
+use mpcgen_tests::accuracy::{agree, all_right, never_wrong, none_wrong};
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
 use mpcgen_tests::harness::{Compiled, Mpcgen, Script, Target};
@@ -36,16 +36,39 @@ fn infeasible_instances_are_found_in_a_fifth_of_the_budget() {
 #[ignore = "slow; .ci/run runs it"]
 fn pipg_and_single_precision_are_never_wrong() {
     let pipg = Mpcgen::built().set("solver.method=pipg");
+    // Each with the least share of its solves that it has to decide.
     let variants = [
-        ("diagonal pipg", pipg.set("codegen.optimize=size")),
-        ("pipg in f32", pipg.precision("f32")),
-        ("pipg", pipg),
-        ("f32", Mpcgen::built().precision("f32")),
+        ("diagonal pipg", pipg.set("codegen.optimize=size"), 0.95),
+        ("pipg in f32", pipg.precision("f32"), 0.95),
+        ("pipg", pipg, 0.95),
+        ("f32", Mpcgen::built().precision("f32"), 0.95),
     ];
-    check_each(pairs(cases(0..4), &variants), |((seed, family), (variant, mpcgen))| {
-        let case = family.case(seed);
-        none_wrong(&case, &mpcgen.interpret(&case.spec, &case.instances)?).map_err(|e| format!("{variant}, {e}"))
+    let faults = variants.into_iter().filter_map(|(variant, mpcgen, least_share)| {
+        let outcome = never_wrong(cases(0..4), least_share, |(seed, family)| {
+            let case = family.case(seed);
+            mpcgen.interpret(&case.spec, &case.instances).map(|answers| (case, answers))
+        });
+        outcome.err().map(|fault| format!("{variant}: {fault}"))
     });
+    let faults: Vec<_> = faults.collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn a_solver_that_gives_up_does_not_pass_for_never_wrong() {
+    let case = Family::Stable.case(0);
+    let right = Mpcgen::built().interpret(&case.spec, &case.instances).unwrap();
+    let judge = |status, given_up: usize| {
+        let mut answers = right.clone();
+        answers[..given_up].iter_mut().for_each(|answer| answer.status = status);
+        never_wrong([()], 0.8, |()| Ok((case.clone(), answers.clone())))
+    };
+    for status in [Status::MaxIterations, Status::NumericalError] {
+        assert_eq!(judge(status, 1), Ok(()));
+        assert_eq!(judge(status, 2), Err("only 4 of 6 solves are decided".into()));
+        assert_eq!(judge(status, 6), Err("only 0 of 6 solves are decided".into()));
+    }
+    assert!(judge(Status::Infeasible, 1).unwrap_err().contains("FalselyInfeasible"));
 }
 
 /// Sums are ordered by lane, so a stopping test may fall either way: only a fixed budget has to give the same numbers.
