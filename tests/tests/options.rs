@@ -4,8 +4,11 @@ use mpcgen_tests::accuracy::{agree, all_right, error};
 use mpcgen_tests::case::{Case, Expected};
 use mpcgen_tests::each::{check_each, pairs};
 use mpcgen_tests::ensure;
-use mpcgen_tests::harness::{METHODS, Mpcgen, Target};
-use mpcgen_tests::instance::{Answer, Status};
+use mpcgen_tests::harness::{Compiled, METHODS, Mpcgen, Script, Target, Toolchain};
+use mpcgen_tests::instance::{Answer, Instance, Status};
+use mpcgen_tests::spec::Spec;
+use std::fs;
+use tempfile::NamedTempFile;
 
 #[test]
 fn a_tolerance_of_zero_runs_exactly_the_budget() {
@@ -36,13 +39,66 @@ fn newton_steps_beyond_the_answer_keep_it() {
     });
 }
 
+/// A solver in C whose work is counted by the compiler: it calls a hook in each basic block.
+struct Metered {
+    solver: Compiled,
+    count: NamedTempFile,
+}
+
+impl Metered {
+    fn new(mpcgen: &Mpcgen, spec: &Spec) -> Result<Self, String> {
+        let count = NamedTempFile::new().unwrap();
+        let hook = format!(
+            r#"#include <stdio.h>
+            static unsigned long long blocks;
+            void __sanitizer_cov_trace_pc(void) {{ blocks++; }}
+            __attribute__((destructor)) static void save_blocks(void) {{
+                FILE *file = fopen({:?}, "w");
+                fprintf(file, "%llu", blocks);
+                fclose(file);
+            }}"#,
+            count.path()
+        );
+        let [solver, caller] = [" -fsanitize-coverage=trace-pc", ""].map(|flag| format!("gcc -DNAME_LANES=1{flag}"));
+        Ok(Self { solver: Compiled::with_user_code(mpcgen, spec, Toolchain::C { solver, caller }, &hook)?, count })
+    }
+
+    /// The basic blocks of one solve after the calls `before`, with its setters and getters, and its own count.
+    fn solve(&self, before: &Script, spec: &Spec, instance: &Instance) -> Result<(f64, u32), String> {
+        let blocks = || fs::read_to_string(self.count.path()).unwrap().parse::<f64>().unwrap();
+        let earlier = self.solver.run(before).map(|_| blocks())?;
+        let answer = self.solver.run(&before.clone().instance(spec, instance))?.pop().unwrap();
+        Ok((blocks() - earlier, answer.iterations))
+    }
+}
+
+/// The line goes through two cold solves that run exactly 0 and 32 iterations. It has room for iterations that are
+/// dearer than those, and for a start and an end that cost as much as a few.
 #[test]
 fn no_solve_exceeds_its_budget() {
-    let case = Case::bench("problems/keep_out");
-    check_each(pairs(METHODS, &[1, 2, 9, 50]), |(method, budget)| {
-        let mpcgen = Mpcgen::built().method(method).set(&format!("solver.max_iterations={budget}"));
-        let most = mpcgen.interpret(&case.spec, &case.instances[..10])?.iter().map(|answer| answer.iterations).max();
-        ensure!(most <= Some(budget), "{method}: {most:?} iterations for a budget of {budget}");
+    let [keep_out, masses] = ["problems/keep_out", "problems/masses"].map(Case::bench);
+    let solvers = METHODS.map(|method| (method, &keep_out)).into_iter().chain([("active-set", &masses)]);
+    check_each(solvers, |(method, case)| {
+        let (spec, usual) = (&case.spec, &case.instances[0]);
+        let far = Instance { x0: usual.x0.iter().map(|x| 30.0 * x + 3.0).collect(), ..usual.clone() };
+        let solver = Metered::new(&Mpcgen::built().method(method), spec)?;
+        let cold = Script::default();
+        let exactly = |budget| solver.solve(&cold.clone().tolerance(0.0).max_iterations(budget), spec, &far);
+        let (fixed, sample, long) = (exactly(0)?.0, exactly(32)?.0, exactly(512)?.0);
+        let line = |iterations: u32| fixed + 1.5 * (sample - fixed) / 32.0 * f64::from(iterations + 8);
+        // A solver that ignores its budget would draw a line that all its solves are under.
+        ensure!(line(32) < long && long <= line(512), "{method}: {fixed}, {sample} and {long} blocks are on no line");
+
+        let warm = cold.clone().max_iterations(300).instance(spec, &case.instances[1]);
+        let starts = pairs([("cold", &cold), ("warm", &warm)], &[("usual", usual), ("far", &far)]);
+        for (((start, before), (state, instance)), budget) in pairs(starts, &[0, 1, 2, 9, 50, 200]) {
+            let (blocks, iterations) = solver.solve(&before.clone().max_iterations(budget as i32), spec, instance)?;
+            ensure!(
+                iterations <= budget && blocks <= line(iterations),
+                "{method}, {start}, {state}, budget {budget}: {iterations} iterations, and {blocks} blocks against {}",
+                line(iterations)
+            );
+        }
         Ok(())
     });
 }
