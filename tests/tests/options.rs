@@ -85,8 +85,10 @@ fn no_solve_exceeds_its_budget() {
         let cold = Script::default();
         let exactly = |budget| solver.solve(&cold.clone().tolerance(0.0).max_iterations(budget), spec, &far);
         let (fixed, sample, long) = (exactly(0)?.0, exactly(32)?.0, exactly(512)?.0);
-        let line = |iterations: u32| fixed + 1.5 * (sample - fixed) / 32.0 * f64::from(iterations + 8);
-        // A solver that ignores its budget would draw a line that all its solves are under.
+        let slope = (sample - fixed) / 32.0;
+        // A solver that always overruns its budget would otherwise draw a line that all its solves are under.
+        ensure!(fixed <= 16.0 * slope, "{method}: no budget takes {fixed} blocks, and an iteration {slope}");
+        let line = |iterations: u32| fixed + 1.5 * slope * f64::from(iterations + 8);
         ensure!(line(32) < long && long <= line(512), "{method}: {fixed}, {sample} and {long} blocks are on no line");
 
         let warm = cold.clone().max_iterations(300).instance(spec, &case.instances[1]);
