@@ -206,3 +206,49 @@ fn each_source_names_the_version_the_spec_and_the_sample_time() {
         assert!(top.contains(concat!("mpcgen ", env!("CARGO_PKG_VERSION"))) && top.contains(&trace), "{path}: {top}");
     }
 }
+
+/// The lines of the longest function, which starts and ends in the first column.
+fn longest_function(source: &str) -> (usize, &str) {
+    let (mut longest, mut start) = ((0, ""), None);
+    for (number, line) in source.lines().enumerate() {
+        if ["static ", "HELPER ", "fn ", "pub fn ", "const fn ", "pub const fn "]
+            .iter()
+            .any(|word| line.starts_with(word))
+        {
+            start = Some((number, line));
+        } else if let Some((first, head)) = start.take_if(|_| line.starts_with('}')) {
+            longest = longest.max((number + 1 - first, head));
+        }
+    }
+    longest
+}
+
+#[test]
+fn functions_and_lines_are_short_and_the_tables_come_last() {
+    let paths = ["problems/quadrotor", "problems/masses", "nonlinear/drone", "nonlinear/lander"];
+    let mut specs = paths.map(|path| Case::bench(path).spec).to_vec();
+    specs.extend([include_str!("../specs/every_set.toml"), &dense_spec(30, 4)].map(Spec::parse));
+    check_each(pairs(specs, &["c", "rust"]), |(spec, language)| {
+        for (name, text) in generate(&Mpcgen::built(), &spec, language)? {
+            let (lines, head) = longest_function(&text);
+            assert!(lines <= 200, "{name}: {lines} lines in {head}");
+            // C89 promises no more.
+            assert!(text.lines().all(|line| line.len() <= 509), "{name} has a long line");
+            let first_table = [text.find("] = {\n"), text.find(" ALIGNED = {\n"), text.find("= Aligned(")];
+            let last_call = text.rfind("solve(");
+            assert!(
+                first_table.iter().flatten().all(|table| Some(*table) > last_call) || name.contains("main"),
+                "{name}"
+            );
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn check_prints_the_intermediate_language() {
+    let (mut check, _folder) = Mpcgen::built().command("check", &Case::bench("nonlinear/swing_up").spec);
+    let text = output_of(check.arg("--ir")).unwrap();
+    let expected = ["enum Status = Solved | ", "field @is_warm: bool", "export fn solve(x0: real[4], tolerance: real"];
+    expected.iter().for_each(|line| assert!(text.contains(line), "no {line:?}"));
+}

@@ -1,6 +1,6 @@
 //! Memory: the solver's fields, constant tables, local arrays and arguments.
 
-use super::{Expr, Node, Type};
+use super::Type;
 use std::{ops::Deref, rc::Rc};
 
 /// The length of a row.
@@ -69,6 +69,13 @@ pub(crate) enum Storage {
     Output,
 }
 
+/// The fields of one part. In the generated code, it is a member of a union.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Overlay {
+    pub name: &'static str,
+    pub doc: &'static str,
+}
+
 #[derive(Debug)]
 pub(crate) struct Declaration {
     pub id: usize,
@@ -79,7 +86,7 @@ pub(crate) struct Declaration {
     pub dims: Dims,
     pub storage: Storage,
     /// Of a field that shares its memory.
-    pub overlay: Option<super::Overlay>,
+    pub overlay: Option<Overlay>,
 }
 
 #[derive(Clone, Debug)]
@@ -94,43 +101,6 @@ impl Deref for Array {
 }
 
 impl Array {
-    /// An element of a vector.
-    pub fn at(&self, index: impl Into<Expr>) -> Expr {
-        self.element(0, index, false)
-    }
-
-    /// An element of a grid.
-    pub fn cell(&self, row: impl Into<Expr>, index: impl Into<Expr>) -> Expr {
-        self.element(row, index, false)
-    }
-
-    /// Lanes of a vector.
-    pub fn lanes(&self, index: impl Into<Expr>) -> Expr {
-        self.element(0, index, true)
-    }
-
-    /// Lanes of a grid's row.
-    pub fn row_lanes(&self, row: impl Into<Expr>, index: impl Into<Expr>) -> Expr {
-        self.element(row, index, true)
-    }
-
-    pub fn element(&self, row: impl Into<Expr>, index: impl Into<Expr>, wide: bool) -> Expr {
-        let (row, index, len) = (row.into(), index.into(), self.dims.row());
-        assert!(!wide || len.padded, "{} is not padded for lanes", self.name);
-        if let (Storage::Table(values), Some(row), Some(index), false) =
-            (&self.storage, row.literal(), index.literal(), wide)
-        {
-            return Expr::new(Node::Literal(values[row as usize * len.count + index as usize]), self.element);
-        }
-        let index = Expr::new(Node::Padding, Type::Int) * len.lead + index;
-        let indices = match self.dims {
-            Dims::Scalar => vec![],
-            Dims::Vector(_) => vec![index],
-            Dims::Grid(..) => vec![row, index],
-        };
-        Expr::new(Node::Element(self.clone(), indices), if wide { Type::Lanes } else { self.element })
-    }
-
     /// Elements in memory.
     pub fn stored(&self, padding: usize) -> usize {
         self.dims.rows() * self.dims.row().stored(padding)

@@ -1,15 +1,6 @@
 //! Types with a few named values, which can be compared for equality and in no other way.
 
-use super::{Constant, Expr, Node, Type};
-
-/// Names are in Rust's camel case. A field of this type starts at the first member.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Enumeration {
-    pub name: &'static str,
-    pub doc: &'static str,
-    /// Each with its comment.
-    pub members: &'static [(&'static str, &'static str)],
-}
+use super::{Constant, Enumeration, Expr, Node, Type};
 
 impl Enumeration {
     pub fn member(&'static self, index: usize) -> Expr {

@@ -1,19 +1,7 @@
 //! Pure expressions.
 
-use super::{Array, Enumeration};
+use super::{Array, Type};
 use std::rc::Rc;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Type {
-    Int,
-    Real,
-    /// One real in each lane. A `Real` may stand wherever this is expected.
-    Lanes,
-    Bool,
-    /// One truth value in each lane.
-    Mask,
-    Enum(&'static Enumeration),
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Expr(Rc<(Node, Type)>);

@@ -6,6 +6,7 @@
 
 mod array;
 mod builder;
+mod element;
 mod enumeration;
 mod expr;
 mod fold;
@@ -15,13 +16,14 @@ mod prune;
 #[cfg(test)]
 mod tests;
 mod text;
+mod types;
 mod verify;
 
-pub(crate) use array::{Array, Dims, Len, Storage};
+pub(crate) use array::{Array, Dims, Len, Overlay, Storage};
 pub(crate) use builder::Builder;
-pub(crate) use enumeration::{Enumeration, enumeration};
-pub(crate) use expr::{Binary, Constant, Expr, Node, Type, Unary, Variable};
+pub(crate) use enumeration::enumeration;
+pub(crate) use expr::{Binary, Constant, Expr, Node, Unary, Variable};
 pub(crate) use fold::{dot, select, sum};
-pub(crate) use overlay::Overlay;
 pub(crate) use program::{Argument, Callee, Function, FunctionId, Loop, Program, Statement};
 pub(crate) use text::snake_case;
+pub(crate) use types::{Enumeration, Type};

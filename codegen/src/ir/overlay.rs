@@ -1,13 +1,6 @@
 //! Memory that two parts of a program use in turn. Each has to clear its fields before its turn.
 
-use super::{Array, Builder, Dims, Expr, Node, Program, Type};
-
-/// The fields of one part. In the generated code, it is a member of a union.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Overlay {
-    pub name: &'static str,
-    pub doc: &'static str,
-}
+use super::{Array, Builder, Dims, Expr, Node, Overlay, Program, Type};
 
 impl Builder {
     /// Runs `body`, and puts the arrays that it declares as fields into this overlay; with `None`, into none.

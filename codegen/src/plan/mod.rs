@@ -38,7 +38,7 @@ pub(crate) use scaling::Scaling;
 pub(crate) use sequential::Sequential;
 pub(crate) use spans::Remembered;
 pub(crate) use splitting::Splitting;
-pub(crate) use steps::Steps;
+pub(crate) use steps::StepSizes;
 pub(crate) use unconstrained::Unconstrained;
 pub(crate) use value::{Affine, Formula, Operation, Runtime, Value};
 
@@ -165,3 +165,6 @@ pub(crate) struct SweepLayout {
     /// Whether the cost to go is kept for every row, so that a step factors only up to the last row that changed.
     pub keeps_cost_to_go: bool,
 }
+
+#[cfg(test)]
+mod tests;

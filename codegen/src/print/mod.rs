@@ -5,6 +5,8 @@ mod names;
 mod parts;
 mod reserved;
 pub(crate) mod rust;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use crate::ir::{Argument, Array, Expr, Function, Node, Program, Statement, Type};

@@ -1,6 +1,7 @@
 //! Design to Problem: says delays, transfer functions, disturbances, equations, moves and the observer in the few terms that
 //! every method knows, which are states, params and constraints.
 
+mod channels;
 mod deviations;
 mod lifting;
 mod linearization;
@@ -12,9 +13,9 @@ mod realisation;
 mod sampling;
 mod scales;
 mod settled;
+mod steady_state;
 mod stiffness;
 mod tangents;
-mod target;
 
 pub(crate) use sampling::{Sampled, sample};
 pub(crate) use stiffness::warning as substeps_warning;
@@ -23,7 +24,7 @@ use crate::Error;
 use crate::problem::{
     Controller, Cost, Design, Entry, Monomial, Origin, Param, Past, Precision, Problem, Shape, Source, limits,
 };
-use scales::Scales;
+use scales::SignalScales;
 use settled::Settled;
 
 /// An error is at a dotted key.
@@ -43,11 +44,11 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     let mut targets = needs_targets(design, &plant, &offset).then(|| references(design, &plant, &mut problem.params));
     if let (Some(asked), Some(targets)) = (&design.observer, &mut targets) {
         observer::check(design)?;
-        let scales = Scales::new(&problem, &Settled::new(&problem, &offset));
+        let scales = SignalScales::new(&problem, &Settled::new(&problem, &offset));
         problem.controller.observer =
             Some(observer::design(design, asked, &plant, &scales, &mut problem, &mut offset)?);
         if asked.is_offset_free {
-            target::steady(design, &scales, &offset, &mut problem, targets)?;
+            steady_state::target(design, &scales, &offset, &mut problem, targets)?;
         }
     }
     if let Some([mut x, u, y]) = targets {
@@ -64,6 +65,12 @@ pub(crate) fn problem(design: &Design) -> Result<Problem, Error> {
     }
     limits::check_problem(&problem)?;
     Ok(problem)
+}
+
+/// Checks and rewrites the text of a spec.
+#[cfg(test)]
+pub(crate) fn parse(text: &str) -> Result<Problem, Error> {
+    problem(&crate::problem::check(&crate::Spec::parse("spec.toml", text, "")?)?.design)
 }
 
 /// The design's cost and constraints on the sampled plant, whose added states cost nothing.
@@ -184,3 +191,6 @@ fn add_param(params: &mut Vec<Param>, param: Param) -> Vec<Entry> {
 fn param_of(elements: &[Entry]) -> Option<usize> {
     if let Some(Entry::Param { param, .. }) = elements.first() { Some(*param) } else { None }
 }
+
+#[cfg(test)]
+mod tests;

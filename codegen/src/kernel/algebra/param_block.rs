@@ -1,6 +1,5 @@
 //! A large matrix that is set at run time, read in loops. Written out, it would take a compiler minutes.
 
-use super::sparse::SparseRow;
 use crate::ir::{Array, Builder, Dims, Expr, Len};
 use crate::kernel::{At, Context, Rows, local_name};
 use crate::plan::{Affine, Value};
@@ -20,7 +19,7 @@ pub(in crate::kernel) struct ParamBlock {
 
 impl ParamBlock {
     /// For the parameter that feeds the most entries, if those are too many.
-    pub fn new(b: &mut Builder, cx: &Context, matrix: &[SparseRow], columns: usize) -> Option<Self> {
+    pub fn new(b: &mut Builder, cx: &Context, matrix: &[Vec<(usize, Value)>], columns: usize) -> Option<Self> {
         let entries =
             matrix.iter().enumerate().flat_map(|(i, row)| row.iter().map(move |(j, value)| (i * columns + j, value)));
         let mut by_param: BTreeMap<usize, Vec<(usize, Affine)>> = BTreeMap::new();

@@ -1,7 +1,7 @@
 //! What lasts from one sample to the next beside the warm start: the delayed signals on their way, and the estimate.
 
 use super::gate::Gate;
-use super::setters::Pending;
+
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, select, sum};
 use crate::kernel::{At, Context};
 use crate::plan::{Remembered, Value};
@@ -49,7 +49,7 @@ impl Memory {
     }
 
     /// Builds the function that moves time on by a step, whether or not the solve after it is valid.
-    pub fn remember(&self, b: &mut Builder, cx: &Context, pending: &Pending) -> FunctionId {
+    pub fn remember(&self, b: &mut Builder, cx: &Context, u_prev: &Array, bad_call: &Expr) -> FunctionId {
         let (own, controller) = (cx.plan.problem.own_states().len(), &cx.plan.problem.controller);
         let doc = "Takes in u_prev and d. Before the first solve, each has had its present value for ever.";
         let gate = Gate::new(b, cx, "d", &self.remembered.iter().map(|element| element.span).collect::<Vec<_>>());
@@ -59,7 +59,7 @@ impl Memory {
             for (k, &Remembered { param, index, default, .. }) in self.remembered.iter().enumerate() {
                 let (given, kept) = (element(b, cx, param, index, &cx.row(0)), self.kept.at(k));
                 let is_plausible = gate.admits(b, k, &given - default, &given - &kept);
-                b.when(!&is_plausible, |b| b.set(&pending.bad_call, true));
+                b.when(!&is_plausible, |b| b.set(bad_call, true));
                 let now = b.bind("d_now", select(is_plausible, given, &kept));
                 if controller.disturbances == Some(param) {
                     earlier_d.push(b.bind("d_before", select(&has_started, &kept, &now)));
@@ -69,7 +69,7 @@ impl Memory {
             let mut first = own;
             for line in controller.past.chunk_by(|a, b| a.source == b.source) {
                 let newest = match line[0].source {
-                    Source::Input(j) => pending.u_prev.at(j),
+                    Source::Input(j) => u_prev.at(j),
                     Source::Disturbance(j) => earlier_d[j].clone(),
                     Source::Offset(_) | Source::Unity => break,
                 };

@@ -84,7 +84,7 @@ fn with_memory(
     solve_from: impl FnOnce(&mut Builder, State),
 ) {
     let (own, memory) = (cx.plan.problem.own_states().len(), &pending.memory);
-    let remember = memory.remember(b, cx, pending);
+    let remember = memory.remember(b, cx, &pending.u_prev, &pending.bad_call);
     let solve = b.function("solve_from_present_state", "Returns the status.", |b| {
         steady_state::follow(b, cx, pending);
         solve_from(b, &|i| memory.state.at(i));

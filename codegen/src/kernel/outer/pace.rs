@@ -125,9 +125,10 @@ impl Sequence<'_> {
         let is_large = norm.gt(self.cx.number(SMALL_STEP) * self.input_size());
         let is_driven = is_large.and(defects.gt(self.cx.number(DRIVING_DEFECTS) * norm));
         let is_driven = b.bind("is_driven", is_driven);
-        b.when((!is_driven.equals(&pace.is_driven_by_defects)).and(self.damping_share.gt(0.0)), |b| {
-            b.set(&self.is_retuned, true)
-        });
+        b.when(
+            select(&is_driven, !&pace.is_driven_by_defects, &pace.is_driven_by_defects).and(self.damping_share.gt(0.0)),
+            |b| b.set(&self.is_retuned, true),
+        );
         b.set(&pace.is_driven_by_defects, is_driven);
         let [moves, changes, cross, thrust] = sums.map(|sum| b.bind("sum", sum.sum_of_lanes()));
         b.when(!moves.gt(&tiny).and((&moves + &changes).is_finite()), |b| b.set(&pace.has_secant, false));

@@ -1,4 +1,4 @@
-//! The loop of steps, and what is tried when rounding spoils it.
+//! The loop of Goldfarb and Idnani's method, and what is tried when rounding spoils it.
 
 use super::free::Free;
 use super::guess::{self, Guess};
@@ -10,6 +10,7 @@ use crate::ir::{Builder, Expr, FunctionId, select};
 use crate::kernel::Outcome;
 use crate::kernel::algebra::lane_loops::fill;
 use crate::kernel::constants::counts;
+use crate::kernel::judge::Bar;
 
 counts! {
     /// Refinements in a row that may fail to meet the active rows.
@@ -103,79 +104,132 @@ impl Strategy<'_> {
         });
     }
 
+    /// Step 1 of the paper chooses a violated row or stops, and step 2 raises its multiplier.
     fn iterate(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.steps.slots, self.steps.slots.rows, self.steps.slots.rows.cx);
-        let (plan, worst, enter) = (rows.plan, rows.worst_row(b), self.steps.enter(b));
-        let price = rows.pricing(b, "price", 0..plan.eager_rows(), &worst);
-        let price_far = (plan.eager < plan.lines.len())
-            .then(|| rows.pricing(b, "price_far", plan.eager_rows()..plan.rows(), &worst));
+        let (search, enter) = (Search::new(b, slots), self.steps.enter(b));
         let confirm = verdict::confirmation(b, slots);
         b.function("iterate", "Makes violated rows active until there is none. Returns the outcome.", |b| {
             let (repairs, excused) = (b.var("repairs", 0), b.var("excused", 0.0));
             let (close_rows, squared_start) = (verdict::CloseRows::new(b, rows), verdict::squared_start(b, cx));
             let most_passes = Expr::from(MOST_ENTRIES_PER_SLOT) * slots.capacity + MOST_REPAIRS;
             b.repeat_up_to(select(cx.may_stop(), most_passes, &cx.budget.most), |b| {
-                let violation = b.call_as("near_violation", price, &[]);
-                let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows, &squared_start));
-                let threshold = b.bind("most_violation", bar.rounded_primal());
-                let is_feasible = violation.le(&threshold);
-                b.break_if(!(&violation + &bar.size + &bar.magnitude).is_finite());
-                b.break_if(bar.is_hopeless(&rows.travel.sqrt()).and(slots.used.gt(0)));
-                if let Some(price_far) = price_far {
-                    b.when(&is_feasible, |b| {
-                        b.call(slots.response.catch_up, &[]);
-                        let far = b.call_as("far_violation", price_far, &[]);
-                        b.set(&violation, far);
-                    });
-                }
-                let residual = b.var("residual", 0.0);
-                let has_drifted =
-                    b.bind("has_drifted", (!State::Free.is(&rows.states.of(&worst))).and(!rows.skips_active()));
-                b.when(has_drifted.and(slots.far.gt(0)), |b| b.call(slots.response.catch_up, &[]));
-                b.when(is_feasible.or(&has_drifted).and(slots.used.gt(0)), |b| {
-                    let found = b.call_as("found", self.residuals, &[]);
-                    b.set(&residual, found);
-                });
-                let is_met = b.bind("is_met", is_feasible.and(residual.le(&threshold)));
-                b.when(is_met.and(cx.may_stop()).and(&self.steps.is_settled), |b| {
-                    let error = b.bind(
-                        "error",
-                        (&violation + &residual).max(&excused) + cx.epsilon() * &bar.magnitude + &rows.free_error,
-                    );
-                    let holds_states =
-                        slots.used.gt(0).and(cx.model.blocks.iter().any(|block| !cx.model.is_on_inputs(&block.forms)));
-                    bar.accept_if(b, (!holds_states).and(bar.is_negligible_error(&error)));
-                    let goes_on = close_rows.test(b, slots, &bar, &error);
-                    b.when(!goes_on, |b| {
-                        let outcome = b.call_as("outcome", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
-                        b.return_value(outcome);
-                    });
+                let found = self.search(b, &search, &squared_start);
+                b.when(found.is_met.and(cx.may_stop()).and(&self.steps.is_settled), |b| {
+                    self.conclude(b, &found, &excused, &close_rows, confirm);
                 });
                 b.when(cx.budget.is_spent(), |b| b.return_value(Outcome::OutOfBudget));
-                let repair = |b: &mut Builder| {
-                    b.add(&repairs, select(&is_met, 0, 1));
-                    cx.budget.spend_step(b);
-                    let is_sound = b.call_as("is_sound", self.settle, &[]);
-                    b.call(self.flush, &[]);
-                    self.end_excuses(b);
-                    b.break_if(repairs.gt(MOST_REPAIRS).or(!is_sound));
-                };
-                b.branch(is_feasible.or(has_drifted), repair, |b| {
-                    b.set(&self.is_constrained, true);
-                    let entry = b.call_as("entry", enter, std::slice::from_ref(&worst));
-                    b.call(self.flush, &[]);
-                    let is_blocked = b.bind("is_blocked", entry.equals(Entry::Blocked));
-                    b.break_if(entry.equals(Entry::Broken).or(is_blocked.and(!bar.excuses(&violation))));
-                    let excuse = |b: &mut Builder| {
-                        rows.states.set(b, &worst, State::Excused);
-                        b.set(&self.has_excused, true);
-                        b.raise(&excused, &violation);
-                    };
-                    b.branch(is_blocked, excuse, |b| self.end_excuses(b));
+                let take_in = |b: &mut Builder| {
+                    self.take_in(b, enter, &search.worst, &found, &excused);
                     b.set(&repairs, 0);
-                });
+                };
+                b.branch(&found.needs_no_row, |b| self.repair(b, &repairs, &found.is_met), take_in);
             });
             b.return_value(Outcome::Undecided);
         })
     }
+
+    /// Leaves the loop if the numbers are beyond hope.
+    fn search(&self, b: &mut Builder, search: &Search, squared_start: &Expr) -> Found<'_> {
+        let (slots, rows) = (self.steps.slots, self.steps.slots.rows);
+        let violation = b.call_as("near_violation", search.near, &[]);
+        let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows, squared_start));
+        let threshold = b.bind("most_violation", bar.rounded_primal());
+        let is_feasible = violation.le(&threshold);
+        b.break_if(!(&violation + &bar.size + &bar.magnitude).is_finite());
+        b.break_if(bar.is_hopeless(&rows.travel.sqrt()).and(slots.used.gt(0)));
+        if let Some(far) = search.far {
+            b.when(&is_feasible, |b| {
+                b.call(slots.response.catch_up, &[]);
+                let far = b.call_as("far_violation", far, &[]);
+                b.set(&violation, far);
+            });
+        }
+        let residual = b.var("residual", 0.0);
+        let is_active = !State::Free.is(&rows.states.of(&search.worst));
+        let has_drifted = b.bind("has_drifted", is_active.and(!rows.skips_active()));
+        b.when(has_drifted.and(slots.far.gt(0)), |b| b.call(slots.response.catch_up, &[]));
+        let needs_no_row = is_feasible.or(has_drifted);
+        b.when(needs_no_row.and(slots.used.gt(0)), |b| {
+            let found = b.call_as("found", self.residuals, &[]);
+            b.set(&residual, found);
+        });
+        let is_met = b.bind("is_met", is_feasible.and(residual.le(&threshold)));
+        Found { bar, violation, residual, is_met, needs_no_row }
+    }
+
+    /// Returns from the function, unless a nudge of the rows that are too close to call has given it more to do.
+    fn conclude(
+        &self,
+        b: &mut Builder,
+        found: &Found,
+        excused: &Expr,
+        close_rows: &verdict::CloseRows,
+        confirm: FunctionId,
+    ) {
+        let (slots, cx, bar) = (self.steps.slots, self.steps.slots.rows.cx, &found.bar);
+        let missed = (&found.violation + &found.residual).max(excused);
+        let error = b.bind("error", missed + cx.epsilon() * &bar.magnitude + &slots.rows.free_error);
+        let holds_states =
+            slots.used.gt(0).and(cx.model.blocks.iter().any(|block| !cx.model.is_on_inputs(&block.forms)));
+        bar.accept_if(b, (!holds_states).and(bar.is_negligible_error(&error)));
+        let goes_on = close_rows.test(b, slots, bar, &error);
+        b.when(!goes_on, |b| {
+            let outcome = b.call_as("outcome", confirm, &[error, bar.size.clone(), bar.magnitude.clone()]);
+            b.return_value(outcome);
+        });
+    }
+
+    /// Meets the active rows again, which rounding has let drift.
+    fn repair(&self, b: &mut Builder, repairs: &Expr, is_met: &Expr) {
+        b.add(repairs, select(is_met, 0, 1));
+        self.steps.slots.rows.cx.budget.spend_step(b);
+        let is_sound = b.call_as("is_sound", self.settle, &[]);
+        b.call(self.flush, &[]);
+        self.end_excuses(b);
+        b.break_if(repairs.gt(MOST_REPAIRS).or(!is_sound));
+    }
+
+    /// Makes a row active, or excuses it if only rounding keeps it from being met.
+    fn take_in(&self, b: &mut Builder, enter: FunctionId, row: &Expr, found: &Found, excused: &Expr) {
+        b.set(&self.is_constrained, true);
+        let entry = b.call_as("entry", enter, std::slice::from_ref(row));
+        b.call(self.flush, &[]);
+        let is_blocked = b.bind("is_blocked", entry.equals(Entry::Blocked));
+        b.break_if(entry.equals(Entry::Broken).or(is_blocked.and(!found.bar.excuses(&found.violation))));
+        let excuse = |b: &mut Builder| {
+            self.steps.slots.rows.states.set(b, row, State::Excused);
+            b.set(&self.has_excused, true);
+            b.raise(excused, &found.violation);
+        };
+        b.branch(is_blocked, excuse, |b| self.end_excuses(b));
+    }
+}
+
+/// The functions that return the largest violation, among the rows that are kept up to date and among the others.
+struct Search {
+    near: FunctionId,
+    far: Option<FunctionId>,
+    worst: Expr,
+}
+
+impl Search {
+    fn new(b: &mut Builder, Slots { rows, .. }: &Slots) -> Self {
+        let (plan, worst) = (rows.plan, rows.worst_row(b));
+        let near = rows.pricing(b, "price", 0..plan.eager_rows(), &worst);
+        let far = (plan.eager < plan.lines.len())
+            .then(|| rows.pricing(b, "price_far", plan.eager_rows()..plan.rows(), &worst));
+        Self { near, far, worst }
+    }
+}
+
+/// What a search has found, in scaled units.
+struct Found<'a> {
+    bar: Bar<'a>,
+    /// Of any row, and of the active ones.
+    violation: Expr,
+    residual: Expr,
+    is_met: Expr,
+    /// Whether only active rows are amiss, if any.
+    needs_no_row: Expr,
 }

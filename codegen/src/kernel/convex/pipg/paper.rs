@@ -6,7 +6,7 @@ use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Outcome;
 use crate::kernel::judge::Judge;
 use crate::kernel::{Algorithm, Context, Trajectory};
-use crate::plan::{PaperBounds, Splitting, Steps};
+use crate::plan::{PaperBounds, Splitting, StepSizes};
 use crate::problem::{Average, MethodChoice, Unroll};
 
 struct Paper<'a> {
@@ -24,7 +24,7 @@ pub(in crate::kernel) fn build(
     cx: &Context,
     judge: &Judge,
     splitting: &Splitting,
-    steps: &Steps,
+    steps: &StepSizes,
     bounds: &PaperBounds,
 ) -> Algorithm {
     let options = &cx.plan.problem.options;

@@ -9,7 +9,7 @@ use crate::kernel::Outcome;
 use crate::kernel::constants::numbers;
 use crate::kernel::judge::{Bar, Judge};
 use crate::kernel::{Algorithm, At, Context, Rows, Trajectory};
-use crate::plan::{Splitting, Steps};
+use crate::plan::{Splitting, StepSizes};
 use crate::problem::Unroll;
 
 numbers! {
@@ -54,7 +54,7 @@ pub(in crate::kernel) fn build(
     cx: &Context,
     judge: &Judge,
     splitting: &Splitting,
-    steps: &Steps,
+    steps: &StepSizes,
 ) -> Algorithm {
     let pipg = Pipg::new(b, cx, splitting, steps);
     let method = Restarted {

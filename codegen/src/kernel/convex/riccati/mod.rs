@@ -39,6 +39,12 @@ numbers! {
     FIRST_PENALTY = 30.0;
     /// The most penalty that a cut solve hands on to one from another state.
     MOST_PENALTY_KEPT = 1e3;
+    /// The most stiffness that the factor by rotations can take.
+    MOST_STIFFNESS = 1e22, 1e14;
+    /// The share of the damping in a Newton step: all but gone, and still enough to calm rounding in a free direction.
+    LEAST_DAMPING = 1e-5, 3e-3;
+    /// The growth of the penalty from round to round.
+    PENALTY_GROWTH = 10.0;
 }
 
 counts! {

@@ -2,17 +2,15 @@
 //! As in QPALM (Hermans, Themelis and Patrinos, 2022), semismooth Newton steps with a line search solve each round, and
 //! each round stiffens the penalty.
 
-use super::newton::{MOST_STIFFNESS, Newton};
+use super::newton::Newton;
 use super::search::LineSearch;
 use super::step::NewtonStep;
-use super::{FIRST_PENALTY, Progress, certificate};
+use super::{FIRST_PENALTY, MOST_STIFFNESS, PENALTY_GROWTH, Progress, certificate};
 use crate::ir::{Builder, FunctionId, Type, select};
 use crate::kernel::Outcome;
 use crate::kernel::constants::{counts, numbers};
 
 numbers! {
-    /// The growth of the penalty from round to round.
-    pub(super) PENALTY_GROWTH = 10.0;
     /// The share of the damping that is kept from round to round.
     DAMPING_FALL = 0.3;
     /// The share of the damping that is kept once the constraints are met, when only it holds the plan back from a nearly equal price.

@@ -1,8 +1,8 @@
 //! Finds out whether rounding could have moved u_0, by shaking the problem as rounding does and solving again.
 
-use super::newton::{LEAST_DAMPING, MOST_STIFFNESS};
 use super::step::NewtonStep;
 use super::{FIRST_PENALTY, Placed, Riccati};
+use super::{LEAST_DAMPING, MOST_STIFFNESS};
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, dot, select};
 use crate::kernel::Outcome;
 use crate::kernel::algebra::sparse::SparseRow;

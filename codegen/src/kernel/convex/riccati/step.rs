@@ -65,7 +65,7 @@ impl<'a> NewtonStep<'a> {
         let factor = b.function("renew_factor", "Factors the rows up to the last one that changed.", |b| {
             let [stiffness, damping] = ["stiffness", "damping"].map(|name| b.parameter(name, Type::Real));
             let by_rotations = |b: &mut Builder| {
-                holds_factor.iter().for_each(|holds| b.when(holds.gt(0), |b| b.return_early()));
+                holds_factor.iter().for_each(|holds| b.when(holds, |b| b.return_early()));
                 b.when(!curved.entries.is_empty(), |b| b.call(assemble, &[0.0.into()]));
                 b.call(rotate, std::slice::from_ref(&damping));
                 b.set(&method.has_factor, false);
@@ -164,7 +164,7 @@ impl<'a> NewtonStep<'a> {
 
     /// Promises that the stiffnesses stay as they were last factored, or ends that promise.
     pub fn hold_factor(&self, b: &mut Builder, holds: bool) {
-        self.holds_factor.iter().for_each(|flag| b.set(flag, i32::from(holds)));
+        self.holds_factor.iter().for_each(|flag| b.set(flag, holds));
     }
 }
 
