@@ -3,9 +3,10 @@
  *
  * The controller `keep_out`. Method: riccati (Newton steps, each solved by a Riccati sweep).
  *
- * In order: helpers for the compiler and the processor; constants and tables; the algorithm, with each function after
- * those that it calls; and the calls of keep_out.h. In code, `s` is the solver's memory, whose fields that
- * header describes. A loop in steps of LANES runs along the horizon, with a row in each lane.
+ * In order: helpers for the compiler and the processor; constants; the algorithm, with each function after
+ * those that it calls; the calls of keep_out.h; and the tables' numbers. In code, `s` is the solver's memory, whose
+ * fields that header describes, and `v` holds what the parts of a long function hand on.
+ * A loop in steps of LANES runs along the horizon, with a row in each lane.
  *
  * Row t of the horizon holds z_t = (u_t, x_{t+1}), and all rows together are the plan. A defect is by how much a plan
  * misses the dynamics, and y are the constraints' multipliers. A signal's scaled unit is the root of how far a unit
@@ -291,11 +292,34 @@ HELPER real v_largest(lanes a) { real most = a[0]; int i; for (i = 1; i < LANES;
 HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #endif
 
-#define SOLVED 0
-#define MAX_ITERATIONS 1
-#define INFEASIBLE 2
-#define INVALID_INPUT 3
-#define NUMERICAL_ERROR 4
+/* How a method ended. */
+enum outcome {
+    /* The judge has accepted its plan. */
+    OUTCOME_OPTIMAL,
+    /* It can go on from here in the next solve. */
+    OUTCOME_OUT_OF_BUDGET,
+    /* It has a proof that the hard constraints conflict. */
+    OUTCOME_INFEASIBLE,
+    /* Another round, or another method, has to go on. */
+    OUTCOME_UNDECIDED,
+    /* An overflow, or rounding too coarse for the answer. */
+    OUTCOME_INACCURATE
+};
+
+/* What a solve returns, with the numbers that the API gives them. */
+enum status {
+    /* The plan is the optimum. */
+    STATUS_SOLVED,
+    /* The budget ran out. */
+    STATUS_MAX_ITERATIONS,
+    /* The hard constraints cannot be met. */
+    STATUS_INFEASIBLE,
+    /* Something that the caller gave cannot be used. */
+    STATUS_INVALID_INPUT,
+    /* An overflow, or rounding too coarse for the answer. */
+    STATUS_NUMERICAL_ERROR
+};
+
 /* The multiplier of the generator of pseudo-random signs. */
 #define SIGN_MULTIPLIER 75
 /* The modulus of the generator of pseudo-random signs. Its product with SIGN_MULTIPLIER stays within 31
@@ -310,8 +334,6 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #define MOST_NEWTON_STEPS 14
 /* Newton's steps give up at this many that do not beat their best residual. */
 #define MOST_SETBACKS 2
-/* No status: another method or another round has to go on. */
-#define UNDECIDED 5
 /* Lengths that one line search tries. */
 #define MOST_TRIALS 24
 /* Rounds that leave the penalty and the damping as they were, before a solve is taken to have stalled. */
@@ -466,77 +488,59 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 /* A jump of x0 by this many of the inputs' ranges, in scaled units, leaves the last plan worse than none. */
 #define WILD_JUMP 1000.0
 
+/* The tables, whose numbers are at the end of this file. */
+#ifdef __cplusplus
+#define TABLE extern const
+namespace {
+#else
+#define TABLE static const
+#endif
+#ifdef _MSC_VER
+#pragma warning(disable : 4132) /* a constant is declared before it is given its value */
+#endif
 /* Takes each input and state to scaled units, in which a unit force moves it by about 1. */
-static const real TO_SCALED[6] = {
-    1.090359697288456, 0.7710007358851784, 1.7347528862751698, 1.226655529568108, 1.7579841642256986,
-        1.2430825237425567
-};
-
+TABLE real TO_SCALED[6];
 /* `normal` until it is set. */
-static const real DEFAULT_NORMAL[25][2] = {
-    {-0.9980161563, 0.06295833377},
-    {-0.9920724964, 0.1256668685},
-    {-0.982192603, 0.1878767965},
-    {-0.9684156763, 0.249341288},
-    {-0.9507963789, 0.3098164712},
-    {-0.9294046187, 0.3690623995},
-    {-0.9043252715, 0.4268440036},
-    {-0.8756578442, 0.4829320241},
-    {-0.8435160803, 0.5371039213},
-    {-0.8080275083, 0.5891447579},
-    {-0.7693329357, 0.6388480524},
-    {-0.7275858905, 0.6860165974},
-    {-0.6829520119, 0.7304632431},
-    {-0.6356083932, 0.7720116389},
-    {-0.585742879, 0.8104969338},
-    {-0.5335533202, 0.8457664302},
-    {-0.4792467886, 0.8776801898},
-    {-0.4230387555, 0.9061115888},
-    {-0.3651522369, 0.9309478202},
-    {-0.3058169084, 0.9520903416},
-    {-0.2452681939, 0.9694552661},
-    {-0.1837463319, 0.9829736952},
-    {-0.1214954219, 0.9925919919},
-    {-0.05876245609, 0.9982719939},
-    {0.004203660825, 0.9999911646},
-};
-
+TABLE real DEFAULT_NORMAL[25][2];
 /* For each row of the horizon. Equal tables share the name of the first. */
-static const real VX_VY_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED = {
-    0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125,
-        0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.25, 0.25
-};
-
+TABLE real VX_VY_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED;
 /* For each row of the horizon. Equal tables share the name of the first. */
-static const real VX_VY_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED = {
-    8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0,
-        8.0, 4.0, 4.0
-};
-
+TABLE real VX_VY_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED;
 /* For each row of the horizon. Equal tables share the name of the first. */
-static const real U_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED = {
-    0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
-        1.0, 1.0, 1.0
-};
-
+TABLE real U_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED;
 /* For each row of the horizon. Equal tables share the name of the first. */
-static const real U_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED = {
-    2.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
-        1.0, 1.0, 1.0
-};
-
+TABLE real U_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED;
 /* A typical size of each input's moves. */
-static const real INPUT_SCALES[2] = {
-    0.2, 0.2
-};
+TABLE real INPUT_SCALES[2];
+#ifdef __cplusplus
+}
+#endif
+
+/* The sum of `pipg_iterations` and `newton_steps`. */
+static integer info_iterations(const work *s)
+{
+    return s->pipg_iterations + s->newton_steps;
+}
+
+/* Iterations of the projected gradient method. */
+static integer info_pipg_iterations(const work *s)
+{
+    return s->pipg_iterations;
+}
+
+/* Steps that solve a linear system. */
+static integer info_newton_steps(const work *s)
+{
+    return s->newton_steps;
+}
 
 /* Gives the parameters their defaults. */
 static void init(work *s)
 {
     integer t;
-    for (t = 0; t < 25; t += 1) {
+    for (t = 0; t < 25; t++) {
         integer i;
-        for (i = 0; i < 2; i += 1) {
+        for (i = 0; i < 2; i++) {
             s->param_normal[i][t] = DEFAULT_NORMAL[t][i];
         }
     }
@@ -545,11 +549,11 @@ static void init(work *s)
     s->new_matrices = 1;
 }
 
-/* Sets `x_ref`. */
+/* The state to track, for every row. */
 static void set_x_ref(work *s, const real *value)
 {
     integer i;
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->x_ref[i][t], v_splat(value[i]));
@@ -558,25 +562,25 @@ static void set_x_ref(work *s, const real *value)
     s->new_references = 1;
 }
 
-/* Sets `x_ref` in one row. */
-static void set_x_ref_at(work *s, integer stage, const real *value)
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_x_ref_at(work *s, integer row, const real *value)
 {
     integer i;
-    if (stage < 0 || 25 <= stage) {
+    if (row < 0 || row >= 25) {
         s->bad_call = 1;
         return;
     }
-    for (i = 0; i < 4; i += 1) {
-        s->x_ref[i][stage] = value[i];
+    for (i = 0; i < 4; i++) {
+        s->x_ref[i][row] = value[i];
     }
     s->new_references = 1;
 }
 
-/* Sets `u_ref`. */
+/* The input to track, for every row. */
 static void set_u_ref(work *s, const real *value)
 {
     integer i;
-    for (i = 0; i < 2; i += 1) {
+    for (i = 0; i < 2; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->u_ref[i][t], v_splat(value[i]));
@@ -585,25 +589,25 @@ static void set_u_ref(work *s, const real *value)
     s->new_references = 1;
 }
 
-/* Sets `u_ref` in one row. */
-static void set_u_ref_at(work *s, integer stage, const real *value)
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_u_ref_at(work *s, integer row, const real *value)
 {
     integer i;
-    if (stage < 0 || 25 <= stage) {
+    if (row < 0 || row >= 25) {
         s->bad_call = 1;
         return;
     }
-    for (i = 0; i < 2; i += 1) {
-        s->u_ref[i][stage] = value[i];
+    for (i = 0; i < 2; i++) {
+        s->u_ref[i][row] = value[i];
     }
     s->new_references = 1;
 }
 
-/* Sets `normal`. */
+/* The parameter `normal`, for every row. */
 static void set_normal(work *s, const real *value)
 {
     integer i;
-    for (i = 0; i < 2; i += 1) {
+    for (i = 0; i < 2; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->param_normal[i][t], v_splat(value[i]));
@@ -612,16 +616,16 @@ static void set_normal(work *s, const real *value)
     s->new_params = 1;
 }
 
-/* Sets `normal` in one row. */
-static void set_normal_at(work *s, integer stage, const real *value)
+/* The parameter `normal`, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_normal_at(work *s, integer row, const real *value)
 {
     integer i;
-    if (stage < 0 || 25 <= stage) {
+    if (row < 0 || row >= 25) {
         s->bad_call = 1;
         return;
     }
-    for (i = 0; i < 2; i += 1) {
-        s->param_normal[i][stage] = value[i];
+    for (i = 0; i < 2; i++) {
+        s->param_normal[i][row] = value[i];
     }
     s->new_params = 1;
 }
@@ -638,13 +642,13 @@ static real random_sign(work *s)
     integer product;
     product = SIGN_MULTIPLIER * s->seed;
     s->seed = product - SIGN_MODULUS * (product / SIGN_MODULUS);
-    return SIGN_MODULUS / 2 < s->seed ? 1.0 : -1.0;
+    return s->seed > SIGN_MODULUS / 2 ? 1.0 : -1.0;
 }
 
 /* Drops a factor that new matrices have outdated. */
 static void drop_stale_factor(work *s)
 {
-    if (0 < s->new_matrices) {
+    if (s->new_matrices) {
         s->has_factor = 0;
     }
 }
@@ -653,19 +657,19 @@ static void drop_stale_factor(work *s)
 static void clear_plan(work *s)
 {
     integer i;
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_splat(0.0));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->multipliers[i][t], v_splat(0.0));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->changes[i][t], v_splat(0.0));
@@ -687,7 +691,7 @@ static OUT_OF_LINE void measure_plan(work *s)
         integer i;
         most_ax = v_max(most_ax, v_select(v_below(25 - t), v_abs(v_load(&s->plan[0][PAD + t])), v_splat(0.0)));
         most_ay = v_max(most_ay, v_select(v_below(25 - t), v_abs(v_load(&s->plan[1][PAD + t])), v_splat(0.0)));
-        for (i = 0; i < 6; i += 1) {
+        for (i = 0; i < 6; i++) {
             most = v_max(most, v_select(v_below(25 - t), v_abs(v_load(&s->plan[i][PAD
                 + t])) * TO_SCALED[i], v_splat(0.0)));
         }
@@ -699,7 +703,7 @@ static OUT_OF_LINE void measure_plan(work *s)
     size_ay = TO_SCALED_AY * largest_ay;
     s->input_size = r_min(r_max(r_min(size_ax, size_ay), IDLE_SHARE * r_max(size_ax, size_ay)), LEAST_RANGE);
     s->magnitude = v_largest(most);
-    s->threshold = r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
+    s->threshold = r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
         r_min(ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE));
 }
 
@@ -744,10 +748,10 @@ static OUT_OF_LINE integer assemble(work *s, real share_of_intervals)
 static OUT_OF_LINE void rotate_in(work *s)
 {
     integer k;
-    for (k = 5; k >= 0; k -= 1) {
+    for (k = 5; k >= 0; k--) {
         real entry;
         entry = s->incoming[k];
-        if (TINY < r_abs(entry)) {
+        if (r_abs(entry) > TINY) {
             integer j;
             real diagonal, inverse, cosine, sine;
             diagonal = s->triangle[k][k];
@@ -762,7 +766,7 @@ static OUT_OF_LINE void rotate_in(work *s)
                 v_store(&s->incoming[j], v_select(v_below(k - j), cosine * fresh - sine * kept, v_splat(0.0)));
             }
         }
-        if (r_abs(entry) <= TINY && 0.0 < r_abs(entry)) {
+        if (r_abs(entry) <= TINY && r_abs(entry) > 0.0) {
             s->incoming[k] = 0.0;
         }
     }
@@ -772,10 +776,10 @@ static OUT_OF_LINE void rotate_in(work *s)
 static void take_root(work *s)
 {
     integer k, j;
-    for (k = 0; k < 6; k += 1) {
+    for (k = 0; k < 6; k++) {
         s->incoming[k] = SINGULAR * s->triangle[k][k];
     }
-    for (k = 5; k >= 0; k -= 1) {
+    for (k = 5; k >= 0; k--) {
         integer i;
         real pivot, scale;
         pivot = s->triangle[k][k];
@@ -783,12 +787,12 @@ static void take_root(work *s)
         for (j = 0; j < k + 1; j += LANES) {
             v_store(&s->triangle[k][j], scale * v_load(&s->triangle[k][j]));
         }
-        for (i = 0; i < k; i += 1) {
+        for (i = 0; i < k; i++) {
             real factor;
             factor = s->triangle[k][i];
-            if (0.0 < r_abs(factor)) {
-                for (j = 0; j < i + 1; j += 1) {
-                    s->triangle[i][j] = s->triangle[i][j] - factor * s->triangle[k][j];
+            if (r_abs(factor) > 0.0) {
+                for (j = 0; j < i + 1; j++) {
+                    s->triangle[i][j] -= factor * s->triangle[k][j];
                     SHORT_LOOP;
                 }
             }
@@ -805,10 +809,10 @@ static void factor_by_rotations(work *s, real damping)
 {
     integer t;
     (void)damping;
-    for (t = 25; t >= 0; t -= 1) {
+    for (t = 25; t >= 0; t--) {
         integer i;
         if (t < 25) {
-            for (i = 0; i < 4; i += 1) {
+            for (i = 0; i < 4; i++) {
                 s->carried[i][0] = s->triangle[i][0];
                 s->carried[i][1] = s->triangle[i][1];
                 s->carried[i][2] = s->triangle[i][2] + 0.5 * s->triangle[i][0];
@@ -817,35 +821,35 @@ static void factor_by_rotations(work *s, real damping)
                 s->carried[i][5] = 0.125 * s->triangle[i][1] + 0.5 * s->triangle[i][3];
             }
         }
-        for (i = 0; i < 6; i += 1) {
+        for (i = 0; i < 6; i++) {
             integer j;
             for (j = 0; j < 6; j += LANES) {
                 v_store(&s->triangle[i][j], v_splat(0.0));
             }
         }
         if (t < 25) {
-            s->triangle[4][4] = s->triangle[4][4] + (1.0 + s->hessian_terms[0][t]);
-            s->triangle[5][4] = s->triangle[5][4] + s->hessian_terms[1][t];
-            s->triangle[5][5] = s->triangle[5][5] + (0.5 + s->hessian_terms[2][t]);
+            s->triangle[4][4] += 1.0 + s->hessian_terms[0][t];
+            s->triangle[5][4] += s->hessian_terms[1][t];
+            s->triangle[5][5] += 0.5 + s->hessian_terms[2][t];
         }
         if (t < 25) {
-            if (0 < t) {
-                s->triangle[0][0] = s->triangle[0][0] + 1.0;
-                s->triangle[1][1] = s->triangle[1][1] + 0.5;
-                s->triangle[2][2] = s->triangle[2][2] + (1.0 + s->hessian_terms[6][t - 1]);
-                s->triangle[3][2] = s->triangle[3][2] + s->hessian_terms[7][t - 1];
-                s->triangle[3][3] = s->triangle[3][3] + (0.5 + s->hessian_terms[8][t - 1]);
+            if (t > 0) {
+                s->triangle[0][0] += 1.0;
+                s->triangle[1][1] += 0.5;
+                s->triangle[2][2] += 1.0 + s->hessian_terms[6][t - 1];
+                s->triangle[3][2] += s->hessian_terms[7][t - 1];
+                s->triangle[3][3] += 0.5 + s->hessian_terms[8][t - 1];
             }
         } else {
-            s->triangle[0][0] = s->triangle[0][0] + 1.0;
-            s->triangle[1][1] = s->triangle[1][1] + 0.5;
-            s->triangle[2][2] = s->triangle[2][2] + (1.0 + s->hessian_terms[6][24]);
-            s->triangle[3][2] = s->triangle[3][2] + s->hessian_terms[7][24];
-            s->triangle[3][3] = s->triangle[3][3] + (0.5 + s->hessian_terms[8][24]);
+            s->triangle[0][0] += 1.0;
+            s->triangle[1][1] += 0.5;
+            s->triangle[2][2] += 1.0 + s->hessian_terms[6][24];
+            s->triangle[3][2] += s->hessian_terms[7][24];
+            s->triangle[3][3] += 0.5 + s->hessian_terms[8][24];
         }
         take_root(s);
-        if (0 < t) {
-            if (0.0 < s->stiffnesses[0][t - 1]) {
+        if (t > 0) {
+            if (s->stiffnesses[0][t - 1] > 0.0) {
                 real root;
                 root = r_sqrt(s->stiffnesses[0][t - 1]);
                 s->incoming[0] = s->param_normal[0][t - 1] * root;
@@ -855,14 +859,14 @@ static void factor_by_rotations(work *s, real damping)
         }
         if (t < 25) {
             integer input;
-            for (i = 0; i < 4; i += 1) {
+            for (i = 0; i < 4; i++) {
                 integer j;
-                for (j = 0; j < 6; j += 1) {
+                for (j = 0; j < 6; j++) {
                     s->incoming[j] = s->carried[i][j];
                 }
                 rotate_in(s);
             }
-            for (input = 0; input < 2; input += 1) {
+            for (input = 0; input < 2; input++) {
                 integer row, j;
                 real inverse_pivot, scale;
                 row = input + 4;
@@ -870,7 +874,7 @@ static void factor_by_rotations(work *s, real damping)
                     LEAST_PIVOT * (TO_SCALED[input] * TO_SCALED[input]) + TINY);
                 s->inverse_pivots[t][input] = inverse_pivot;
                 scale = inverse_pivot * s->triangle[row][row];
-                for (j = 0; j < row; j += 1) {
+                for (j = 0; j < row; j++) {
                     s->gains[2 * t + input][j] = scale * s->triangle[row][j];
                     SHORT_LOOP;
                 }
@@ -884,7 +888,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
 {
     integer t;
     (void)damping;
-    if (24 <= changed) {
+    if (changed >= 24) {
         s->cost_to_go[24][0] = 1.0 + s->hessian_terms[3][24];
         s->cost_to_go[24][1] = s->hessian_terms[4][24];
         s->cost_to_go[24][2] = 0.5 + s->hessian_terms[5][24];
@@ -896,7 +900,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         s->cost_to_go[24][8] = s->hessian_terms[7][24];
         s->cost_to_go[24][9] = 0.5 + s->hessian_terms[8][24];
     }
-    for (t = i_min(changed + 1, 24); t >= 0; t -= 1) {
+    for (t = i_min(changed + 1, 24); t >= 0; t--) {
         real p_px_px, p_py_px, p_py_py, p_vx_px, p_vx_py, p_vx_vx, p_vy_px, p_vy_py, p_vy_vx, p_vy_vy, pf_vx_px,
             pf_vx_py, pf_vx_vx, pf_vy_px, pf_vy_py, pf_vy_vx, pf_vy_vy, pf_ax_px, pf_ax_py, pf_ax_vx, pf_ax_vy,
             pf_ay_px, pf_ay_py, pf_ay_vx, pf_ay_vy, diagonal_ax, diagonal_ay, h_ay_vx, h_ay_vy, h_ay_ax,
@@ -912,6 +916,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         p_vy_py = s->cost_to_go[t][7];
         p_vy_vx = s->cost_to_go[t][8];
         p_vy_vy = s->cost_to_go[t][9];
+        /* products */
         pf_vx_px = p_vx_px + 0.5 * p_px_px;
         pf_vx_py = p_vx_py + 0.5 * p_py_px;
         pf_vx_vx = p_vx_vx + 0.5 * p_vx_px;
@@ -929,6 +934,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         pf_ay_vy = 0.125 * p_vy_py + 0.5 * p_vy_vy;
         diagonal_ax = 1.0 + s->hessian_terms[0][t] + 0.125 * pf_ax_px + 0.5 * pf_ax_vx;
         diagonal_ay = 0.5 + s->hessian_terms[2][t] + 0.125 * pf_ay_py + 0.5 * pf_ay_vy;
+        /* elimination */
         h_ay_vx = pf_ay_vx + 0.5 * pf_ay_px;
         h_ay_vy = pf_ay_vy + 0.5 * pf_ay_py;
         h_ay_ax = s->hessian_terms[1][t] + 0.125 * pf_ay_px + 0.5 * pf_ay_vx;
@@ -960,7 +966,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         s->gains[2 * t + 1][3] = gain_ay_vy;
         s->gains[2 * t + 1][4] = gain_ay_ax;
         s->inverse_pivots[t][1] = inverse_ay;
-        if (0 < t) {
+        if (t > 0) {
             s->cost_to_go[t - 1][0] = 1.0 + s->hessian_terms[3][t - 1] + (p_px_px - gain_ay_px * pf_ay_px
                 - gain_ax_px * h_ax_px);
             s->cost_to_go[t - 1][1] = s->hessian_terms[4][t - 1] + (p_py_px - gain_ay_py * pf_ay_px
@@ -991,14 +997,14 @@ static real sweep_backward(work *s)
     slope_py = 0.0;
     slope_vx = 0.0;
     slope_vy = 0.0;
-    for (t = 24; t >= 0; t -= 1) {
+    for (t = 24; t >= 0; t--) {
         real own_px, own_py, own_vx, own_vy, next_px, next_py, next_vx, next_vy, force_ay, force_ax,
             feedforward_ax, feedforward_ay;
         own_px = s->step[2][PAD + t];
         own_py = s->step[3][PAD + t];
         own_vx = s->step[4][PAD + t];
         own_vy = s->step[5][PAD + t];
-        if (0 < s->has_defects) {
+        if (s->has_defects) {
             real p_px_px, p_py_px, p_py_py, p_vx_px, p_vx_py, p_vx_vx, p_vy_px, p_vy_py, p_vy_vx, p_vy_vy,
                 defect_px, defect_py, defect_vx, defect_vy;
             p_px_px = s->cost_to_go[t][0];
@@ -1015,14 +1021,10 @@ static real sweep_backward(work *s)
             defect_py = s->defect[1][t];
             defect_vx = s->defect[2][t];
             defect_vy = s->defect[3][t];
-            own_px = own_px + (p_px_px * defect_px + p_py_px * defect_py + p_vx_px * defect_vx
-                + p_vy_px * defect_vy);
-            own_py = own_py + (p_py_px * defect_px + p_py_py * defect_py + p_vx_py * defect_vx
-                + p_vy_py * defect_vy);
-            own_vx = own_vx + (p_vx_px * defect_px + p_vx_py * defect_py + p_vx_vx * defect_vx
-                + p_vy_vx * defect_vy);
-            own_vy = own_vy + (p_vy_px * defect_px + p_vy_py * defect_py + p_vy_vx * defect_vx
-                + p_vy_vy * defect_vy);
+            own_px += p_px_px * defect_px + p_py_px * defect_py + p_vx_px * defect_vx + p_vy_px * defect_vy;
+            own_py += p_py_px * defect_px + p_py_py * defect_py + p_vx_py * defect_vx + p_vy_py * defect_vy;
+            own_vx += p_vx_px * defect_px + p_vx_py * defect_py + p_vx_vx * defect_vx + p_vy_vx * defect_vy;
+            own_vy += p_vy_px * defect_px + p_vy_py * defect_py + p_vy_vx * defect_vx + p_vy_vy * defect_vy;
         }
         next_px = own_px + slope_px;
         next_py = own_py + slope_py;
@@ -1034,7 +1036,7 @@ static real sweep_backward(work *s)
         feedforward_ay = -(force_ay * s->inverse_pivots[t][1]);
         s->step[0][PAD + t] = feedforward_ax;
         s->step[1][PAD + t] = feedforward_ay;
-        decrement = decrement - (feedforward_ax * force_ax + feedforward_ay * force_ay);
+        decrement -= feedforward_ax * force_ax + feedforward_ay * force_ay;
         slope_px = next_px - s->gains[2 * t + 1][0] * force_ay - s->gains[2 * t][0] * force_ax;
         slope_py = next_py - s->gains[2 * t + 1][1] * force_ay - s->gains[2 * t][1] * force_ax;
         slope_vx = next_vx + 0.5 * next_px - s->gains[2 * t + 1][2] * force_ay - s->gains[2 * t][2] * force_ax;
@@ -1052,7 +1054,7 @@ static void sweep_forward(work *s)
     state_py = 0.0;
     state_vx = 0.0;
     state_vy = 0.0;
-    for (t = 0; t < 25; t += 1) {
+    for (t = 0; t < 25; t++) {
         real now_px, now_py, now_vx, now_vy, input_ax, input_ay;
         now_px = state_px;
         now_py = state_py;
@@ -1138,6 +1140,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
             gap_vx_vy_ball1, rounding, miss, rho, normal0_0, normal1_0, normal1_1, rest, stiffness0_0,
             stiffness1_0, stiffness1_1, gap_u_ball0, gap_u_ball1;
         mask is_active, holds_px_py_halfspace, holds_vx_vy_ball, holds_u_ball;
+        /* px_py_halfspace */
         room_below = 2.0 - v_load(&s->constrained[0][t]);
         moved = v_load(&s->remainders[0][t]) + length * v_load(&s->changes[0][t]);
         multiplier = v_load(&s->multipliers[0][t]);
@@ -1148,7 +1151,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
         firmness = v_load(&s->px_py_halfspace_firmness[0][t]) * stiffness;
         is_active = v_less(v_splat(0.0), v_abs(excess));
         holds_px_py_halfspace = v_below(25 - t);
-        total = total + v_select(holds_px_py_halfspace,
+        total += v_select(holds_px_py_halfspace,
             v_load(&s->px_py_halfspace_firmness[0][t]) * (gap_px_py_halfspace * gap_px_py_halfspace),
             v_splat(0.0));
         most_on_states = v_max(most_on_states, v_select(holds_px_py_halfspace,
@@ -1158,6 +1161,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
             + firmness * gap_px_py_halfspace, v_splat(0.0)), v_splat(0.0)));
         v_store(&s->stiffnesses[0][t], v_select(holds_px_py_halfspace, v_select(is_active, firmness, v_splat(0.0)),
             v_splat(0.0)));
+        /* vx_vy_ball */
         moved0 = v_load(&s->constrained[1][t]) + length * v_load(&s->changes[1][t]);
         moved1 = v_load(&s->constrained[2][t]) + length * v_load(&s->changes[2][t]);
         multiplier0 = v_load(&s->multipliers[1][t]);
@@ -1211,7 +1215,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
             stiffness1_1 = rho * solved1_2;
         }
         holds_vx_vy_ball = v_below(25 - t);
-        total = total + v_select(holds_vx_vy_ball, v_load(&VX_VY_BALL_FIRMNESS[t]) * (miss * miss), v_splat(0.0));
+        total += v_select(holds_vx_vy_ball, v_load(&VX_VY_BALL_FIRMNESS[t]) * (miss * miss), v_splat(0.0));
         most_on_states = v_max(most_on_states, v_select(holds_vx_vy_ball,
             v_load(&VX_VY_BALL_GIVE[t]) * v_load(&s->multipliers[1][t]) * v_load(&s->multipliers[1][t]),
             v_splat(0.0)));
@@ -1225,6 +1229,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
             + rest * (stiffness1_0 * gap_vx_vy_ball0 + stiffness1_1 * gap_vx_vy_ball1), v_splat(0.0)));
         v_store(&s->stiffnesses[2][t], v_select(holds_vx_vy_ball, stiffness1_0, v_splat(0.0)));
         v_store(&s->stiffnesses[3][t], v_select(holds_vx_vy_ball, stiffness1_1, v_splat(0.0)));
+        /* u_ball */
         moved0 = v_load(&s->constrained[3][t]) + length * v_load(&s->changes[3][t]);
         moved1 = v_load(&s->constrained[4][t]) + length * v_load(&s->changes[4][t]);
         multiplier0 = v_load(&s->multipliers[3][t]);
@@ -1277,7 +1282,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
             stiffness1_1 = rho * solved1_2;
         }
         holds_u_ball = v_below(25 - t);
-        total = total + v_select(holds_u_ball, v_load(&U_BALL_FIRMNESS[t]) * (miss * miss), v_splat(0.0));
+        total += v_select(holds_u_ball, v_load(&U_BALL_FIRMNESS[t]) * (miss * miss), v_splat(0.0));
         most_on_inputs = v_max(most_on_inputs, v_select(holds_u_ball,
             v_load(&U_BALL_GIVE[t]) * v_load(&s->multipliers[3][t]) * v_load(&s->multipliers[3][t]),
             v_splat(0.0)));
@@ -1294,15 +1299,15 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
     }
     on_states = v_largest(most_on_states);
     s->largest_force = r_sqrt(r_max(v_largest(most_on_inputs), on_states));
-    s->holds_states = 0.0 < on_states ? 1 : 0;
+    s->holds_states = on_states > 0.0;
     return r_sqrt(v_sum(total));
 }
 
 /* Factors the rows up to the last one that changed. */
 static void renew_factor(work *s, real stiffness, real damping)
 {
-    if (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor) {
-        if (0 < s->holds_factor) {
+    if (stiffness > STIFFEST_ORDINARY || s->doubts_factor) {
+        if (s->holds_factor) {
             return;
         }
         assemble(s, 0.0);
@@ -1311,8 +1316,8 @@ static void renew_factor(work *s, real stiffness, real damping)
     } else {
         integer changed, stale;
         changed = assemble(s, 1.0);
-        stale = 0 < s->has_factor ? changed : 25;
-        if (0 <= stale) {
+        stale = s->has_factor ? changed : 25;
+        if (stale >= 0) {
             factor_by_elimination(s, stale, damping);
         }
         s->has_factor = 1;
@@ -1382,13 +1387,13 @@ static OUT_OF_LINE void complete_step(work *s)
 static OUT_OF_LINE void advance(work *s, real length)
 {
     integer i;
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_load(&s->plan[i][PAD + t]) + length * v_load(&s->step[i][PAD + t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             lanes amount, base, total;
@@ -1399,8 +1404,8 @@ static OUT_OF_LINE void advance(work *s, real length)
             v_store(&s->constrained[i][t], total);
         }
     }
-    if (0 < s->has_defects) {
-        for (i = 0; i < 4; i += 1) {
+    if (s->has_defects) {
+        for (i = 0; i < 4; i++) {
             integer t;
             for (t = 0; t < 25; t += LANES) {
                 v_store(&s->defect[i][t], v_splat(0.0));
@@ -1432,7 +1437,7 @@ static OUT_OF_LINE real step_norm(const work *s)
         scaled_ax = TO_SCALED_AX * v_load(&s->step[0][PAD + t]);
         scaled_ay = TO_SCALED_AY * v_load(&s->step[1][PAD + t]);
         most = v_max(most, v_select(v_below(25 - t), v_max(v_abs(scaled_ax), v_abs(scaled_ay)), v_splat(0.0)));
-        faults = faults + v_select(v_below(25 - t), v_nan_unless_finite(scaled_ax), v_splat(0.0));
+        faults += v_select(v_below(25 - t), v_nan_unless_finite(scaled_ax), v_splat(0.0));
     }
     return v_largest(most) + v_sum(faults);
 }
@@ -1442,7 +1447,7 @@ static OUT_OF_LINE void close_defects(work *s, real stiffness)
 {
     integer i;
     renew_factor(s, stiffness, 1.0);
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->step[i][PAD + t], v_splat(0.0));
@@ -1459,12 +1464,12 @@ static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int 
     real residual;
     measure_plan(s);
     if (MOST_SHRINKAGE * s->magnitude < s->peak_magnitude || (MOST_SHRINKAGE * s->largest_input < s->peak_input
-        && r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size,
+        && r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size,
         LEAST_THRESHOLD) < EPSILON * s->peak_input)) {
         evaluate(s);
     }
     s->peak_input = r_max(s->peak_input, s->largest_input);
-    if (0 < s->has_defects && (must_obey || (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor))) {
+    if (s->has_defects && (must_obey || (stiffness > STIFFEST_ORDINARY || s->doubts_factor))) {
         linearize(s, 0.0, penalty, stiffness);
         s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
         close_defects(s, stiffness);
@@ -1480,25 +1485,25 @@ static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int 
 static OUT_OF_LINE void save_checkpoint(work *s)
 {
     integer i;
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->saved_plan[i][t], v_load(&s->plan[i][PAD + t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->saved_multipliers[i][t], v_load(&s->multipliers[i][t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->saved_constrained[i][t], v_load(&s->constrained[i][t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->saved_remainders[i][t], v_load(&s->remainders[i][t]));
@@ -1512,25 +1517,25 @@ static OUT_OF_LINE void save_checkpoint(work *s)
 static OUT_OF_LINE void restore_checkpoint(work *s)
 {
     integer i;
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_load(&s->saved_plan[i][t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->multipliers[i][t], v_load(&s->saved_multipliers[i][t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->constrained[i][t], v_load(&s->saved_constrained[i][t]));
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->remainders[i][t], v_load(&s->saved_remainders[i][t]));
@@ -1538,13 +1543,13 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
     }
     s->peak_magnitude = s->saved_peak;
     s->peak_input = s->saved_peak_input;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->changes[i][t], v_splat(0.0));
         }
     }
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->defect[i][t], v_splat(0.0));
@@ -1553,74 +1558,72 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
     s->has_defects = 0;
 }
 
-/* Shakes the problem by its rounding. Returns SOLVED if a Newton step then leaves u_0 where it is. */
-static integer confirm(work *s, real stiffness)
+/* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
+static enum outcome confirm(work *s, real stiffness)
 {
     integer shake;
     real gap, first_ax, first_ay;
     gap = linearize(s, 0.0, MOST_STIFFNESS, MOST_STIFFNESS);
     if (!(gap <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold))) {
-        return NUMERICAL_ERROR;
+        return OUTCOME_INACCURATE;
     }
     save_checkpoint(s);
     restart_signs(s);
     first_ax = s->plan[0][PAD];
     first_ay = s->plan[1][PAD];
-    for (shake = 0; shake < SHAKES; shake += 1) {
+    for (shake = 0; shake < SHAKES; shake++) {
         integer i, t, pass;
         int is_still;
         linearize(s, 0.0, FIRST_PENALTY, stiffness);
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             real lasting;
             lasting = random_sign(s);
-            for (t = 0; t < 25; t += 1) {
+            for (t = 0; t < 25; t++) {
                 real passing;
                 passing = random_sign(s);
                 s->defect[i][t] = 0.5 * (EPSILON * lasting + EPSILON * passing) * r_abs(s->plan[i + 2][PAD + t]);
             }
         }
         s->has_defects = 1;
-        for (t = 0; t < 25; t += 1) {
+        for (t = 0; t < 25; t++) {
             real sign_vx_vy_ball_vx, sign_vx_vy_ball_vy;
             sign_vx_vy_ball_vx = random_sign(s);
             sign_vx_vy_ball_vy = random_sign(s);
-            s->forces[1][t] = s->forces[1][t]
-                + (s->stiffnesses[1][t] * (EPSILON * sign_vx_vy_ball_vx * (r_abs(s->constrained[1][t])
+            s->forces[1][t] += s->stiffnesses[1][t] * (EPSILON * sign_vx_vy_ball_vx
+                * (r_abs(s->constrained[1][t])
                 + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[1][t])))
                 + s->stiffnesses[2][t] * (EPSILON * sign_vx_vy_ball_vy * (r_abs(s->constrained[2][t])
-                + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[2][t]))));
-            s->forces[2][t] = s->forces[2][t]
-                + (s->stiffnesses[2][t] * (EPSILON * sign_vx_vy_ball_vx * (r_abs(s->constrained[1][t])
+                + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[2][t])));
+            s->forces[2][t] += s->stiffnesses[2][t] * (EPSILON * sign_vx_vy_ball_vx
+                * (r_abs(s->constrained[1][t])
                 + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[1][t])))
                 + s->stiffnesses[3][t] * (EPSILON * sign_vx_vy_ball_vy * (r_abs(s->constrained[2][t])
-                + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[2][t]))));
+                + 1.0 / FIRST_PENALTY * VX_VY_BALL_GIVE[t] * r_abs(s->multipliers[2][t])));
         }
-        for (t = 0; t < 25; t += 1) {
+        for (t = 0; t < 25; t++) {
             real sign_u_ball_ax, sign_u_ball_ay;
             sign_u_ball_ax = random_sign(s);
             sign_u_ball_ay = random_sign(s);
-            s->forces[3][t] = s->forces[3][t]
-                + (s->stiffnesses[4][t] * (EPSILON * sign_u_ball_ax * (r_abs(s->constrained[3][t])
+            s->forces[3][t] += s->stiffnesses[4][t] * (EPSILON * sign_u_ball_ax * (r_abs(s->constrained[3][t])
                 + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[3][t])))
                 + s->stiffnesses[5][t] * (EPSILON * sign_u_ball_ay * (r_abs(s->constrained[4][t])
-                + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[4][t]))));
-            s->forces[4][t] = s->forces[4][t]
-                + (s->stiffnesses[5][t] * (EPSILON * sign_u_ball_ax * (r_abs(s->constrained[3][t])
+                + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[4][t])));
+            s->forces[4][t] += s->stiffnesses[5][t] * (EPSILON * sign_u_ball_ax * (r_abs(s->constrained[3][t])
                 + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[3][t])))
                 + s->stiffnesses[6][t] * (EPSILON * sign_u_ball_ay * (r_abs(s->constrained[4][t])
-                + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[4][t]))));
+                + 1.0 / FIRST_PENALTY * U_BALL_GIVE[t] * r_abs(s->multipliers[4][t])));
         }
-        for (i = 0; i < 5; i += 1) {
-            for (t = 0; t < 25; t += 1) {
+        for (i = 0; i < 5; i++) {
+            for (t = 0; t < 25; t++) {
                 real sign;
                 sign = random_sign(s);
-                s->forces[i][t] = s->forces[i][t] + EPSILON * sign * s->forces[i][t];
+                s->forces[i][t] += EPSILON * sign * s->forces[i][t];
             }
         }
         close_defects(s, stiffness);
         s->holds_factor = 1;
         is_still = 0;
-        for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
+        for (pass = 0; pass < MOST_REFINEMENTS; pass++) {
             for (t = 0; t < 25; t += LANES) {
                 lanes change, change0, change1;
                 change = v_load(&s->changes[0][t]);
@@ -1638,16 +1641,16 @@ static integer confirm(work *s, real stiffness)
                 v_store(&s->forces[4][t], v_load(&s->forces[4][t]) + (v_load(&s->stiffnesses[5][t]) * change0
                     + v_load(&s->stiffnesses[6][t]) * change1));
             }
-            if (is_still || s->budget <= s->pipg_iterations + s->newton_steps) {
+            if (is_still || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
                 break;
             }
-            s->newton_steps = s->newton_steps + 1;
+            s->newton_steps += 1;
             find_direction(s, stiffness, LEAST_DAMPING);
             complete_step(s);
             advance(s, 1.0);
-            is_still = (TO_SCALED_AX * r_abs(s->plan[0][PAD]
+            is_still = TO_SCALED_AX * r_abs(s->plan[0][PAD]
                 - first_ax) <= r_max(0.2180719394576912 * MOST_ERROR, s->threshold)
-                && r_is_finite(TO_SCALED_AX * r_abs(s->plan[0][PAD] - first_ax)))
+                && r_is_finite(TO_SCALED_AX * r_abs(s->plan[0][PAD] - first_ax))
                 && (TO_SCALED_AY * r_abs(s->plan[1][PAD]
                 - first_ay) <= r_max(0.15420014717703567 * MOST_ERROR, s->threshold)
                 && r_is_finite(TO_SCALED_AY * r_abs(s->plan[1][PAD] - first_ay)));
@@ -1655,11 +1658,12 @@ static integer confirm(work *s, real stiffness)
         restore_checkpoint(s);
         if (!is_still) {
             s->holds_factor = 0;
-            return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
+            return s->max_iterations <= s->pipg_iterations
+                + s->newton_steps ? OUTCOME_OUT_OF_BUDGET : OUTCOME_INACCURATE;
         }
     }
     s->holds_factor = 0;
-    return SOLVED;
+    return OUTCOME_OPTIMAL;
 }
 
 /* Notes the plan to go back to if Newton's steps fail. */
@@ -1674,8 +1678,8 @@ static void begin_newton(work *s)
     s->is_in_newton = 1;
 }
 
-/* Takes whole Newton steps while they gain. If they fail, undoes them and returns UNDECIDED. */
-static OUT_OF_LINE integer take_newton_steps(work *s)
+/* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
+static OUT_OF_LINE enum outcome take_newton_steps(work *s)
 {
     integer pass;
     real last_norm, multiplier_error;
@@ -1683,7 +1687,7 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
     has_stepped = 0;
     last_norm = VAST;
     multiplier_error = 0.0;
-    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass += 1) {
+    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass++) {
         integer t;
         real stiffness, residual, threshold, slight, decrement;
         int is_met, is_slow, is_stuck, is_setback, is_feasible, is_blurred;
@@ -1692,32 +1696,32 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         threshold = s->threshold;
         slight = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold);
         is_met = has_stepped && residual <= PRIMAL_SHARE * s->threshold;
-        is_slow = (has_stepped && !is_met) && SLOW_FALL * s->best_residual < residual;
-        is_stuck = (is_slow && residual <= slight) && STIFF_ENOUGH <= stiffness;
+        is_slow = has_stepped && !is_met && SLOW_FALL * s->best_residual < residual;
+        is_stuck = is_slow && residual <= slight && stiffness >= STIFF_ENOUGH;
         is_setback = has_stepped && r_max(s->best_residual, slight) < residual;
         if (is_slow && residual < BLOW_UP * threshold) {
             s->newton_stiffness = r_min(STIFFENING * stiffness, MOST_STIFFNESS);
         }
         if (is_setback) {
-            s->setbacks = s->setbacks + 1;
+            s->setbacks += 1;
         }
-        if ((MOST_SETBACKS <= s->setbacks || (is_setback
-            && BLOW_UP * r_max(s->best_residual, threshold) < residual)) || !r_is_finite(residual)) {
+        if (s->setbacks >= MOST_SETBACKS || (is_setback
+            && BLOW_UP * r_max(s->best_residual, threshold) < residual) || !r_is_finite(residual)) {
             break;
         }
         if (has_stepped) {
             s->best_residual = r_min(residual, s->best_residual);
         }
-        if (is_setback && s->budget <= s->pipg_iterations + s->newton_steps) {
+        if (is_setback && s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             integer i;
             advance(s, -1.0);
-            for (i = 0; i < 5; i += 1) {
+            for (i = 0; i < 5; i++) {
                 for (t = 0; t < 25; t += LANES) {
                     v_store(&s->multipliers[i][t], v_splat(0.0));
                 }
             }
             s->is_in_newton = 0;
-            return MAX_ITERATIONS;
+            return OUTCOME_OUT_OF_BUDGET;
         }
         decrement = find_direction(s, stiffness, LEAST_DAMPING);
         if (!r_is_finite(decrement)) {
@@ -1726,7 +1730,7 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         if (!r_is_finite(decrement)) {
             break;
         }
-        is_feasible = (is_met || is_stuck) && s->has_defects == 0;
+        is_feasible = (is_met || is_stuck) && !s->has_defects;
         is_blurred = !(SIGN_MARGIN * multiplier_error <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold));
         if (is_feasible && is_blurred) {
             s->newton_stiffness = r_max(1.0 / STIFFENING * stiffness, FIRST_STIFFNESS);
@@ -1737,29 +1741,30 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
             norm = step_norm(s);
             is_stationary = norm <= s->threshold;
             stiffness_needed = r_max(r_max(stiffness, s->peak_penalty), 0.0);
-            if ((is_met && is_stationary)
-                && EPSILON * (0 < s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
-                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold)) {
-                return SOLVED;
+            if (is_met && is_stationary
+                && EPSILON * (s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
+                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(MOST_ERROR
+                * LEAST_RANGE, s->threshold)) {
+                return OUTCOME_OPTIMAL;
             }
             if (is_stationary || (norm <= LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, s->threshold)
                 && NOISY_FALL * last_norm < norm)) {
-                integer status;
-                status = confirm(s, stiffness_needed);
-                return status;
+                enum outcome outcome;
+                outcome = confirm(s, stiffness_needed);
+                return outcome;
             }
             last_norm = norm;
         }
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return MAX_ITERATIONS;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            return OUTCOME_OUT_OF_BUDGET;
         }
-        if (MOST_NEWTON_STEPS <= s->steps_in_run) {
+        if (s->steps_in_run >= MOST_NEWTON_STEPS) {
             break;
         }
-        s->newton_steps = s->newton_steps + 1;
-        s->steps_in_run = s->steps_in_run + 1;
+        s->steps_in_run += 1;
+        s->newton_steps += 1;
         multiplier_error = 0.0;
-        if (FIRST_STIFFNESS < stiffness) {
+        if (stiffness > FIRST_STIFFNESS) {
             real norm;
             norm = step_norm(s);
             multiplier_error = EPSILON * stiffness * norm;
@@ -1787,11 +1792,11 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         has_stepped = 1;
     }
     restore_checkpoint(s);
-    if (0 < s->is_stale) {
+    if (s->is_stale) {
         evaluate(s);
     }
     s->is_in_newton = 0;
-    return UNDECIDED;
+    return OUTCOME_UNDECIDED;
 }
 
 /* Goes back to the checkpoint, and gives up the ordinary factor. */
@@ -1812,29 +1817,25 @@ static OUT_OF_LINE void measure_slope(work *s)
     for (t = 0; t < 25; t += LANES) {
         lanes change, change0, change1;
         change = v_load(&s->changes[0][t]);
-        first = first + v_select(v_below(25 - t), (v_load(&s->forces[0][t])
+        first += v_select(v_below(25 - t), (v_load(&s->forces[0][t])
             - v_load(&s->multipliers[0][t])) * change, v_splat(0.0));
-        second = second + v_load(&s->stiffnesses[0][t]) * change * change;
+        second += v_load(&s->stiffnesses[0][t]) * change * change;
         change0 = v_load(&s->changes[1][t]);
         change1 = v_load(&s->changes[2][t]);
-        first = first + v_select(v_below(25 - t), (v_load(&s->forces[1][t])
+        first += v_select(v_below(25 - t), (v_load(&s->forces[1][t])
             - v_load(&s->multipliers[1][t])) * change0, v_splat(0.0));
-        second = second + (v_load(&s->stiffnesses[1][t]) * change0
-            + v_load(&s->stiffnesses[2][t]) * change1) * change0;
-        first = first + v_select(v_below(25 - t), (v_load(&s->forces[2][t])
+        second += (v_load(&s->stiffnesses[1][t]) * change0 + v_load(&s->stiffnesses[2][t]) * change1) * change0;
+        first += v_select(v_below(25 - t), (v_load(&s->forces[2][t])
             - v_load(&s->multipliers[2][t])) * change1, v_splat(0.0));
-        second = second + (v_load(&s->stiffnesses[2][t]) * change0
-            + v_load(&s->stiffnesses[3][t]) * change1) * change1;
+        second += (v_load(&s->stiffnesses[2][t]) * change0 + v_load(&s->stiffnesses[3][t]) * change1) * change1;
         change0 = v_load(&s->changes[3][t]);
         change1 = v_load(&s->changes[4][t]);
-        first = first + v_select(v_below(25 - t), (v_load(&s->forces[3][t])
+        first += v_select(v_below(25 - t), (v_load(&s->forces[3][t])
             - v_load(&s->multipliers[3][t])) * change0, v_splat(0.0));
-        second = second + (v_load(&s->stiffnesses[4][t]) * change0
-            + v_load(&s->stiffnesses[5][t]) * change1) * change0;
-        first = first + v_select(v_below(25 - t), (v_load(&s->forces[4][t])
+        second += (v_load(&s->stiffnesses[4][t]) * change0 + v_load(&s->stiffnesses[5][t]) * change1) * change0;
+        first += v_select(v_below(25 - t), (v_load(&s->forces[4][t])
             - v_load(&s->multipliers[4][t])) * change1, v_splat(0.0));
-        second = second + (v_load(&s->stiffnesses[5][t]) * change0
-            + v_load(&s->stiffnesses[6][t]) * change1) * change1;
+        second += (v_load(&s->stiffnesses[5][t]) * change0 + v_load(&s->stiffnesses[6][t]) * change1) * change1;
     }
     s->line_slope = v_sum(first);
     s->bend = v_sum(second);
@@ -1851,14 +1852,14 @@ static real search_line(work *s, real penalty, real decrement)
     low = 0.0;
     high = 1.0;
     length = 1.0;
-    for (pass = 0; pass < MOST_TRIALS; pass += 1) {
+    for (pass = 0; pass < MOST_TRIALS; pass++) {
         real total, newton;
         int is_whole;
         linearize(s, length, penalty, penalty);
         measure_slope(s);
         total = length * curvature - decrement + (s->line_slope - first_slope);
-        is_whole = 1.0 <= length;
-        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement ? 1 : 0;
+        is_whole = length >= 1.0;
+        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement;
         if (r_abs(total) <= FLAT_SLOPE * decrement || (is_whole && total < 0.0)) {
             return length;
         }
@@ -1868,7 +1869,7 @@ static real search_line(work *s, real penalty, real decrement)
             high = length;
         }
         newton = length - total / (curvature + s->bend);
-        if (r_abs(newton - length) <= EPSILON * length && 0.0 < total) {
+        if (r_abs(newton - length) <= EPSILON * length && total > 0.0) {
             break;
         }
         length = low < newton && newton < high ? newton : 0.5 * (low + high);
@@ -1884,12 +1885,12 @@ static int proves_infeasible(const work *s, real conflict)
     integer i, t;
     real relief;
     relief = 0.0;
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         costate[i] = 0.0;
     }
-    for (t = 24; t >= 0; t -= 1) {
+    for (t = 24; t >= 0; t--) {
         real slope_ax, slope_ay;
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             next[i] = costate[i] + s->step[i + 2][PAD + t];
         }
         slope_ax = s->step[0][PAD + t] + (0.125 * next[0] + 0.5 * next[2]);
@@ -1898,10 +1899,10 @@ static int proves_infeasible(const work *s, real conflict)
         costate[1] = next[1];
         costate[2] = next[2] + 0.5 * next[0];
         costate[3] = next[3] + 0.5 * next[1];
-        relief = relief + r_abs(slope_ax) * (0.0 < slope_ax ? r_abs(s->plan[0][PAD + t]
-            + 0.1) : r_abs(-(s->plan[0][PAD + t] - 0.1)));
-        relief = relief + r_abs(slope_ay) * (0.0 < slope_ay ? r_abs(s->plan[1][PAD + t]
-            + 0.1) : r_abs(-(s->plan[1][PAD + t] - 0.1)));
+        relief += r_abs(slope_ax) * (slope_ax > 0.0 ? r_abs(s->plan[0][PAD + t] + 0.1) : r_abs(-(s->plan[0][PAD
+            + t] - 0.1)));
+        relief += r_abs(slope_ay) * (slope_ay > 0.0 ? r_abs(s->plan[1][PAD + t] + 0.1) : r_abs(-(s->plan[1][PAD
+            + t] - 0.1)));
     }
     return CERTAINTY * relief < conflict && r_is_finite(conflict + relief);
 }
@@ -1918,7 +1919,7 @@ static int is_infeasible(work *s, real penalty)
     for (t = 0; t < 25; t += LANES) {
         lanes force, stiffest;
         force = v_load(&s->forces[0][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[0][t])) * (v_load(&s->px_py_halfspace_give[0][t]) / penalty))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[0][t]))
             + v_abs(force) * (v_load(&s->px_py_halfspace_give[0][t]) / penalty))
@@ -1927,13 +1928,13 @@ static int is_infeasible(work *s, real penalty)
             + v_sqrt(v_load(&VX_VY_BALL_GIVE[t]) * (v_load(&s->multipliers[1][t]) * v_load(&s->multipliers[1][t])
             + v_load(&s->multipliers[2][t]) * v_load(&s->multipliers[2][t]))) / r_max(s->input_size, TINY));
         force = v_load(&s->forces[1][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[1][t])) * (v_load(&VX_VY_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[1][t]))
             + v_abs(force) * (v_load(&VX_VY_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             + 0.25 * slight * v_sqrt(v_load(&VX_VY_BALL_GIVE[t]))), v_splat(0.0));
         force = v_load(&s->forces[2][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[2][t])) * (v_load(&VX_VY_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[2][t]))
             + v_abs(force) * (v_load(&VX_VY_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
@@ -1942,13 +1943,13 @@ static int is_infeasible(work *s, real penalty)
             + v_sqrt(v_load(&U_BALL_GIVE[t]) * (v_load(&s->multipliers[3][t]) * v_load(&s->multipliers[3][t])
             + v_load(&s->multipliers[4][t]) * v_load(&s->multipliers[4][t]))) / r_max(s->input_size, TINY));
         force = v_load(&s->forces[3][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[3][t])) * (v_load(&U_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[3][t]))
             + v_abs(force) * (v_load(&U_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             + 0.25 * slight * v_sqrt(v_load(&U_BALL_GIVE[t]))), v_splat(0.0));
         force = v_load(&s->forces[4][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[4][t])) * (v_load(&U_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[4][t]))
             + v_abs(force) * (v_load(&U_BALL_GIVE[t]) / v_min(stiffest, v_splat(penalty))))
@@ -1976,15 +1977,15 @@ static int is_infeasible(work *s, real penalty)
 }
 
 /* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static integer run_round(work *s)
+static enum outcome run_round(work *s)
 {
     integer steps, idle_steps, pass, i;
     real rho, damping, gap;
     int is_minimised, is_open, is_stubborn, is_proven;
     rho = s->penalty;
     damping = s->damping;
-    if (MOST_STALLS <= s->stalls) {
-        return NUMERICAL_ERROR;
+    if (s->stalls >= MOST_STALLS) {
+        return OUTCOME_INACCURATE;
     }
     steps = 0;
     idle_steps = 0;
@@ -1992,32 +1993,32 @@ static integer run_round(work *s)
     if (rho <= FIRST_PENALTY) {
         s->last_gap = VAST;
     }
-    for (pass = 0; pass < MOST_ROUND_STEPS; pass += 1) {
+    for (pass = 0; pass < MOST_ROUND_STEPS; pass++) {
         real decrement, norm, length;
-        if (s->budget <= s->pipg_iterations + s->newton_steps || 0 < s->met_empty_set) {
-            return MAX_ITERATIONS;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps || s->met_empty_set) {
+            return OUTCOME_OUT_OF_BUDGET;
         }
-        s->newton_steps = s->newton_steps + 1;
+        s->newton_steps += 1;
         prepare_step(s, rho, rho, 1);
         decrement = find_direction(s, rho, damping);
         if (!r_is_finite(decrement)) {
-            if (0 < s->doubts_factor) {
-                return NUMERICAL_ERROR;
+            if (s->doubts_factor) {
+                return OUTCOME_INACCURATE;
             }
             recover(s);
-            return UNDECIDED;
+            return OUTCOME_UNDECIDED;
         }
         norm = step_norm(s);
         complete_step(s);
         length = search_line(s, rho, decrement);
         advance(s, length);
         idle_steps = norm <= r_max(s->threshold, STEP_ROUNDING * s->magnitude) ? idle_steps + 1 : 0;
-        is_minimised = 0 < s->is_at_minimum || MOST_IDLE_STEPS <= idle_steps;
+        is_minimised = s->is_at_minimum || idle_steps >= MOST_IDLE_STEPS;
         if (is_minimised) {
             break;
         }
-        steps = steps + 1;
-        if (MOST_TRUSTING_STEPS <= (real)steps) {
+        steps += 1;
+        if ((real)steps >= MOST_TRUSTING_STEPS) {
             s->doubts_factor = 1;
         }
     }
@@ -2032,9 +2033,9 @@ static integer run_round(work *s)
         linearize(s, 0.0, rho, rho);
     }
     if (is_proven) {
-        return INFEASIBLE;
+        return OUTCOME_INFEASIBLE;
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
             v_store(&s->multipliers[i][t], v_load(&s->forces[i][t]));
@@ -2043,17 +2044,17 @@ static integer run_round(work *s)
     s->last_gap = gap;
     s->penalty = is_minimised ? (!(gap <= r_min(PRIMAL_SHARE * s->threshold, r_max(EXACT_SHARE * s->threshold,
         r_min(0.25 * ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE)))) ? r_min(PENALTY_GROWTH * rho,
-        MOST_STIFFNESS) : (0 < s->stalls ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
+        MOST_STIFFNESS) : (s->stalls > 0 ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
         PENALTY_FOR_NEWTON) : rho)) : r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho, PENALTY_FOR_NEWTON);
     s->peak_penalty = r_max(s->peak_penalty, s->penalty);
     if (s->penalty <= rho) {
-        s->stalls = s->stalls + 1;
+        s->stalls += 1;
     }
     s->damping = r_max((is_open ? DAMPING_FALL : DAMPING_DROP) * damping, LEAST_ROUND_DAMPING);
-    if ((PENALTY_FOR_NEWTON <= rho && !is_stubborn) || !is_open) {
+    if ((rho >= PENALTY_FOR_NEWTON && !is_stubborn) || !is_open) {
         begin_newton(s);
     }
-    return UNDECIDED;
+    return OUTCOME_UNDECIDED;
 }
 
 /* p = prox(s + y / rho) and y += rho (s - p). Tunes rho by up to `leeway`, and finds q and W for the next
@@ -2071,6 +2072,7 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
             value1, multiplier0, multiplier1, shifted0, shifted1, norm, inverse_length, share_outside, excess0,
             excess1, point0, point1, held0, held1, gap0, gap1;
         mask holds_px_py_halfspace, is_active, holds_vx_vy_ball, holds_u_ball;
+        /* px_py_halfspace */
         holds_px_py_halfspace = v_below(25 - t);
         firmness = v_select(holds_px_py_halfspace, v_load(&s->px_py_halfspace_firmness[0][t]), v_splat(1.0));
         rho = v_load(&s->set_gains[0][t]) * firmness;
@@ -2083,9 +2085,9 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         held = v_select(holds_px_py_halfspace, rho * excess, v_splat(0.0));
         gap = value - nearest;
         is_active = v_less(v_splat(0.0), held * held);
-        flips = flips + v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
+        flips += v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
             - v_select(v_less(v_splat(0.0), multiplier * multiplier), v_splat(1.0), v_splat(0.0)));
-        if (1.0 < leeway) {
+        if (leeway > 1.0) {
             lanes slip;
             slip = nearest - v_load(&s->points[0][t]);
             v_store(&s->set_gains[0][t], v_min(v_max(v_load(&s->set_gains[0][t]) * v_select(is_active,
@@ -2098,6 +2100,7 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         v_store(&s->multipliers[0][t], held);
         v_store(&s->forces[0][t], v_select(holds_px_py_halfspace, held + stiffness * gap, v_splat(0.0)));
         v_store(&s->stiffnesses[0][t], stiffness);
+        /* vx_vy_ball */
         holds_vx_vy_ball = v_below(25 - t);
         firmness = v_select(holds_vx_vy_ball, v_load(&VX_VY_BALL_FIRMNESS[t]), v_splat(1.0));
         rho = v_load(&s->set_gains[1][t]) * firmness;
@@ -2120,10 +2123,10 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         gap0 = value0 - point0;
         gap1 = value1 - point1;
         is_active = v_less(v_splat(0.0), held0 * held0 + held1 * held1);
-        flips = flips + v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
+        flips += v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
             - v_select(v_less(v_splat(0.0), multiplier0 * multiplier0
             + multiplier1 * multiplier1), v_splat(1.0), v_splat(0.0)));
-        if (1.0 < leeway) {
+        if (leeway > 1.0) {
             lanes slip0, slip1;
             slip0 = point0 - v_load(&s->points[1][t]);
             slip1 = point1 - v_load(&s->points[2][t]);
@@ -2142,6 +2145,7 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         v_store(&s->forces[2][t], v_select(holds_vx_vy_ball, held1 + stiffness * gap1, v_splat(0.0)));
         v_store(&s->stiffnesses[2][t], v_splat(0.0));
         v_store(&s->stiffnesses[3][t], stiffness);
+        /* u_ball */
         holds_u_ball = v_below(25 - t);
         firmness = v_select(holds_u_ball, v_load(&U_BALL_FIRMNESS[t]), v_splat(1.0));
         rho = v_load(&s->set_gains[2][t]) * firmness;
@@ -2164,10 +2168,10 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         gap0 = value0 - point0;
         gap1 = value1 - point1;
         is_active = v_less(v_splat(0.0), held0 * held0 + held1 * held1);
-        flips = flips + v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
+        flips += v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
             - v_select(v_less(v_splat(0.0), multiplier0 * multiplier0
             + multiplier1 * multiplier1), v_splat(1.0), v_splat(0.0)));
-        if (1.0 < leeway) {
+        if (leeway > 1.0) {
             lanes slip0, slip1;
             slip0 = point0 - v_load(&s->points[3][t]);
             slip1 = point1 - v_load(&s->points[4][t]);
@@ -2212,12 +2216,12 @@ static int run_pipg_phase(work *s)
     project_and_tune(s, 1.0);
     calm_iterations = 0;
     age_of_gains = 0;
-    for (pass = 0; pass < PHASE_LENGTH; pass += 1) {
+    for (pass = 0; pass < PHASE_LENGTH; pass++) {
         real decrement, flips;
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             break;
         }
-        s->pipg_iterations = s->pipg_iterations + 1;
+        s->pipg_iterations += 1;
         decrement = find_direction(s, PHASE_MOST_GAIN, 1.0);
         if (!r_is_finite(decrement)) {
             return 0;
@@ -2226,8 +2230,8 @@ static int run_pipg_phase(work *s)
         advance(s, 1.0);
         age_of_gains = age_of_gains + 1 < PHASE_INTERVAL ? age_of_gains + 1 : 0;
         flips = project_and_tune(s, age_of_gains == 0 ? PHASE_LEEWAY : 1.0);
-        calm_iterations = 0.0 < flips ? 0 : calm_iterations + 1;
-        if (PHASE_PATIENCE <= calm_iterations || 0 < s->met_empty_set) {
+        calm_iterations = flips > 0.0 ? 0 : calm_iterations + 1;
+        if (calm_iterations >= PHASE_PATIENCE || s->met_empty_set) {
             break;
         }
     }
@@ -2237,16 +2241,16 @@ static int run_pipg_phase(work *s)
 }
 
 /* Newton steps, and a safeguard whenever they fail. */
-static integer converge(work *s)
+static enum outcome converge(work *s)
 {
     integer pass;
-    if (s->is_cut == 0) {
-        integer status;
-        status = take_newton_steps(s);
-        if (status < UNDECIDED) {
-            return status;
+    if (!s->is_cut) {
+        enum outcome outcome;
+        outcome = take_newton_steps(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            return outcome;
         }
-        if (!(s->budget <= s->pipg_iterations + s->newton_steps)) {
+        if (s->pipg_iterations + s->newton_steps < s->max_iterations) {
             int is_finite_;
             is_finite_ = run_pipg_phase(s);
             if (!is_finite_) {
@@ -2255,30 +2259,31 @@ static integer converge(work *s)
             begin_newton(s);
         }
     }
-    for (pass = 0; pass < MOST_ROUNDS; pass += 1) {
-        integer status;
-        if (0 < s->is_in_newton) {
-            status = take_newton_steps(s);
-            if (status < UNDECIDED) {
-                return status;
+    for (pass = 0; pass < MOST_ROUNDS; pass++) {
+        enum outcome outcome;
+        if (s->is_in_newton) {
+            outcome = take_newton_steps(s);
+            if (outcome != OUTCOME_UNDECIDED) {
+                return outcome;
             }
         }
-        status = run_round(s);
-        if (status < UNDECIDED) {
-            return status;
+        outcome = run_round(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            return outcome;
         }
     }
-    return NUMERICAL_ERROR;
+    return OUTCOME_INACCURATE;
 }
 
-/* Starts from the last plan, and returns the status. */
-static integer solve_by_sweeps(work *s)
+/* Starts from the last plan, and returns the outcome. */
+static enum outcome solve_by_sweeps(work *s)
 {
-    integer i, status, most_passes, pass;
+    integer i, most_passes, pass;
     int has_moved;
-    has_moved = 0.0 < s->motion;
+    enum outcome outcome;
+    has_moved = s->motion > 0.0;
     if (has_moved) {
-        for (i = 0; i < 6; i += 1) {
+        for (i = 0; i < 6; i++) {
             integer t;
             lanes later;
             later = v_splat(0.0);
@@ -2289,7 +2294,7 @@ static integer solve_by_sweeps(work *s)
                 later = now;
             }
         }
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             lanes later;
             later = v_splat(0.0);
@@ -2301,11 +2306,11 @@ static integer solve_by_sweeps(work *s)
             }
         }
     }
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         s->plan[i][PAD - 1] = s->start[i];
     }
     evaluate(s);
-    if (s->is_cut == 0) {
+    if (!s->is_cut) {
         s->penalty = FIRST_PENALTY;
         s->damping = 1.0;
         s->peak_penalty = 0.0;
@@ -2316,71 +2321,71 @@ static integer solve_by_sweeps(work *s)
         s->penalty = r_min(s->penalty, MOST_PENALTY_KEPT);
         s->stalls = 0;
     }
-    if (s->is_cut == 0 || (has_moved && 0 < s->is_in_newton)) {
+    if (!s->is_cut || (has_moved && s->is_in_newton)) {
         begin_newton(s);
     } else {
         s->is_stale = 1;
     }
-    status = converge(s);
-    s->is_cut = status == MAX_ITERATIONS ? 1 : 0;
-    most_passes = 0.0 < s->tolerance ? 0 : s->budget - s->pipg_iterations - s->newton_steps;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        s->newton_steps = s->newton_steps + 1;
+    outcome = converge(s);
+    s->is_cut = outcome == OUTCOME_OUT_OF_BUDGET;
+    most_passes = s->tolerance > 0.0 ? 0 : s->max_iterations - s->pipg_iterations - s->newton_steps;
+    for (pass = 0; pass < most_passes; pass++) {
+        s->newton_steps += 1;
         find_direction(s, s->penalty, 1.0);
         complete_step(s);
     }
-    return status;
+    return outcome;
 }
 
-/* The whole cost of the answer, under the references and parameters now set. */
+/* The whole cost of the last answer, under the references and parameters as they are set now. */
 static real objective(const work *s)
 {
     real now[6];
     integer i, t;
     real total;
     total = 0.0;
-    for (i = 0; i < 6; i += 1) {
+    for (i = 0; i < 6; i++) {
         now[i] = s->start[i];
     }
-    for (t = 0; t < 25; t += 1) {
+    for (t = 0; t < 25; t++) {
         integer j;
         real q_error_px, q_error_py, q_error_vx, q_error_vy, r_error_ax, r_error_ay;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             now[j] = s->plan[j][PAD + t];
         }
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             now[i + 2] = s->plan[i + 2][PAD + t];
         }
         q_error_px = now[2] - s->x_ref[0][t];
         q_error_py = now[3] - s->x_ref[1][t];
         q_error_vx = now[4] - s->x_ref[2][t];
         q_error_vy = now[5] - s->x_ref[3][t];
-        total = total + 0.5 * (q_error_px * q_error_px + q_error_py * (0.5 * q_error_py)
-            + q_error_vx * q_error_vx + q_error_vy * (0.5 * q_error_vy));
+        total += 0.5 * (q_error_px * q_error_px + q_error_py * (0.5 * q_error_py) + q_error_vx * q_error_vx
+            + q_error_vy * (0.5 * q_error_vy));
         r_error_ax = now[0] - s->u_ref[0][t];
         r_error_ay = now[1] - s->u_ref[1][t];
-        total = total + 0.5 * (r_error_ax * r_error_ax + r_error_ay * (0.5 * r_error_ay));
+        total += 0.5 * (r_error_ax * r_error_ax + r_error_ay * (0.5 * r_error_ay));
     }
     return total;
 }
 
-/* Reads u_t of the last plan. */
-static void get_u(const work *s, integer stage, real *result)
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_u(const work *s, integer row, real *u)
 {
     integer t, j;
-    t = i_min(i_max(stage, 0), 24);
-    for (j = 0; j < 2; j += 1) {
-        result[j] = t == 0 ? s->first_input[j] : s->plan[j][PAD + t];
+    t = i_min(i_max(row, 0), 24);
+    for (j = 0; j < 2; j++) {
+        u[j] = t == 0 ? s->first_input[j] : s->plan[j][PAD + t];
     }
 }
 
-/* Reads x_{t+1} of the last plan. */
-static void get_x(const work *s, integer stage, real *result)
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_x(const work *s, integer row, real *x)
 {
     integer t, i;
-    t = i_min(i_max(stage, 0), 24);
-    for (i = 0; i < 4; i += 1) {
-        result[i] = s->plan[i + 2][PAD + t];
+    t = i_min(i_max(row, 0), 24);
+    for (i = 0; i < 4; i++) {
+        x[i] = s->plan[i + 2][PAD + t];
     }
 }
 
@@ -2399,8 +2404,8 @@ static OUT_OF_LINE real find_violation(work *s)
     excess1 = share_outside * value1;
     miss = excess0 * excess0 + excess1 * excess1;
     distance = miss / (0.2 * r_abs(excess0) + 0.2 * r_abs(excess1));
-    if ((FEW_ROUNDINGS * (r_abs(excess0) * (r_abs(s->first_input[0]) + s->least_input_size[0])
-        + r_abs(excess1) * (r_abs(s->first_input[1]) + s->least_input_size[1])) < miss && r_is_finite(distance))
+    if (FEW_ROUNDINGS * (r_abs(excess0) * (r_abs(s->first_input[0]) + s->least_input_size[0])
+        + r_abs(excess1) * (r_abs(s->first_input[1]) + s->least_input_size[1])) < miss && r_is_finite(distance)
         && worst < distance) {
         s->limit_normal[0] = excess0 / r_sqrt(miss);
         s->limit_normal[1] = excess1 / r_sqrt(miss);
@@ -2414,13 +2419,13 @@ static OUT_OF_LINE real find_violation(work *s)
 static int step_to_limits(work *s)
 {
     integer i, pass;
-    for (i = 0; i < 2; i += 1) {
+    for (i = 0; i < 2; i++) {
         integer j;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->step_basis[i][j] = i == j ? INPUT_SCALES[i] : 0.0;
         }
     }
-    for (pass = 0; pass < MOST_CUTS; pass += 1) {
+    for (pass = 0; pass < MOST_CUTS; pass++) {
         integer j;
         real depth, squared_length, inverse;
         depth = find_violation(s);
@@ -2428,26 +2433,26 @@ static int step_to_limits(work *s)
             return 1;
         }
         squared_length = 0.0;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->across[j] = 0.0;
-            for (i = 0; i < 2; i += 1) {
-                s->across[j] = s->across[j] + s->step_basis[i][j] * s->limit_normal[i];
+            for (i = 0; i < 2; i++) {
+                s->across[j] += s->step_basis[i][j] * s->limit_normal[i];
             }
-            squared_length = squared_length + s->across[j] * s->across[j];
+            squared_length += s->across[j] * s->across[j];
         }
         inverse = 1.0 / squared_length;
         if (!r_is_finite(inverse * depth)) {
             break;
         }
-        for (i = 0; i < 2; i += 1) {
+        for (i = 0; i < 2; i++) {
             real direction;
             direction = 0.0;
-            for (j = 0; j < 2; j += 1) {
-                direction = direction + s->step_basis[i][j] * s->across[j] * inverse;
+            for (j = 0; j < 2; j++) {
+                direction += s->step_basis[i][j] * s->across[j] * inverse;
             }
-            s->first_input[i] = s->first_input[i] - OVERSHOOT * depth * direction;
-            for (j = 0; j < 2; j += 1) {
-                s->step_basis[i][j] = s->step_basis[i][j] - DILATION * direction * s->across[j];
+            s->first_input[i] -= OVERSHOOT * depth * direction;
+            for (j = 0; j < 2; j++) {
+                s->step_basis[i][j] -= DILATION * direction * s->across[j];
             }
         }
     }
@@ -2461,7 +2466,7 @@ static int bisect_to_limits(work *s)
     real outside[2];
     integer j, pass;
     int is_found;
-    for (j = 0; j < 2; j += 1) {
+    for (j = 0; j < 2; j++) {
         outside[j] = s->first_input[j];
     }
     is_found = 0;
@@ -2488,31 +2493,31 @@ static int bisect_to_limits(work *s)
         is_found = depth <= 0.0;
     }
     if (!is_found) {
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->first_input[j] = outside[j];
         }
         return 0;
     }
-    for (j = 0; j < 2; j += 1) {
+    for (j = 0; j < 2; j++) {
         inside[j] = s->first_input[j];
     }
-    for (pass = 0; pass < BISECTIONS; pass += 1) {
+    for (pass = 0; pass < BISECTIONS; pass++) {
         real depth;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->first_input[j] = 0.5 * (inside[j] + outside[j]);
         }
         depth = find_violation(s);
         if (depth <= 0.0) {
-            for (j = 0; j < 2; j += 1) {
+            for (j = 0; j < 2; j++) {
                 inside[j] = s->first_input[j];
             }
         } else {
-            for (j = 0; j < 2; j += 1) {
+            for (j = 0; j < 2; j++) {
                 outside[j] = s->first_input[j];
             }
         }
     }
-    for (j = 0; j < 2; j += 1) {
+    for (j = 0; j < 2; j++) {
         s->first_input[j] = inside[j];
     }
     return 1;
@@ -2527,11 +2532,11 @@ static int enter_limits(work *s)
     s->least_input_size[0] = LEAST_SCALE * r_min(r_abs(s->first_input[0]), 0.2);
     s->first_input[1] = r_min(r_max(s->first_input[1], -0.2 * FURTHEST_INPUT), 0.2 * FURTHEST_INPUT);
     s->least_input_size[1] = LEAST_SCALE * r_min(r_abs(s->first_input[1]), 0.2);
-    for (pass = 0; pass < MOST_METRICS; pass += 1) {
+    for (pass = 0; pass < MOST_METRICS; pass++) {
         is_inside = step_to_limits(s);
         if (is_inside) {
             integer j;
-            for (j = 0; j < 2; j += 1) {
+            for (j = 0; j < 2; j++) {
                 s->last_safe_input[j] = s->first_input[j];
             }
             return 1;
@@ -2540,7 +2545,7 @@ static int enter_limits(work *s)
     is_inside = bisect_to_limits(s);
     if (is_inside) {
         integer j;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->last_safe_input[j] = s->first_input[j];
         }
         return 1;
@@ -2555,39 +2560,39 @@ static void make_safe(work *s)
     enter_limits(s);
 }
 
-/* Returns SOLVED if every reference is finite, and else a status. */
-static integer check_references(const work *s)
+/* Returns an objection unless every reference is finite. */
+static enum status check_references(const work *s)
 {
     integer i;
     real sum;
     lanes total;
     total = v_splat(0.0);
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
-            total = total + v_nan_unless_finite(v_load(&s->x_ref[i][t]));
+            total += v_nan_unless_finite(v_load(&s->x_ref[i][t]));
         }
     }
-    for (i = 0; i < 2; i += 1) {
+    for (i = 0; i < 2; i++) {
         integer t;
         for (t = 0; t < 25; t += LANES) {
-            total = total + v_nan_unless_finite(v_load(&s->u_ref[i][t]));
+            total += v_nan_unless_finite(v_load(&s->u_ref[i][t]));
         }
     }
     sum = v_sum(total);
-    return r_is_finite(sum) ? SOLVED : INVALID_INPUT;
+    return r_is_finite(sum) ? STATUS_SOLVED : STATUS_INVALID_INPUT;
 }
 
-/* Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else
- * a status. */
-static integer check_params(const work *s)
+/* Returns an objection unless the parameters are finite, their bounds in order and their weights
+ * semidefinite. */
+static enum status check_params(const work *s)
 {
     integer t;
     real total;
     lanes faults;
     faults = v_splat(0.0);
     for (t = 0; t < 25; t += LANES) {
-        faults = faults + v_select(v_below(25 - t), v_nan_unless_finite(v_load(&s->param_normal[0][t]))
+        faults += v_select(v_below(25 - t), v_nan_unless_finite(v_load(&s->param_normal[0][t]))
             + v_select(v_at_most(v_abs(v_load(&s->param_normal[0][t])), v_splat(LARGEST_PARAMETER)), v_splat(0.0),
             v_splat(TOO_LARGE)) + (v_nan_unless_finite(v_load(&s->param_normal[1][t]))
             + v_select(v_at_most(v_abs(v_load(&s->param_normal[1][t])), v_splat(LARGEST_PARAMETER)), v_splat(0.0),
@@ -2595,16 +2600,16 @@ static integer check_params(const work *s)
     }
     total = v_sum(faults);
     if (!r_is_finite(total)) {
-        return INVALID_INPUT;
+        return STATUS_INVALID_INPUT;
     }
-    return total <= 0.0 ? SOLVED : (total < 1.0 ? NUMERICAL_ERROR : INVALID_INPUT);
+    return total <= 0.0 ? STATUS_SOLVED : (total < 1.0 ? STATUS_NUMERICAL_ERROR : STATUS_INVALID_INPUT);
 }
 
 /* Computes what follows from the parameters. */
 static void derive(work *s)
 {
     integer t;
-    for (t = 24; t >= 0; t -= 1) {
+    for (t = 24; t >= 0; t--) {
         real normals_px_px, normals_py_px, normals_py_py, partial, partial_2, px_py_halfspace_give;
         normals_px_px = s->param_normal[0][t] * s->param_normal[0][t];
         s->normals_px_px[0][t] = normals_px_px;
@@ -2620,112 +2625,119 @@ static void derive(work *s)
     }
 }
 
-/* Refreshes what depends on what has been set. Returns SOLVED, or why it cannot. */
-static integer take_in_changes(work *s)
+/* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
+static enum status take_in_changes(work *s)
 {
     int is_new;
-    is_new = 0 < s->new_references || 0 < s->new_params;
+    is_new = s->new_references || s->new_params;
     if (!is_new) {
-        return SOLVED;
+        return STATUS_SOLVED;
     }
-    if (0 < s->new_references) {
-        integer objection;
+    if (s->new_references) {
+        enum status objection;
         objection = check_references(s);
-        if (SOLVED < objection) {
+        if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
-    if (0 < s->new_params) {
-        integer objection;
+    if (s->new_params) {
+        enum status objection;
         objection = check_params(s);
-        if (SOLVED < objection) {
+        if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
-    if (0 < s->new_params) {
+    if (s->new_params) {
         derive(s);
     }
     drop_stale_factor(s);
     s->new_references = 0;
     s->new_params = 0;
     s->new_matrices = 0;
-    return SOLVED;
+    return STATUS_SOLVED;
 }
 
-/* Makes the next solve start cold. */
+/* Makes the next solve start cold. What has been set stays. */
 static void reset(work *s)
 {
     s->is_warm = 0;
 }
 
-/* Returns the status. */
-static integer solve(work *s, const real *x0, real tolerance, integer max_iterations)
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
+static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
-    integer j, objection, status;
+    integer j;
     real faults;
+    enum status objection, status;
     s->tolerance = tolerance;
-    s->budget = max_iterations;
+    s->max_iterations = max_iterations;
     s->pipg_iterations = 0;
     s->newton_steps = 0;
     s->met_empty_set = 0;
     faults = r_nan_unless_finite(1.0 / (r_abs(s->tolerance) + 1.0));
-    for (j = 0; j < 2; j += 1) {
+    for (j = 0; j < 2; j++) {
         s->start[j] = s->u_prev[j];
     }
-    faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
-        + r_nan_unless_finite(x0[3]));
+    faults += r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+        + r_nan_unless_finite(x0[3]);
     objection = take_in_changes(s);
-    status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
-    if (status == SOLVED) {
-        integer i, verdict, pass;
+    status = r_is_finite(faults) && s->tolerance >= 0.0 && !s->bad_call ? objection : STATUS_INVALID_INPUT;
+    if (status == STATUS_SOLVED) {
+        integer i, pass;
         real motion;
+        enum outcome outcome;
         motion = 0.0;
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             real state;
             state = x0[i];
             motion = r_max(motion, r_abs(state - s->start[i + 2]) * TO_SCALED[i + 2]);
             s->start[i + 2] = state;
         }
         s->motion = motion;
-        if (WILD_JUMP * LEAST_RANGE < motion) {
+        if (motion > WILD_JUMP * LEAST_RANGE) {
             s->is_warm = 0;
         }
-        verdict = UNDECIDED;
-        for (pass = 0; pass < 2; pass += 1) {
-            integer found;
-            if (s->is_warm == 0) {
+        outcome = OUTCOME_UNDECIDED;
+        for (pass = 0; pass < 2; pass++) {
+            enum outcome found;
+            if (!s->is_warm) {
                 clear_plan(s);
             }
             found = solve_by_sweeps(s);
-            verdict = found;
-            if (!((NUMERICAL_ERROR <= verdict && 0 < s->is_warm) && !(s->budget <= s->pipg_iterations
-                + s->newton_steps))) {
+            outcome = found;
+            if (!(outcome == OUTCOME_UNDECIDED || outcome == OUTCOME_INACCURATE) || !s->is_warm
+                || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
                 break;
             }
             s->is_warm = 0;
         }
-        status = r_is_finite(r_nan_unless_finite(s->plan[0][PAD]) + r_nan_unless_finite(s->plan[1][PAD]))
-            && verdict < UNDECIDED ? verdict : NUMERICAL_ERROR;
-        if (0 < s->met_empty_set) {
-            status = INFEASIBLE;
+        if (!r_is_finite(r_nan_unless_finite(s->plan[0][PAD]) + r_nan_unless_finite(s->plan[1][PAD]))) {
+            outcome = OUTCOME_INACCURATE;
         }
-        if ((!(0.0 < s->tolerance) && (status == SOLVED || status == INFEASIBLE)) && s->met_empty_set == 0) {
-            status = MAX_ITERATIONS;
+        if (s->met_empty_set) {
+            outcome = OUTCOME_INFEASIBLE;
         }
-        s->is_warm = verdict <= MAX_ITERATIONS && status <= MAX_ITERATIONS ? 1 : 0;
-        for (j = 0; j < 2; j += 1) {
+        s->is_warm = outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_OUT_OF_BUDGET;
+        if (!(s->tolerance > 0.0) && (outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_INFEASIBLE)
+            && !s->met_empty_set) {
+            outcome = OUTCOME_OUT_OF_BUDGET;
+        }
+        status = outcome == OUTCOME_OPTIMAL ? STATUS_SOLVED : (outcome == OUTCOME_OUT_OF_BUDGET
+            ? STATUS_MAX_ITERATIONS : (outcome == OUTCOME_INFEASIBLE ? STATUS_INFEASIBLE
+            : STATUS_NUMERICAL_ERROR));
+        for (j = 0; j < 2; j++) {
             real answer;
             answer = s->plan[j][PAD];
             s->first_input[j] = r_is_finite(answer) ? answer : s->u_prev[j];
         }
     } else {
         s->bad_call = 0;
-        for (j = 0; j < 2; j += 1) {
+        for (j = 0; j < 2; j++) {
             s->first_input[j] = s->u_prev[j];
         }
     }
     make_safe(s);
-    for (j = 0; j < 2; j += 1) {
+    for (j = 0; j < 2; j++) {
         s->u_prev[j] = s->first_input[j];
     }
     return status;
@@ -2745,26 +2757,32 @@ void keep_out_init(keep_out_solver *solver)
     solver->settings.max_iterations = 2000;
 }
 
-void keep_out_reset(keep_out_solver *solver)
-{
-    reset(&solver->work);
-}
-
 /* More would leave a 32-bit count no room for its sums. */
 #define MOST_BUDGET 0x40000000
 
-static int counted(keep_out_solver *solver, integer status)
+static integer bounded(integer count)
 {
-    solver->info.pipg_iterations = solver->work.pipg_iterations;
-    solver->info.newton_steps = solver->work.newton_steps;
-    solver->info.iterations = solver->work.pipg_iterations + solver->work.newton_steps;
+    return i_min(i_max(count, 0), MOST_BUDGET);
+}
+
+static int counted(keep_out_solver *solver, enum status status)
+{
+    solver->info.iterations = info_iterations(&solver->work);
+    solver->info.pipg_iterations = info_pipg_iterations(&solver->work);
+    solver->info.newton_steps = info_newton_steps(&solver->work);
     return (int)status;
 }
 
 int keep_out_solve(keep_out_solver *solver, const real *x0)
 {
-    const integer budget = i_min(solver->settings.max_iterations, MOST_BUDGET);
-    return counted(solver, solve(&solver->work, x0, solver->settings.tolerance, budget));
+    return counted(solver, solve(&solver->work, x0,
+        solver->settings.tolerance,
+        bounded(solver->settings.max_iterations)));
+}
+
+real keep_out_objective(const keep_out_solver *solver)
+{
+    return objective(&solver->work);
 }
 
 void keep_out_get_u(const keep_out_solver *solver, int row, real *u)
@@ -2777,9 +2795,9 @@ void keep_out_get_x(const keep_out_solver *solver, int row, real *x)
     get_x(&solver->work, row, x);
 }
 
-real keep_out_objective(const keep_out_solver *solver)
+void keep_out_reset(keep_out_solver *solver)
 {
-    return objective(&solver->work);
+    reset(&solver->work);
 }
 
 void keep_out_set_x_ref(keep_out_solver *solver, const real *value)
@@ -2811,3 +2829,69 @@ void keep_out_set_normal_at(keep_out_solver *solver, int row, const real *value)
 {
     set_normal_at(&solver->work, row, value);
 }
+
+/* The tables, which are described where they are declared. */
+#ifdef __cplusplus
+namespace {
+#endif
+
+TABLE real TO_SCALED[6] = {
+    1.090359697288456, 0.7710007358851784, 1.7347528862751698, 1.226655529568108, 1.7579841642256986,
+        1.2430825237425567
+};
+
+TABLE real DEFAULT_NORMAL[25][2] = {
+    {-0.9980161563, 0.06295833377},
+    {-0.9920724964, 0.1256668685},
+    {-0.982192603, 0.1878767965},
+    {-0.9684156763, 0.249341288},
+    {-0.9507963789, 0.3098164712},
+    {-0.9294046187, 0.3690623995},
+    {-0.9043252715, 0.4268440036},
+    {-0.8756578442, 0.4829320241},
+    {-0.8435160803, 0.5371039213},
+    {-0.8080275083, 0.5891447579},
+    {-0.7693329357, 0.6388480524},
+    {-0.7275858905, 0.6860165974},
+    {-0.6829520119, 0.7304632431},
+    {-0.6356083932, 0.7720116389},
+    {-0.585742879, 0.8104969338},
+    {-0.5335533202, 0.8457664302},
+    {-0.4792467886, 0.8776801898},
+    {-0.4230387555, 0.9061115888},
+    {-0.3651522369, 0.9309478202},
+    {-0.3058169084, 0.9520903416},
+    {-0.2452681939, 0.9694552661},
+    {-0.1837463319, 0.9829736952},
+    {-0.1214954219, 0.9925919919},
+    {-0.05876245609, 0.9982719939},
+    {0.004203660825, 0.9999911646},
+};
+
+TABLE real VX_VY_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED = {
+    0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125,
+        0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.25, 0.25
+};
+
+TABLE real VX_VY_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED = {
+    8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0,
+        8.0, 4.0, 4.0
+};
+
+TABLE real U_BALL_GIVE[KEEP_OUT_ROW(25, 0)] ALIGNED = {
+    0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
+        1.0, 1.0, 1.0
+};
+
+TABLE real U_BALL_FIRMNESS[KEEP_OUT_ROW(25, 0)] ALIGNED = {
+    2.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
+        1.0, 1.0, 1.0
+};
+
+TABLE real INPUT_SCALES[2] = {
+    0.2, 0.2
+};
+
+#ifdef __cplusplus
+}
+#endif

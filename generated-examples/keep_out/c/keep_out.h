@@ -131,7 +131,7 @@ typedef struct {
     keep_out_real motion;
     /* u_prev and x0 of the last solve. */
     keep_out_real start[6];
-    /* The tolerance of this solve. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     keep_out_real tolerance;
     /* The input before the next solve's u_0. */
     keep_out_real u_prev[2];
@@ -189,54 +189,54 @@ typedef struct {
     keep_out_real step_basis[2][2];
     /* The normal, in that basis. */
     keep_out_real across[2];
-    /* The most iterations of this solve. */
-    keep_out_int budget;
-    /* The PIPG iterations of the last solve. */
+    /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
+    keep_out_int max_iterations;
+    /* Iterations of the projected gradient method. */
     keep_out_int pipg_iterations;
-    /* The Newton or active-set steps of the last solve. */
+    /* Steps that solve a linear system. */
     keep_out_int newton_steps;
-    /* Whether a set was found to hold no point. */
-    keep_out_int met_empty_set;
-    /* Whether a reference was set since the last valid solve. */
-    keep_out_int new_references;
-    /* Whether a parameter was. */
-    keep_out_int new_params;
-    /* Whether a parameter of the dynamics or the cost was. */
-    keep_out_int new_matrices;
-    /* Whether a call since the last solve had a bad row or a wild value. */
-    keep_out_int bad_call;
-    /* Whether the plan has yet to obey the dynamics. */
-    keep_out_int has_defects;
-    /* Whether the stored cost to go is up to date. */
-    keep_out_int has_factor;
-    /* Whether any constraint on a state is active. */
-    keep_out_int holds_states;
-    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
-    keep_out_int doubts_factor;
     /* The state of the pseudo-random signs. */
     keep_out_int seed;
-    /* Whether Newton steps come next, or the multipliers' rounds. */
-    keep_out_int is_in_newton;
-    /* Whether the last solve ran out of its budget. */
-    keep_out_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     keep_out_int stalls;
-    /* Whether the last factor by rotations is known to stand. */
-    keep_out_int holds_factor;
     /* The Newton steps since they last began. */
     keep_out_int steps_in_run;
     /* Those of them that did not beat the best residual. */
     keep_out_int setbacks;
+    /* Whether a set was found to hold no point. */
+    int met_empty_set;
+    /* Whether a reference was set since the last valid solve. */
+    int new_references;
+    /* Whether a parameter was. */
+    int new_params;
+    /* Whether a parameter of the dynamics or the cost was. */
+    int new_matrices;
+    /* Whether a call since the last solve had a bad row or a wild value. */
+    int bad_call;
+    /* Whether the plan has yet to obey the dynamics. */
+    int has_defects;
+    /* Whether the stored cost to go is up to date. */
+    int has_factor;
+    /* Whether any constraint on a state is active. */
+    int holds_states;
+    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
+    int doubts_factor;
+    /* Whether Newton steps come next, or the multipliers' rounds. */
+    int is_in_newton;
+    /* Whether the last solve ran out of its budget. */
+    int is_cut;
+    /* Whether the last factor by rotations is known to stand. */
+    int holds_factor;
     /* Whether the checkpoint's s and defects have to be found afresh. */
-    keep_out_int is_stale;
+    int is_stale;
     /* Whether the last step was whole, and ended flat. */
-    keep_out_int is_at_minimum;
+    int is_at_minimum;
     /* Whether the last solve left something to start from. */
-    keep_out_int is_warm;
+    int is_warm;
 } keep_out_work;
 
 typedef struct {
-    /* Relative to the size of the inputs. 0 runs exactly max_iterations. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     keep_out_real tolerance;
     /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
     keep_out_int max_iterations;
@@ -244,8 +244,11 @@ typedef struct {
 
 /* The work of the last solve. */
 typedef struct {
-    keep_out_int iterations; /* the sum of the two below */
+    /* The sum of `pipg_iterations` and `newton_steps`. */
+    keep_out_int iterations;
+    /* Iterations of the projected gradient method. */
     keep_out_int pipg_iterations;
+    /* Steps that solve a linear system. */
     keep_out_int newton_steps;
 } keep_out_info;
 
@@ -261,35 +264,45 @@ typedef struct {
 #endif
 } keep_out_solver;
 
-/* Call this first. It sets the defaults: for each reference zero, or the operating point. */
+/* Call this first. It sets the defaults: for each reference zero, or the operating point. A value that is set later
+ * stays until it is set again. Matrices are dense and row-major. */
 void keep_out_init(keep_out_solver *solver);
 
-/* Makes the next solve start cold. What has been set stays. */
-void keep_out_reset(keep_out_solver *solver);
-
-/* Solves from the measured state x0[4], and returns the status. */
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. Takes
+ * x0[4]. */
 int keep_out_solve(keep_out_solver *solver, const keep_out_real *x0);
-
-/* Write u_row to u[2], and x_{row+1} to x[4]. A row outside the horizon reads the nearest one. */
-void keep_out_get_u(const keep_out_solver *solver, int row, keep_out_real *u);
-void keep_out_get_x(const keep_out_solver *solver, int row, keep_out_real *x);
 
 /* The whole cost of the last answer, under the references and parameters as they are set now. */
 keep_out_real keep_out_objective(const keep_out_solver *solver);
 
-/* A value stays until it is set again. Matrices are dense and row-major. If a row is outside the horizon, nothing is
- * set, and the next solve returns KEEP_OUT_INVALID_INPUT. */
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. Takes u[2]. */
+void keep_out_get_u(const keep_out_solver *solver, int row, keep_out_real *u);
 
-/* The state to track: value[4], for every row or for one. */
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. Takes x[4]. */
+void keep_out_get_x(const keep_out_solver *solver, int row, keep_out_real *x);
+
+/* Makes the next solve start cold. What has been set stays. */
+void keep_out_reset(keep_out_solver *solver);
+
+/* The state to track, for every row. Takes value[4]. */
 void keep_out_set_x_ref(keep_out_solver *solver, const keep_out_real *value);
+
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[4]. */
 void keep_out_set_x_ref_at(keep_out_solver *solver, int row, const keep_out_real *value);
 
-/* The input to track: value[2], for every row or for one. */
+/* The input to track, for every row. Takes value[2]. */
 void keep_out_set_u_ref(keep_out_solver *solver, const keep_out_real *value);
+
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[2]. */
 void keep_out_set_u_ref_at(keep_out_solver *solver, int row, const keep_out_real *value);
 
-/* The parameter `normal`: value[2], for every row or for one. */
+/* The parameter `normal`, for every row. Takes value[2]. */
 void keep_out_set_normal(keep_out_solver *solver, const keep_out_real *value);
+
+/* The parameter `normal`, for one row. A row outside the horizon makes the next solve's input invalid.
+ * Takes value[2]. */
 void keep_out_set_normal_at(keep_out_solver *solver, int row, const keep_out_real *value);
 
 #ifdef __cplusplus

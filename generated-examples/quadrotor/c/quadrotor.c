@@ -3,9 +3,10 @@
  *
  * The controller `quadrotor`. Method: active-set (the dual active-set method of Goldfarb and Idnani).
  *
- * In order: helpers for the compiler and the processor; constants and tables; the algorithm, with each function after
- * those that it calls; and the calls of quadrotor.h. In code, `s` is the solver's memory, whose fields that
- * header describes. A loop in steps of LANES runs along the horizon, with a row in each lane.
+ * In order: helpers for the compiler and the processor; constants; the algorithm, with each function after
+ * those that it calls; the calls of quadrotor.h; and the tables' numbers. In code, `s` is the solver's memory, whose
+ * fields that header describes, and `v` holds what the parts of a long function hand on.
+ * A loop in steps of LANES runs along the horizon, with a row in each lane.
  *
  * Row t of the horizon holds z_t = (u_t, x_{t+1}), and all rows together are the plan. A defect is by how much a plan
  * misses the dynamics, and y are the constraints' multipliers. A signal's scaled unit is the root of how far a unit
@@ -296,35 +297,64 @@ HELPER real v_largest(lanes a) { real most = a[0]; int i; for (i = 1; i < LANES;
 HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 #endif
 
-#define SOLVED 0
-#define MAX_ITERATIONS 1
-#define INFEASIBLE 2
-#define INVALID_INPUT 3
-#define NUMERICAL_ERROR 4
+/* What became of a violated row. */
+enum entry {
+    /* It has been dealt with. */
+    ENTRY_DONE,
+    /* It cannot be met together with the active ones. */
+    ENTRY_BLOCKED,
+    /* The inverse has lost its accuracy. */
+    ENTRY_BROKEN
+};
+
+/* The active set that a solve starts from. */
+enum guess {
+    /* The last one as it is. */
+    GUESS_KEEP,
+    /* The last one, one row earlier. */
+    GUESS_SHIFT,
+    /* No active row. */
+    GUESS_EMPTY
+};
+
+/* How a method ended. */
+enum outcome {
+    /* The judge has accepted its plan. */
+    OUTCOME_OPTIMAL,
+    /* It can go on from here in the next solve. */
+    OUTCOME_OUT_OF_BUDGET,
+    /* It has a proof that the hard constraints conflict. */
+    OUTCOME_INFEASIBLE,
+    /* Another round, or another method, has to go on. */
+    OUTCOME_UNDECIDED,
+    /* An overflow, or rounding too coarse for the answer. */
+    OUTCOME_INACCURATE
+};
+
+/* What a solve returns, with the numbers that the API gives them. */
+enum status {
+    /* The plan is the optimum. */
+    STATUS_SOLVED,
+    /* The budget ran out. */
+    STATUS_MAX_ITERATIONS,
+    /* The hard constraints cannot be met. */
+    STATUS_INFEASIBLE,
+    /* Something that the caller gave cannot be used. */
+    STATUS_INVALID_INPUT,
+    /* An overflow, or rounding too coarse for the answer. */
+    STATUS_NUMERICAL_ERROR
+};
+
 /* A soft row beyond its bound, whose multiplier rests at its linear price. */
 #define ROW_AT_PRICE 1
 /* A row that has no multiplier. Any other state is negated at the lower bound. */
 #define ROW_FREE 0
 /* A row that cannot be met, but misses by no more than rounding explains. */
 #define ROW_EXCUSED 4
-/* Start from the last active set as it is. */
-#define GUESS_SAME 0
 /* A row that is held on its bound. */
 #define ROW_HELD 2
 /* A soft row that gives way against its quadratic price. */
 #define ROW_YIELDING 3
-/* Start from the last active set, one row earlier. */
-#define GUESS_SHIFTED 1
-/* Start from no active row. */
-#define GUESS_EMPTY 2
-/* The inverse has lost its accuracy. */
-#define BROKEN 2
-/* A violated row cannot be met together with the active ones. */
-#define BLOCKED 1
-/* A violated row has been dealt with. */
-#define ENTERED 0
-/* No status: another method or another round has to go on. */
-#define UNDECIDED 5
 /* Rows that may enter, over the most that can be active, before the method is taken to go round in
  * circles. */
 #define MOST_ENTRIES_PER_SLOT 5
@@ -510,16 +540,4439 @@ HELPER mask v_truth(int holds) { return v_below(holds ? LANES : 0); }
 /* A jump of x0 by this many of the inputs' ranges, in scaled units, leaves the last plan worse than none. */
 #define WILD_JUMP 1000.0
 
+/* The tables, whose numbers are at the end of this file. */
+#ifdef __cplusplus
+#define TABLE extern const
+namespace {
+#else
+#define TABLE static const
+#endif
+#ifdef _MSC_VER
+#pragma warning(disable : 4132) /* a constant is declared before it is given its value */
+#endif
 /* Takes each input and state to scaled units, in which a unit force moves it by about 1. */
-static const real TO_SCALED[16] = {
+TABLE real TO_SCALED[16];
+/* Each row's lower bound. */
+TABLE real LOWER[QUADROTOR_ROW(160, 0)] ALIGNED;
+/* Each row's upper bound. */
+TABLE real UPPER[QUADROTOR_ROW(160, 0)] ALIGNED;
+/* Takes each row to scaled units. */
+TABLE real ROW_SCALE[QUADROTOR_ROW(160, 0)] ALIGNED;
+/* M: how the tabled rows follow their multipliers. */
+TABLE real RESPONSE[160][QUADROTOR_ROW(160, 0)] ALIGNED;
+/* For each row and input, minus its multiples of the variables before it. */
+TABLE real GAINS[40][15];
+/* For each row and input. */
+TABLE real INVERSE_PIVOTS[10][4];
+/* A dense block of constants, by column. */
+TABLE real COLUMNS[12][QUADROTOR_ROW(12, 0)] ALIGNED;
+/* The free values' response to x0 and u_prev. */
+TABLE real BY_START[12][QUADROTOR_ROW(160, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X2_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X2_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X3_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X3_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X5_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X5_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X6_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X6_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X9_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real X_BOX_X9_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real U_BOX_U0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED;
+/* For each row of the horizon. Equal tables share the name of the first. */
+TABLE real U_BOX_U0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED;
+#ifdef __cplusplus
+}
+#endif
+
+/* The sum of `pipg_iterations` and `newton_steps`. */
+static integer info_iterations(const work *s)
+{
+    return s->pipg_iterations + s->newton_steps;
+}
+
+/* Iterations of the projected gradient method. */
+static integer info_pipg_iterations(const work *s)
+{
+    return s->pipg_iterations;
+}
+
+/* Steps that solve a linear system. */
+static integer info_newton_steps(const work *s)
+{
+    return s->newton_steps;
+}
+
+/* Gives the parameters their defaults. */
+static void init(work *s)
+{
+    s->new_references = 1;
+}
+
+/* The state to track, for every row. */
+static void set_x_ref(work *s, const real *value)
+{
+    integer i;
+    for (i = 0; i < 12; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->x_ref[i][t], v_splat(value[i]));
+        }
+    }
+    s->new_references = 1;
+}
+
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_x_ref_at(work *s, integer row, const real *value)
+{
+    integer i;
+    if (row < 0 || row >= 10) {
+        s->bad_call = 1;
+        return;
+    }
+    for (i = 0; i < 12; i++) {
+        s->x_ref[i][row] = value[i];
+    }
+    s->new_references = 1;
+}
+
+/* The input to track, for every row. */
+static void set_u_ref(work *s, const real *value)
+{
+    integer i;
+    for (i = 0; i < 4; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->u_ref[i][t], v_splat(value[i]));
+        }
+    }
+    s->new_references = 1;
+}
+
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_u_ref_at(work *s, integer row, const real *value)
+{
+    integer i;
+    if (row < 0 || row >= 10) {
+        s->bad_call = 1;
+        return;
+    }
+    for (i = 0; i < 4; i++) {
+        s->u_ref[i][row] = value[i];
+    }
+    s->new_references = 1;
+}
+
+/* Gives a row its state. */
+static void set_state(work *s, integer index, integer state)
+{
+    s->shared.active_set.row_state[index] = state;
+    s->shared.active_set.skipped[index] = i_max(state, -state) > ROW_AT_PRICE ? 1.0 : 0.0;
+}
+
+/* change = M dy, for all but the far lines. */
+static OUT_OF_LINE void respond(work *s)
+{
+    integer count, j, k;
+    count = s->pushes;
+    for (j = 0; j < 160; j += LANES) {
+        v_store(&s->shared.active_set.change[j], v_splat(0.0));
+    }
+    s->shared.active_set.pushed_amounts[count] = 0.0;
+    s->shared.active_set.pushed_amounts[count + 1] = 0.0;
+    s->shared.active_set.pushed_amounts[count + 2] = 0.0;
+    for (k = 0; k < count; k += 4) {
+        integer row0, row1, row2, row3;
+        real factor0, factor1, factor2, factor3;
+        factor0 = s->shared.active_set.pushed_amounts[k];
+        factor1 = s->shared.active_set.pushed_amounts[k + 1];
+        factor2 = s->shared.active_set.pushed_amounts[k + 2];
+        factor3 = s->shared.active_set.pushed_amounts[k + 3];
+        row0 = s->shared.active_set.pushed_rows[k];
+        row1 = s->shared.active_set.pushed_rows[k + 1];
+        row2 = s->shared.active_set.pushed_rows[k + 2];
+        row3 = s->shared.active_set.pushed_rows[k + 3];
+        for (j = 0; j < 160; j += LANES) {
+            v_store(&s->shared.active_set.change[j], v_load(&s->shared.active_set.change[j])
+                + (factor0 * v_load(&RESPONSE[row0][j]) + factor1 * v_load(&RESPONSE[row1][j])
+                + factor2 * v_load(&RESPONSE[row2][j]) + factor3 * v_load(&RESPONSE[row3][j])));
+        }
+    }
+    s->pushes = 0;
+}
+
+/* Notes a change of a row's multiplier. */
+static void push(work *s, integer index, real amount)
+{
+    integer place;
+    place = s->pushes;
+    s->shared.active_set.pushed_rows[place] = index;
+    s->shared.active_set.pushed_amounts[place] = amount;
+    s->pushes = place + 1;
+}
+
+/* s -= M dy */
+static void apply_pushes(work *s)
+{
+    integer j;
+    respond(s);
+    for (j = 0; j < 160; j += LANES) {
+        v_store(&s->values[j], v_load(&s->values[j]) - v_load(&s->shared.active_set.change[j]));
+    }
+}
+
+/* Rolls the dynamics out under the feedforward and the gains. */
+static void free_sweep_forward(work *s)
+{
+    integer t;
+    real state_x0, state_x1, state_x2, state_x3, state_x4, state_x5, state_x6, state_x7, state_x8, state_x9,
+        state_x10, state_x11;
+    state_x0 = 0.0;
+    state_x1 = 0.0;
+    state_x2 = 0.0;
+    state_x3 = 0.0;
+    state_x4 = 0.0;
+    state_x5 = 0.0;
+    state_x6 = 0.0;
+    state_x7 = 0.0;
+    state_x8 = 0.0;
+    state_x9 = 0.0;
+    state_x10 = 0.0;
+    state_x11 = 0.0;
+    for (t = 0; t < 10; t++) {
+        real now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7, now_x8, now_x9, now_x10, now_x11,
+            input_u0, input_u1, input_u2, input_u3;
+        now_x0 = state_x0;
+        now_x1 = state_x1;
+        now_x2 = state_x2;
+        now_x3 = state_x3;
+        now_x4 = state_x4;
+        now_x5 = state_x5;
+        now_x6 = state_x6;
+        now_x7 = state_x7;
+        now_x8 = state_x8;
+        now_x9 = state_x9;
+        now_x10 = state_x10;
+        now_x11 = state_x11;
+        input_u0 = s->shared.active_set.path[0][PAD + t] - GAINS[4 * t][0] * now_x0 - GAINS[4 * t][1] * now_x1
+            - GAINS[4 * t][2] * now_x2 - GAINS[4 * t][3] * now_x3 - GAINS[4 * t][4] * now_x4
+            - GAINS[4 * t][5] * now_x5 - GAINS[4 * t][6] * now_x6 - GAINS[4 * t][7] * now_x7
+            - GAINS[4 * t][8] * now_x8 - GAINS[4 * t][9] * now_x9 - GAINS[4 * t][10] * now_x10
+            - GAINS[4 * t][11] * now_x11;
+        input_u1 = s->shared.active_set.path[1][PAD + t] - GAINS[4 * t + 1][0] * now_x0 - GAINS[4 * t
+            + 1][1] * now_x1 - GAINS[4 * t + 1][2] * now_x2 - GAINS[4 * t + 1][3] * now_x3 - GAINS[4 * t
+            + 1][4] * now_x4 - GAINS[4 * t + 1][5] * now_x5 - GAINS[4 * t + 1][6] * now_x6 - GAINS[4 * t
+            + 1][7] * now_x7 - GAINS[4 * t + 1][8] * now_x8 - GAINS[4 * t + 1][9] * now_x9 - GAINS[4 * t
+            + 1][10] * now_x10 - GAINS[4 * t + 1][11] * now_x11 - GAINS[4 * t + 1][12] * input_u0;
+        input_u2 = s->shared.active_set.path[2][PAD + t] - GAINS[4 * t + 2][0] * now_x0 - GAINS[4 * t
+            + 2][1] * now_x1 - GAINS[4 * t + 2][2] * now_x2 - GAINS[4 * t + 2][3] * now_x3 - GAINS[4 * t
+            + 2][4] * now_x4 - GAINS[4 * t + 2][5] * now_x5 - GAINS[4 * t + 2][6] * now_x6 - GAINS[4 * t
+            + 2][7] * now_x7 - GAINS[4 * t + 2][8] * now_x8 - GAINS[4 * t + 2][9] * now_x9 - GAINS[4 * t
+            + 2][10] * now_x10 - GAINS[4 * t + 2][11] * now_x11 - GAINS[4 * t + 2][12] * input_u0 - GAINS[4 * t
+            + 2][13] * input_u1;
+        input_u3 = s->shared.active_set.path[3][PAD + t] - GAINS[4 * t + 3][0] * now_x0 - GAINS[4 * t
+            + 3][1] * now_x1 - GAINS[4 * t + 3][2] * now_x2 - GAINS[4 * t + 3][3] * now_x3 - GAINS[4 * t
+            + 3][4] * now_x4 - GAINS[4 * t + 3][5] * now_x5 - GAINS[4 * t + 3][6] * now_x6 - GAINS[4 * t
+            + 3][7] * now_x7 - GAINS[4 * t + 3][8] * now_x8 - GAINS[4 * t + 3][9] * now_x9 - GAINS[4 * t
+            + 3][10] * now_x10 - GAINS[4 * t + 3][11] * now_x11 - GAINS[4 * t + 3][12] * input_u0 - GAINS[4 * t
+            + 3][13] * input_u1 - GAINS[4 * t + 3][14] * input_u2;
+        s->shared.active_set.path[0][PAD + t] = input_u0;
+        s->shared.active_set.path[1][PAD + t] = input_u1;
+        s->shared.active_set.path[2][PAD + t] = input_u2;
+        s->shared.active_set.path[3][PAD + t] = input_u3;
+        state_x0 = now_x0 - 0.0007069 * input_u0 + 0.0007773 * input_u1 + 0.0007091 * input_u2
+            - 0.0007795 * input_u3 + 0.024525 * now_x4 + 0.05 * now_x6 + 0.0002044 * now_x10;
+        state_x1 = now_x1 + 0.0007034 * input_u0 + 0.0007747 * input_u1 - 0.0007042 * input_u2
+            - 0.0007739 * input_u3 - 0.024525 * now_x3 + 0.05 * now_x7 - 0.0002044 * now_x9;
+        state_x2 = now_x2 + 0.0052554 * input_u0 + 0.0052554 * input_u1 + 0.0052554 * input_u2
+            + 0.0052554 * input_u3 + 0.05 * now_x8;
+        state_x3 = now_x3 - 0.1720966 * input_u0 - 0.1895213 * input_u1 + 0.1722891 * input_u2
+            + 0.1893288 * input_u3 + 0.025 * now_x9;
+        state_x4 = now_x4 - 0.1729419 * input_u0 + 0.190174 * input_u1 + 0.1734809 * input_u2
+            - 0.1907131 * input_u3 + 0.025 * now_x10;
+        state_x5 = now_x5 + 0.0123423 * input_u0 - 0.0045148 * input_u1 - 0.0174024 * input_u2
+            + 0.0095748 * input_u3 + 0.025 * now_x11;
+        state_x6 = now_x6 - 0.056552 * input_u0 + 0.0621869 * input_u1 + 0.0567283 * input_u2
+            - 0.0623632 * input_u3 + 0.981 * now_x4 + 0.0122625 * now_x10;
+        state_x7 = now_x7 + 0.0562756 * input_u0 + 0.0619735 * input_u1 - 0.0563386 * input_u2
+            - 0.0619105 * input_u3 - 0.981 * now_x3 - 0.0122625 * now_x9;
+        state_x8 = now_x8 + 0.2102143 * input_u0 + 0.2102143 * input_u1 + 0.2102143 * input_u2
+            + 0.2102143 * input_u3;
+        state_x9 = now_x9 - 13.7677303 * input_u0 - 15.1617018 * input_u1 + 13.7831318 * input_u2
+            + 15.1463003 * input_u3;
+        state_x10 = now_x10 - 13.8353509 * input_u0 + 15.2139209 * input_u1 + 13.8784751 * input_u2
+            - 15.257045 * input_u3;
+        state_x11 = now_x11 + 0.9873856 * input_u0 - 0.361182 * input_u1 - 1.392188 * input_u2
+            + 0.7659845 * input_u3;
+        s->shared.active_set.path[4][PAD + t] = state_x0;
+        s->shared.active_set.path[5][PAD + t] = state_x1;
+        s->shared.active_set.path[6][PAD + t] = state_x2;
+        s->shared.active_set.path[7][PAD + t] = state_x3;
+        s->shared.active_set.path[8][PAD + t] = state_x4;
+        s->shared.active_set.path[9][PAD + t] = state_x5;
+        s->shared.active_set.path[10][PAD + t] = state_x6;
+        s->shared.active_set.path[11][PAD + t] = state_x7;
+        s->shared.active_set.path[12][PAD + t] = state_x8;
+        s->shared.active_set.path[13][PAD + t] = state_x9;
+        s->shared.active_set.path[14][PAD + t] = state_x10;
+        s->shared.active_set.path[15][PAD + t] = state_x11;
+    }
+}
+
+/* Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic. */
+static OUT_OF_LINE real free_sweep_backward(work *s)
+{
+    integer t;
+    real decrement, slope_x0, slope_x1, slope_x2, slope_x3, slope_x4, slope_x5, slope_x6, slope_x7, slope_x8,
+        slope_x9, slope_x10, slope_x11;
+    decrement = 0.0;
+    slope_x0 = 0.0;
+    slope_x1 = 0.0;
+    slope_x2 = 0.0;
+    slope_x3 = 0.0;
+    slope_x4 = 0.0;
+    slope_x5 = 0.0;
+    slope_x6 = 0.0;
+    slope_x7 = 0.0;
+    slope_x8 = 0.0;
+    slope_x9 = 0.0;
+    slope_x10 = 0.0;
+    slope_x11 = 0.0;
+    for (t = 9; t >= 0; t--) {
+        real own_x0, own_x1, own_x2, own_x3, own_x4, own_x5, own_x6, own_x7, own_x8, own_x9, own_x10, own_x11,
+            next_x0, next_x1, next_x2, next_x3, next_x4, next_x5, next_x6, next_x7, next_x8, next_x9, next_x10,
+            next_x11, force_u3, force_u2, force_u1, force_u0, feedforward_u0, feedforward_u1, feedforward_u2,
+            feedforward_u3;
+        own_x0 = s->shared.active_set.path[4][PAD + t];
+        own_x1 = s->shared.active_set.path[5][PAD + t];
+        own_x2 = s->shared.active_set.path[6][PAD + t];
+        own_x3 = s->shared.active_set.path[7][PAD + t];
+        own_x4 = s->shared.active_set.path[8][PAD + t];
+        own_x5 = s->shared.active_set.path[9][PAD + t];
+        own_x6 = s->shared.active_set.path[10][PAD + t];
+        own_x7 = s->shared.active_set.path[11][PAD + t];
+        own_x8 = s->shared.active_set.path[12][PAD + t];
+        own_x9 = s->shared.active_set.path[13][PAD + t];
+        own_x10 = s->shared.active_set.path[14][PAD + t];
+        own_x11 = s->shared.active_set.path[15][PAD + t];
+        next_x0 = own_x0 + slope_x0;
+        next_x1 = own_x1 + slope_x1;
+        next_x2 = own_x2 + slope_x2;
+        next_x3 = own_x3 + slope_x3;
+        next_x4 = own_x4 + slope_x4;
+        next_x5 = own_x5 + slope_x5;
+        next_x6 = own_x6 + slope_x6;
+        next_x7 = own_x7 + slope_x7;
+        next_x8 = own_x8 + slope_x8;
+        next_x9 = own_x9 + slope_x9;
+        next_x10 = own_x10 + slope_x10;
+        next_x11 = own_x11 + slope_x11;
+        force_u3 = s->shared.active_set.path[3][PAD + t] + (-0.0007795 * next_x0 - 0.0007739 * next_x1
+            + 0.0052554 * next_x2 + 0.1893288 * next_x3 - 0.1907131 * next_x4 + 0.0095748 * next_x5
+            - 0.0623632 * next_x6 - 0.0619105 * next_x7 + 0.2102143 * next_x8 + 15.1463003 * next_x9
+            - 15.257045 * next_x10 + 0.7659845 * next_x11);
+        force_u2 = s->shared.active_set.path[2][PAD + t] + (0.0007091 * next_x0 - 0.0007042 * next_x1
+            + 0.0052554 * next_x2 + 0.1722891 * next_x3 + 0.1734809 * next_x4 - 0.0174024 * next_x5
+            + 0.0567283 * next_x6 - 0.0563386 * next_x7 + 0.2102143 * next_x8 + 13.7831318 * next_x9
+            + 13.8784751 * next_x10 - 1.392188 * next_x11) - GAINS[4 * t + 3][14] * force_u3;
+        force_u1 = s->shared.active_set.path[1][PAD + t] + (0.0007773 * next_x0 + 0.0007747 * next_x1
+            + 0.0052554 * next_x2 - 0.1895213 * next_x3 + 0.190174 * next_x4 - 0.0045148 * next_x5
+            + 0.0621869 * next_x6 + 0.0619735 * next_x7 + 0.2102143 * next_x8 - 15.1617018 * next_x9
+            + 15.2139209 * next_x10 - 0.361182 * next_x11) - GAINS[4 * t + 3][13] * force_u3 - GAINS[4 * t
+            + 2][13] * force_u2;
+        force_u0 = s->shared.active_set.path[0][PAD + t] + (0.0007034 * next_x1 - 0.0007069 * next_x0
+            + 0.0052554 * next_x2 - 0.1720966 * next_x3 - 0.1729419 * next_x4 + 0.0123423 * next_x5
+            - 0.056552 * next_x6 + 0.0562756 * next_x7 + 0.2102143 * next_x8 - 13.7677303 * next_x9
+            - 13.8353509 * next_x10 + 0.9873856 * next_x11) - GAINS[4 * t + 3][12] * force_u3 - GAINS[4 * t
+            + 2][12] * force_u2 - GAINS[4 * t + 1][12] * force_u1;
+        feedforward_u0 = -(force_u0 * INVERSE_PIVOTS[t][0]);
+        feedforward_u1 = -(force_u1 * INVERSE_PIVOTS[t][1]);
+        feedforward_u2 = -(force_u2 * INVERSE_PIVOTS[t][2]);
+        feedforward_u3 = -(force_u3 * INVERSE_PIVOTS[t][3]);
+        s->shared.active_set.path[0][PAD + t] = feedforward_u0;
+        s->shared.active_set.path[1][PAD + t] = feedforward_u1;
+        s->shared.active_set.path[2][PAD + t] = feedforward_u2;
+        s->shared.active_set.path[3][PAD + t] = feedforward_u3;
+        decrement -= feedforward_u0 * force_u0 + feedforward_u1 * force_u1 + feedforward_u2 * force_u2
+            + feedforward_u3 * force_u3;
+        slope_x0 = next_x0 - GAINS[4 * t + 3][0] * force_u3 - GAINS[4 * t + 2][0] * force_u2 - GAINS[4 * t
+            + 1][0] * force_u1 - GAINS[4 * t][0] * force_u0;
+        slope_x1 = next_x1 - GAINS[4 * t + 3][1] * force_u3 - GAINS[4 * t + 2][1] * force_u2 - GAINS[4 * t
+            + 1][1] * force_u1 - GAINS[4 * t][1] * force_u0;
+        slope_x2 = next_x2 - GAINS[4 * t + 3][2] * force_u3 - GAINS[4 * t + 2][2] * force_u2 - GAINS[4 * t
+            + 1][2] * force_u1 - GAINS[4 * t][2] * force_u0;
+        slope_x3 = next_x3 - 0.024525 * next_x1 - 0.981 * next_x7 - GAINS[4 * t + 3][3] * force_u3 - GAINS[4 * t
+            + 2][3] * force_u2 - GAINS[4 * t + 1][3] * force_u1 - GAINS[4 * t][3] * force_u0;
+        slope_x4 = next_x4 + 0.024525 * next_x0 + 0.981 * next_x6 - GAINS[4 * t + 3][4] * force_u3 - GAINS[4 * t
+            + 2][4] * force_u2 - GAINS[4 * t + 1][4] * force_u1 - GAINS[4 * t][4] * force_u0;
+        slope_x5 = next_x5 - GAINS[4 * t + 3][5] * force_u3 - GAINS[4 * t + 2][5] * force_u2 - GAINS[4 * t
+            + 1][5] * force_u1 - GAINS[4 * t][5] * force_u0;
+        slope_x6 = next_x6 + 0.05 * next_x0 - GAINS[4 * t + 3][6] * force_u3 - GAINS[4 * t + 2][6] * force_u2
+            - GAINS[4 * t + 1][6] * force_u1 - GAINS[4 * t][6] * force_u0;
+        slope_x7 = next_x7 + 0.05 * next_x1 - GAINS[4 * t + 3][7] * force_u3 - GAINS[4 * t + 2][7] * force_u2
+            - GAINS[4 * t + 1][7] * force_u1 - GAINS[4 * t][7] * force_u0;
+        slope_x8 = next_x8 + 0.05 * next_x2 - GAINS[4 * t + 3][8] * force_u3 - GAINS[4 * t + 2][8] * force_u2
+            - GAINS[4 * t + 1][8] * force_u1 - GAINS[4 * t][8] * force_u0;
+        slope_x9 = next_x9 - 0.0002044 * next_x1 + 0.025 * next_x3 - 0.0122625 * next_x7 - GAINS[4 * t
+            + 3][9] * force_u3 - GAINS[4 * t + 2][9] * force_u2 - GAINS[4 * t + 1][9] * force_u1
+            - GAINS[4 * t][9] * force_u0;
+        slope_x10 = next_x10 + 0.0002044 * next_x0 + 0.025 * next_x4 + 0.0122625 * next_x6 - GAINS[4 * t
+            + 3][10] * force_u3 - GAINS[4 * t + 2][10] * force_u2 - GAINS[4 * t + 1][10] * force_u1
+            - GAINS[4 * t][10] * force_u0;
+        slope_x11 = next_x11 + 0.025 * next_x5 - GAINS[4 * t + 3][11] * force_u3 - GAINS[4 * t
+            + 2][11] * force_u2 - GAINS[4 * t + 1][11] * force_u1 - GAINS[4 * t][11] * force_u0;
+    }
+    return decrement;
+}
+
+/* Solves without constraints, from a start of zero. */
+static OUT_OF_LINE void follow_references(work *s)
+{
+    real product[QUADROTOR_ROW(12, 0)];
+    integer row, t;
+    real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
+        terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
+        terminal_error_x10, terminal_error_x11, terminal_x0, terminal_x1, terminal_x2, terminal_x3, terminal_x4,
+        terminal_x5, terminal_x6, terminal_x7, terminal_x8, terminal_x9, terminal_x10, terminal_x11;
+    terminal_error_x0 = -s->x_ref[0][9];
+    terminal_error_x1 = -s->x_ref[1][9];
+    terminal_error_x2 = -s->x_ref[2][9];
+    terminal_error_x3 = -s->x_ref[3][9];
+    terminal_error_x4 = -s->x_ref[4][9];
+    terminal_error_x5 = -s->x_ref[5][9];
+    terminal_error_x6 = -s->x_ref[6][9];
+    terminal_error_x7 = -s->x_ref[7][9];
+    terminal_error_x8 = -s->x_ref[8][9];
+    terminal_error_x9 = -s->x_ref[9][9];
+    terminal_error_x10 = -s->x_ref[10][9];
+    terminal_error_x11 = -s->x_ref[11][9];
+    for (row = 0; row < 12; row += LANES) {
+        v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
+            + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
+            + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
+            + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
+            + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
+            + v_load(&COLUMNS[9][row]) * terminal_error_x9 + v_load(&COLUMNS[10][row]) * terminal_error_x10
+            + v_load(&COLUMNS[11][row]) * terminal_error_x11);
+    }
+    terminal_x0 = product[0];
+    terminal_x1 = product[1];
+    terminal_x2 = product[2];
+    terminal_x3 = product[3];
+    terminal_x4 = product[4];
+    terminal_x5 = product[5];
+    terminal_x6 = product[6];
+    terminal_x7 = product[7];
+    terminal_x8 = product[8];
+    terminal_x9 = product[9];
+    terminal_x10 = product[10];
+    terminal_x11 = product[11];
+    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+        lanes q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4, q_error_x5, q_error_x6, q_error_x7,
+            q_error_x8, q_error_x9, q_error_x10, q_error_x11, q_force_x0, q_force_x1, q_force_x2, q_force_x3,
+            q_force_x4, q_force_x5, q_force_x6, q_force_x7, q_force_x8, q_force_x9, q_force_x10, q_force_x11,
+            terminal_force_x0, terminal_force_x1, terminal_force_x2, terminal_force_x3, terminal_force_x4,
+            terminal_force_x5, terminal_force_x6, terminal_force_x7, terminal_force_x8, terminal_force_x9,
+            terminal_force_x10, terminal_force_x11, r_error_u0, r_error_u1, r_error_u2, r_error_u3, r_force_u0,
+            r_force_u1, r_force_u2, r_force_u3, gradient_x0, gradient_x1, gradient_x2, gradient_x3, gradient_x4,
+            gradient_x5, gradient_x6, gradient_x7, gradient_x8, gradient_x9, gradient_x10, gradient_x11;
+        mask holds;
+        q_error_x0 = -v_load(&s->x_ref[0][t]);
+        q_error_x1 = -v_load(&s->x_ref[1][t]);
+        q_error_x2 = -v_load(&s->x_ref[2][t]);
+        q_error_x3 = -v_load(&s->x_ref[3][t]);
+        q_error_x4 = -v_load(&s->x_ref[4][t]);
+        q_error_x5 = -v_load(&s->x_ref[5][t]);
+        q_error_x6 = -v_load(&s->x_ref[6][t]);
+        q_error_x7 = -v_load(&s->x_ref[7][t]);
+        q_error_x8 = -v_load(&s->x_ref[8][t]);
+        q_error_x9 = -v_load(&s->x_ref[9][t]);
+        q_error_x10 = -v_load(&s->x_ref[10][t]);
+        q_error_x11 = -v_load(&s->x_ref[11][t]);
+        holds = v_below(9 - t);
+        q_force_x0 = v_select(holds, 100.0 * q_error_x0, v_splat(0.0));
+        q_force_x1 = v_select(holds, 100.0 * q_error_x1, v_splat(0.0));
+        q_force_x2 = v_select(holds, 100.0 * q_error_x2, v_splat(0.0));
+        q_force_x3 = v_select(holds, 4.0 * q_error_x3, v_splat(0.0));
+        q_force_x4 = v_select(holds, 4.0 * q_error_x4, v_splat(0.0));
+        q_force_x5 = v_select(holds, 400.0 * q_error_x5, v_splat(0.0));
+        q_force_x6 = v_select(holds, 4.0 * q_error_x6, v_splat(0.0));
+        q_force_x7 = v_select(holds, 4.0 * q_error_x7, v_splat(0.0));
+        q_force_x8 = v_select(holds, 4.0 * q_error_x8, v_splat(0.0));
+        q_force_x9 = v_select(holds, 2.0408163 * q_error_x9, v_splat(0.0));
+        q_force_x10 = v_select(holds, 2.0408163 * q_error_x10, v_splat(0.0));
+        q_force_x11 = v_select(holds, 4.0 * q_error_x11, v_splat(0.0));
+        holds = v_both(v_from(9 - t), v_below(10 - t));
+        terminal_force_x0 = v_select(holds, v_splat(terminal_x0), v_splat(0.0));
+        terminal_force_x1 = v_select(holds, v_splat(terminal_x1), v_splat(0.0));
+        terminal_force_x2 = v_select(holds, v_splat(terminal_x2), v_splat(0.0));
+        terminal_force_x3 = v_select(holds, v_splat(terminal_x3), v_splat(0.0));
+        terminal_force_x4 = v_select(holds, v_splat(terminal_x4), v_splat(0.0));
+        terminal_force_x5 = v_select(holds, v_splat(terminal_x5), v_splat(0.0));
+        terminal_force_x6 = v_select(holds, v_splat(terminal_x6), v_splat(0.0));
+        terminal_force_x7 = v_select(holds, v_splat(terminal_x7), v_splat(0.0));
+        terminal_force_x8 = v_select(holds, v_splat(terminal_x8), v_splat(0.0));
+        terminal_force_x9 = v_select(holds, v_splat(terminal_x9), v_splat(0.0));
+        terminal_force_x10 = v_select(holds, v_splat(terminal_x10), v_splat(0.0));
+        terminal_force_x11 = v_select(holds, v_splat(terminal_x11), v_splat(0.0));
+        r_error_u0 = -v_load(&s->u_ref[0][t]);
+        r_error_u1 = -v_load(&s->u_ref[1][t]);
+        r_error_u2 = -v_load(&s->u_ref[2][t]);
+        r_error_u3 = -v_load(&s->u_ref[3][t]);
+        r_force_u0 = 4.0 * r_error_u0;
+        r_force_u1 = 4.0 * r_error_u1;
+        r_force_u2 = 4.0 * r_error_u2;
+        r_force_u3 = 4.0 * r_error_u3;
+        gradient_x0 = q_force_x0 + terminal_force_x0;
+        gradient_x1 = q_force_x1 + terminal_force_x1;
+        gradient_x2 = q_force_x2 + terminal_force_x2;
+        gradient_x3 = q_force_x3 + terminal_force_x3;
+        gradient_x4 = q_force_x4 + terminal_force_x4;
+        gradient_x5 = q_force_x5 + terminal_force_x5;
+        gradient_x6 = q_force_x6 + terminal_force_x6;
+        gradient_x7 = q_force_x7 + terminal_force_x7;
+        gradient_x8 = q_force_x8 + terminal_force_x8;
+        gradient_x9 = q_force_x9 + terminal_force_x9;
+        gradient_x10 = q_force_x10 + terminal_force_x10;
+        gradient_x11 = q_force_x11 + terminal_force_x11;
+        v_store(&s->shared.active_set.path[0][PAD + t], r_force_u0);
+        v_store(&s->shared.active_set.path[1][PAD + t], r_force_u1);
+        v_store(&s->shared.active_set.path[2][PAD + t], r_force_u2);
+        v_store(&s->shared.active_set.path[3][PAD + t], r_force_u3);
+        v_store(&s->shared.active_set.path[4][PAD + t], gradient_x0);
+        v_store(&s->shared.active_set.path[5][PAD + t], gradient_x1);
+        v_store(&s->shared.active_set.path[6][PAD + t], gradient_x2);
+        v_store(&s->shared.active_set.path[7][PAD + t], gradient_x3);
+        v_store(&s->shared.active_set.path[8][PAD + t], gradient_x4);
+        v_store(&s->shared.active_set.path[9][PAD + t], gradient_x5);
+        v_store(&s->shared.active_set.path[10][PAD + t], gradient_x6);
+        v_store(&s->shared.active_set.path[11][PAD + t], gradient_x7);
+        v_store(&s->shared.active_set.path[12][PAD + t], gradient_x8);
+        v_store(&s->shared.active_set.path[13][PAD + t], gradient_x9);
+        v_store(&s->shared.active_set.path[14][PAD + t], gradient_x10);
+        v_store(&s->shared.active_set.path[15][PAD + t], gradient_x11);
+    }
+    free_sweep_backward(s);
+    free_sweep_forward(s);
+    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
+            now_x8, now_x9, now_x10, now_x11;
+        now_u0 = v_load(&s->shared.active_set.path[0][PAD + t]);
+        now_u1 = v_load(&s->shared.active_set.path[1][PAD + t]);
+        now_u2 = v_load(&s->shared.active_set.path[2][PAD + t]);
+        now_u3 = v_load(&s->shared.active_set.path[3][PAD + t]);
+        now_x0 = v_load(&s->shared.active_set.path[4][PAD + t]);
+        now_x1 = v_load(&s->shared.active_set.path[5][PAD + t]);
+        now_x2 = v_load(&s->shared.active_set.path[6][PAD + t]);
+        now_x3 = v_load(&s->shared.active_set.path[7][PAD + t]);
+        now_x4 = v_load(&s->shared.active_set.path[8][PAD + t]);
+        now_x5 = v_load(&s->shared.active_set.path[9][PAD + t]);
+        now_x6 = v_load(&s->shared.active_set.path[10][PAD + t]);
+        now_x7 = v_load(&s->shared.active_set.path[11][PAD + t]);
+        now_x8 = v_load(&s->shared.active_set.path[12][PAD + t]);
+        now_x9 = v_load(&s->shared.active_set.path[13][PAD + t]);
+        now_x10 = v_load(&s->shared.active_set.path[14][PAD + t]);
+        now_x11 = v_load(&s->shared.active_set.path[15][PAD + t]);
+        v_store(&s->base[t], now_u0);
+        v_store(&s->base[t + 10], now_u1);
+        v_store(&s->base[t + 20], now_u2);
+        v_store(&s->base[t + 30], now_u3);
+        v_store(&s->base[t + 40], now_x0);
+        v_store(&s->base[t + 50], now_x1);
+        v_store(&s->base[t + 60], now_x2);
+        v_store(&s->base[t + 70], now_x3);
+        v_store(&s->base[t + 80], now_x4);
+        v_store(&s->base[t + 90], now_x5);
+        v_store(&s->base[t + 100], now_x6);
+        v_store(&s->base[t + 110], now_x7);
+        v_store(&s->base[t + 120], now_x8);
+        v_store(&s->base[t + 130], now_x9);
+        v_store(&s->base[t + 140], now_x10);
+        v_store(&s->base[t + 150], now_x11);
+    }
+}
+
+/* s = base + by_start (x0, u_prev) */
+static OUT_OF_LINE void start_free(work *s)
+{
+    integer i;
+    real start_x0, start_x1, start_x2, start_x3, start_x4, start_x5, start_x6, start_x7, start_x8, start_x9,
+        start_x10, start_x11;
+    start_x0 = s->start[4];
+    start_x1 = s->start[5];
+    start_x2 = s->start[6];
+    start_x3 = s->start[7];
+    start_x4 = s->start[8];
+    start_x5 = s->start[9];
+    start_x6 = s->start[10];
+    start_x7 = s->start[11];
+    start_x8 = s->start[12];
+    start_x9 = s->start[13];
+    start_x10 = s->start[14];
+    start_x11 = s->start[15];
+    for (i = 0; i < 160; i += LANES) {
+        v_store(&s->values[i], v_load(&s->base[i]) + start_x0 * v_load(&BY_START[0][i])
+            + start_x1 * v_load(&BY_START[1][i]) + start_x2 * v_load(&BY_START[2][i])
+            + start_x3 * v_load(&BY_START[3][i]) + start_x4 * v_load(&BY_START[4][i])
+            + start_x5 * v_load(&BY_START[5][i]) + start_x6 * v_load(&BY_START[6][i])
+            + start_x7 * v_load(&BY_START[7][i]) + start_x8 * v_load(&BY_START[8][i])
+            + start_x9 * v_load(&BY_START[9][i]) + start_x10 * v_load(&BY_START[10][i])
+            + start_x11 * v_load(&BY_START[11][i]));
+    }
+    s->travel = 0.0;
+}
+
+/* Empties the active set. */
+static OUT_OF_LINE void clear_active_set(work *s)
+{
+    integer used, i, j;
+    used = s->slots_touched;
+    for (i = 0; i < 4 * ((used + 3) / 4); i++) {
+        for (j = 0; j < used; j += LANES) {
+            v_store(&s->shared.active_set.inverse[i][j], v_splat(0.0));
+        }
+        SHORT_LOOP;
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.multiplier[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.pending[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.least[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.most[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.target[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.variance[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.column[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
+    }
+    for (j = 0; j < 44; j += LANES) {
+        v_store(&s->shared.active_set.spare[j], v_splat(0.0));
+    }
+    for (j = 0; j < 160; j += LANES) {
+        v_store(&s->shared.active_set.change[j], v_splat(0.0));
+    }
+    for (i = 0; i < 160; i++) {
+        s->shared.active_set.row_state[i] = ROW_FREE;
+    }
+    for (j = 0; j < 160; j += LANES) {
+        v_store(&s->shared.active_set.skipped[j], v_splat(0.0));
+    }
+    s->slots_used = 0;
+    s->slots_touched = 0;
+}
+
+/* Notes what new references and parameters have outdated. */
+static void follow_changes(work *s)
+{
+    if (s->new_references) {
+        s->is_base_outdated = 1;
+    }
+}
+
+/* Gives a slot the target and the range that its row's state calls for. */
+static void describe(work *s, integer slot)
+{
+    integer index;
+    real side, far_;
+    index = s->shared.active_set.slot_row[slot];
+    side = s->shared.active_set.row_state[index] > 0 ? 1.0 : -1.0;
+    far_ = VAST * side;
+    s->shared.active_set.least[slot] = r_min(0.0, far_);
+    s->shared.active_set.most[slot] = r_max(0.0, far_);
+    s->shared.active_set.target[slot] = side > 0.0 ? UPPER[index] : LOWER[index];
+}
+
+/* Empties a slot that is not in the inverse. */
+static OUT_OF_LINE void close_slot(work *s, integer slot)
+{
+    integer most_passes, pass;
+    s->has_changed = 1;
+    s->shared.active_set.multiplier[slot] = 0.0;
+    s->shared.active_set.pending[slot] = 0.0;
+    s->shared.active_set.least[slot] = 0.0;
+    s->shared.active_set.most[slot] = 0.0;
+    s->shared.active_set.target[slot] = 0.0;
+    s->shared.active_set.variance[slot] = 0.0;
+    s->shared.active_set.slot_row[slot] = 0;
+    most_passes = s->slots_used;
+    for (pass = 0; pass < most_passes; pass++) {
+        if (s->shared.active_set.variance[s->slots_used - 1] > 0.0) {
+            break;
+        }
+        s->slots_used -= 1;
+    }
+}
+
+/* Leaves a multiplier on the nearer end of its range, and closes its slot. */
+static void release(work *s, integer slot)
+{
+    integer index;
+    real end;
+    index = s->shared.active_set.slot_row[slot];
+    end = s->shared.active_set.multiplier[slot]
+        - s->shared.active_set.least[slot] < s->shared.active_set.most[slot]
+        - s->shared.active_set.multiplier[slot] ? s->shared.active_set.least[slot]
+        : s->shared.active_set.most[slot];
+    push(s, index, end - s->shared.active_set.multiplier[slot] + s->shared.active_set.pending[slot]);
+    set_state(s, index, r_abs(end) > 0.0 ? (end > 0.0 ? ROW_AT_PRICE : -ROW_AT_PRICE) : ROW_FREE);
+    close_slot(s, slot);
+}
+
+/* Gives a row the first empty slot, not yet in the inverse. Returns it, or -1. */
+static OUT_OF_LINE integer open_slot(work *s, integer index, real multiplier)
+{
+    integer slot, pass;
+    slot = 0;
+    for (pass = 0; pass < 44; pass++) {
+        if (s->shared.active_set.variance[slot] <= 0.0) {
+            break;
+        }
+        slot += 1;
+    }
+    if (slot >= 44) {
+        return -1;
+    }
+    s->slots_used = i_max(s->slots_used, slot + 1);
+    s->slots_touched = i_max(s->slots_touched, slot + 1);
+    s->has_changed = 1;
+    s->shared.active_set.slot_row[slot] = index;
+    s->shared.active_set.variance[slot] = 1.0 / (ROW_SCALE[index] * ROW_SCALE[index]);
+    s->shared.active_set.multiplier[slot] = multiplier;
+    describe(s, slot);
+    return slot;
+}
+
+/* Borders the inverse: inverse += direction direction' / schur */
+static OUT_OF_LINE void join(work *s, real schur)
+{
+    integer used, j;
+    real factor;
+    factor = 1.0 / schur;
+    if (LANES < 4) {
+        integer i;
+        for (i = s->slots_used; i < 4 * ((s->slots_used + 3) / 4); i++) {
+            s->shared.active_set.direction[i] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    used = s->slots_used;
+    for (j = 0; j < used; j += LANES) {
+        integer i;
+        lanes scaled;
+        scaled = factor * v_load(&s->shared.active_set.direction[j]);
+        for (i = 0; i < used; i += 4) {
+            v_store(&s->shared.active_set.inverse[i][j], v_load(&s->shared.active_set.inverse[i][j])
+                + s->shared.active_set.direction[i] * scaled);
+            v_store(&s->shared.active_set.inverse[i + 1][j], v_load(&s->shared.active_set.inverse[i + 1][j])
+                + s->shared.active_set.direction[i + 1] * scaled);
+            v_store(&s->shared.active_set.inverse[i + 2][j], v_load(&s->shared.active_set.inverse[i + 2][j])
+                + s->shared.active_set.direction[i + 2] * scaled);
+            v_store(&s->shared.active_set.inverse[i + 3][j], v_load(&s->shared.active_set.inverse[i + 3][j])
+                + s->shared.active_set.direction[i + 3] * scaled);
+        }
+    }
+}
+
+/* Takes a slot out of the inverse: inverse -= h h' / h[slot], where h is its row. */
+static OUT_OF_LINE void take_out(work *s, integer slot)
+{
+    integer count, j, used;
+    real factor;
+    count = s->slots_used;
+    for (j = 0; j < count; j += LANES) {
+        v_store(&s->shared.active_set.spare[j], v_load(&s->shared.active_set.inverse[slot][j]));
+    }
+    if (LANES < 4) {
+        integer i;
+        for (i = s->slots_used; i < 4 * ((s->slots_used + 3) / 4); i++) {
+            s->shared.active_set.spare[i] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    factor = -1.0 / s->shared.active_set.inverse[slot][slot];
+    used = s->slots_used;
+    for (j = 0; j < used; j += LANES) {
+        integer i;
+        lanes scaled, keep;
+        scaled = factor * v_load(&s->shared.active_set.spare[j]);
+        keep = v_select(v_both(v_from(slot - j), v_below(slot - j + 1)), v_splat(0.0), v_splat(1.0));
+        for (i = 0; i < used; i += 4) {
+            v_store(&s->shared.active_set.inverse[i][j], (v_load(&s->shared.active_set.inverse[i][j])
+                + s->shared.active_set.spare[i] * scaled) * keep);
+            v_store(&s->shared.active_set.inverse[i + 1][j], (v_load(&s->shared.active_set.inverse[i + 1][j])
+                + s->shared.active_set.spare[i + 1] * scaled) * keep);
+            v_store(&s->shared.active_set.inverse[i + 2][j], (v_load(&s->shared.active_set.inverse[i + 2][j])
+                + s->shared.active_set.spare[i + 2] * scaled) * keep);
+            v_store(&s->shared.active_set.inverse[i + 3][j], (v_load(&s->shared.active_set.inverse[i + 3][j])
+                + s->shared.active_set.spare[i + 3] * scaled) * keep);
+        }
+    }
+    for (j = 0; j < count; j += LANES) {
+        v_store(&s->shared.active_set.inverse[slot][j], v_splat(0.0));
+    }
+}
+
+/* Refines the direction against M itself. Returns the Schur complement. */
+static real polish(work *s)
+{
+    integer count, k, slot_count, j;
+    lanes schur;
+    count = s->slots_used;
+    schur = v_splat(0.0);
+    for (k = 0; k < count; k++) {
+        push(s, s->shared.active_set.slot_row[k], s->shared.active_set.direction[k]);
+        SHORT_LOOP;
+    }
+    respond(s);
+    for (k = 0; k < count; k++) {
+        s->shared.active_set.column[k] = s->shared.active_set.change[s->shared.active_set.slot_row[k]];
+        SHORT_LOOP;
+    }
+    slot_count = s->slots_used;
+    for (j = 0; j < slot_count; j += LANES) {
+        v_store(&s->shared.active_set.spare[j], v_splat(0.0));
+    }
+    for (k = 0; k < slot_count; k += 4) {
+        integer row1, row2, row3;
+        real factor0, factor1, factor2, factor3;
+        factor0 = s->shared.active_set.column[k];
+        factor1 = s->shared.active_set.column[k + 1];
+        factor2 = s->shared.active_set.column[k + 2];
+        factor3 = s->shared.active_set.column[k + 3];
+        row1 = k + 1;
+        row2 = k + 2;
+        row3 = k + 3;
+        for (j = 0; j < slot_count; j += LANES) {
+            v_store(&s->shared.active_set.spare[j], v_load(&s->shared.active_set.spare[j])
+                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
+                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
+                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
+                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
+        }
+    }
+    for (j = 0; j < count; j += LANES) {
+        v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
+            - v_load(&s->shared.active_set.spare[j]));
+    }
+    for (k = 0; k < count; k += LANES) {
+        schur += v_load(&s->shared.active_set.direction[k]) * v_load(&s->shared.active_set.column[k]);
+    }
+    return v_sum(schur);
+}
+
+/* Finds the direction in which a new slot leaves the others met. Returns its Schur complement. */
+static OUT_OF_LINE real border(work *s, integer slot)
+{
+    integer index, count, k, slot_count, j;
+    real schur, total_size;
+    lanes sum, size;
+    index = s->shared.active_set.slot_row[slot];
+    count = s->slots_used;
+    for (k = 0; k < count; k++) {
+        s->shared.active_set.column[k] = RESPONSE[index][s->shared.active_set.slot_row[k]];
+        SHORT_LOOP;
+    }
+    slot_count = s->slots_used;
+    for (j = 0; j < slot_count; j += LANES) {
+        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
+    }
+    for (k = 0; k < slot_count; k += 4) {
+        integer row1, row2, row3;
+        real factor0, factor1, factor2, factor3;
+        factor0 = s->shared.active_set.column[k];
+        factor1 = s->shared.active_set.column[k + 1];
+        factor2 = s->shared.active_set.column[k + 2];
+        factor3 = s->shared.active_set.column[k + 3];
+        row1 = k + 1;
+        row2 = k + 2;
+        row3 = k + 3;
+        for (j = 0; j < slot_count; j += LANES) {
+            v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
+                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
+                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
+                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
+                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
+        }
+    }
+    sum = v_splat(0.0);
+    size = v_splat(0.0);
+    for (k = 0; k < count; k += LANES) {
+        lanes direction;
+        direction = v_select(v_both(v_from(slot - k), v_below(slot - k
+            + 1)), v_splat(-1.0), v_load(&s->shared.active_set.direction[k]));
+        v_store(&s->shared.active_set.direction[k], direction);
+        sum -= direction * v_load(&s->shared.active_set.column[k]);
+        size += v_load(&s->shared.active_set.variance[k]) * direction * direction;
+    }
+    schur = v_sum(sum);
+    total_size = v_sum(size);
+    s->noise = DEPENDENT * total_size;
+    if (schur < NEARLY_DEPENDENT * total_size) {
+        real polished;
+        polished = polish(s);
+        schur = polished;
+    }
+    return r_max(schur, 0.0);
+}
+
+/* Moves the values by what the multipliers have changed. */
+static OUT_OF_LINE void flush(work *s)
+{
+    integer used, k, j;
+    lanes travel;
+    used = s->slots_used;
+    travel = v_splat(0.0);
+    for (k = 0; k < used; k += LANES) {
+        lanes change;
+        change = v_load(&s->shared.active_set.pending[k]);
+        travel += v_load(&s->shared.active_set.variance[k]) * change * change;
+    }
+    s->travel += v_sum(travel);
+    if (s->pushes > 0) {
+        apply_pushes(s);
+    }
+    for (k = 0; k < used; k += 4) {
+        integer row0, row1, row2, row3;
+        real factor0, factor1, factor2, factor3;
+        factor0 = -s->shared.active_set.pending[k];
+        factor1 = -s->shared.active_set.pending[k + 1];
+        factor2 = -s->shared.active_set.pending[k + 2];
+        factor3 = -s->shared.active_set.pending[k + 3];
+        row0 = s->shared.active_set.slot_row[k];
+        row1 = s->shared.active_set.slot_row[k + 1];
+        row2 = s->shared.active_set.slot_row[k + 2];
+        row3 = s->shared.active_set.slot_row[k + 3];
+        for (j = 0; j < 160; j += LANES) {
+            v_store(&s->values[j], v_load(&s->values[j]) + (factor0 * v_load(&RESPONSE[row0][j])
+                + factor1 * v_load(&RESPONSE[row1][j]) + factor2 * v_load(&RESPONSE[row2][j])
+                + factor3 * v_load(&RESPONSE[row3][j])));
+        }
+    }
+    for (j = 0; j < used; j += LANES) {
+        v_store(&s->shared.active_set.pending[j], v_splat(0.0));
+    }
+}
+
+/* The largest miss of an active row, in scaled units. */
+static OUT_OF_LINE real find_residuals(work *s)
+{
+    integer k;
+    real largest;
+    largest = 0.0;
+    for (k = 0; k < s->slots_used; k++) {
+        integer index;
+        real miss;
+        index = s->shared.active_set.slot_row[k];
+        miss = s->shared.active_set.variance[k] > 0.0 ? s->values[index] - s->shared.active_set.target[k] : 0.0;
+        s->shared.active_set.column[k] = miss;
+        largest = r_max(largest, (r_abs(miss)
+            - FEW_ROUNDINGS * r_abs(s->shared.active_set.target[k])) * ROW_SCALE[index]);
+        SHORT_LOOP;
+    }
+    return largest;
+}
+
+/* Meets all active rows, then drops those whose multiplier has left its range. */
+static OUT_OF_LINE int settle(work *s)
+{
+    integer slot_count, j, k, pass;
+    slot_count = s->slots_used;
+    for (j = 0; j < slot_count; j += LANES) {
+        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
+    }
+    for (k = 0; k < slot_count; k += 4) {
+        integer row1, row2, row3;
+        real factor0, factor1, factor2, factor3;
+        factor0 = s->shared.active_set.column[k];
+        factor1 = s->shared.active_set.column[k + 1];
+        factor2 = s->shared.active_set.column[k + 2];
+        factor3 = s->shared.active_set.column[k + 3];
+        row1 = k + 1;
+        row2 = k + 2;
+        row3 = k + 3;
+        for (j = 0; j < slot_count; j += LANES) {
+            v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
+                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
+                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
+                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
+                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
+        }
+    }
+    slot_count = s->slots_used;
+    for (k = 0; k < slot_count; k += LANES) {
+        lanes amount;
+        amount = v_load(&s->shared.active_set.direction[k]);
+        v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
+        v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
+    }
+    for (pass = 0; pass < 45; pass++) {
+        integer count, slot;
+        real top, share;
+        lanes best, best_place;
+        count = s->slots_used;
+        best = v_splat(0.0);
+        best_place = v_splat(0.0);
+        for (k = 0; k < count; k += LANES) {
+            lanes outside, candidate;
+            outside = v_load(&s->shared.active_set.multiplier[k])
+                - v_min(v_max(v_load(&s->shared.active_set.multiplier[k]), v_load(&s->shared.active_set.least[k])),
+                v_load(&s->shared.active_set.most[k]));
+            candidate = v_load(&s->shared.active_set.variance[k]) * outside * outside;
+            best_place = v_select(v_less(best, candidate), v_splat((real)k), best_place);
+            best = v_max(candidate, best);
+        }
+        top = v_largest(best);
+        s->is_settled = top <= 0.0;
+        if (top <= 0.0 || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            break;
+        }
+        s->newton_steps += 1;
+        slot = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place + v_numbers(), v_splat(0.0)));
+        if (!(s->shared.active_set.inverse[slot][slot] > 0.0)) {
+            return 0;
+        }
+        share = (s->shared.active_set.multiplier[slot]
+            - r_min(r_max(s->shared.active_set.multiplier[slot], s->shared.active_set.least[slot]),
+            s->shared.active_set.most[slot])) / s->shared.active_set.inverse[slot][slot];
+        slot_count = s->slots_used;
+        for (k = 0; k < slot_count; k += LANES) {
+            lanes amount;
+            amount = -(share * v_load(&s->shared.active_set.inverse[slot][k]));
+            v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
+            v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
+        }
+        take_out(s, slot);
+        release(s, slot);
+    }
+    return 1;
+}
+
+/* Another row's state, if this row has the bound and the prices for it. */
+static integer inherited_state(const work *s, integer index, integer from)
+{
+    integer state;
+    (void)index;
+    state = s->shared.active_set.row_state[from];
+    return i_max(state, -state) != ROW_EXCUSED ? state : ROW_FREE;
+}
+
+/* Moves the active set as the guess says, with its multipliers at zero. False if it does not fit. */
+static int warm_start(work *s, enum guess guess)
+{
+    integer shift, first, last, used, slot, line;
+    int moves;
+    moves = s->slots_used < s->max_iterations - s->pipg_iterations - s->newton_steps && guess != GUESS_KEEP;
+    shift = moves ? 1 : 0;
+    first = 160;
+    last = -1;
+    used = s->slots_used;
+    for (slot = used - 1; slot >= 0; slot--) {
+        if (s->shared.active_set.variance[slot] > 0.0) {
+            integer index, wanted;
+            index = s->shared.active_set.slot_row[slot];
+            wanted = inherited_state(s, index, index + (index - 10 * (index / 10) < 9 ? shift : 0));
+            if (shift > 0 || wanted != s->shared.active_set.row_state[index]) {
+                first = i_min(first, index);
+                last = i_max(last, index);
+            }
+            if (wanted == s->shared.active_set.row_state[index]) {
+                s->shared.active_set.multiplier[slot] = 0.0;
+                s->shared.active_set.pending[slot] = 0.0;
+            } else {
+                if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+                    return 0;
+                }
+                s->newton_steps += 1;
+                take_out(s, slot);
+                close_slot(s, slot);
+            }
+        }
+    }
+    for (line = first / 10; line < (last + 10) / 10; line++) {
+        integer t;
+        for (t = 0; t < 10; t++) {
+            integer index, wanted;
+            index = 10 * line + t;
+            wanted = inherited_state(s, index, index + (t < 9 ? shift : 0));
+            if (wanted != s->shared.active_set.row_state[index]) {
+                set_state(s, index, wanted);
+                if (i_max(wanted, -wanted) == ROW_HELD || i_max(wanted, -wanted) == ROW_YIELDING) {
+                    real schur;
+                    if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+                        return 0;
+                    }
+                    s->newton_steps += 1;
+                    slot = open_slot(s, index, 0.0);
+                    if (slot < 0) {
+                        return 0;
+                    }
+                    schur = border(s, slot);
+                    if (!(s->noise < 1.0 / CLEARLY_INDEPENDENT * schur)) {
+                        set_state(s, index, ROW_FREE);
+                        close_slot(s, slot);
+                    } else {
+                        join(s, schur);
+                    }
+                }
+            }
+        }
+        SHORT_LOOP;
+    }
+    return 1;
+}
+
+/* Scores the guesses by the last solve's active set, and returns the best. */
+static enum guess choose_guess(work *s)
+{
+    integer k;
+    real stretches;
+    enum guess best;
+    if (s->motion <= 0.0) {
+        return GUESS_KEEP;
+    }
+    if (!s->has_changed) {
+        return (enum guess)s->last_guess;
+    }
+    s->has_changed = 0;
+    s->keep_saving = SCORE_MEMORY * s->keep_saving;
+    s->shift_saving = SCORE_MEMORY * s->shift_saving;
+    for (k = 0; k < s->earlier_count; k++) {
+        integer index;
+        index = s->shared.active_set.earlier_rows[k];
+        s->keep_saving += i_max(s->shared.active_set.row_state[index],
+            -s->shared.active_set.row_state[index]) != ROW_FREE ? 1.0 : -WRONG_ROW_COST;
+        if (10 * (index / 10) < index) {
+            s->shift_saving += i_max(s->shared.active_set.row_state[index
+                - 1], -s->shared.active_set.row_state[index - 1]) != ROW_FREE ? 1.0 : -WRONG_ROW_COST;
+        }
+        SHORT_LOOP;
+    }
+    s->earlier_count = 0;
+    stretches = 0.0;
+    for (k = 0; k < s->slots_used; k++) {
+        if (s->shared.active_set.variance[k] > 0.0) {
+            integer index;
+            index = s->shared.active_set.slot_row[k];
+            s->shared.active_set.earlier_rows[s->earlier_count] = index;
+            s->earlier_count += 1;
+            stretches += index == 10 * (index / 10) || i_max(s->shared.active_set.row_state[i_max(index
+                - 1, 0)], -s->shared.active_set.row_state[i_max(index - 1, 0)]) != ROW_FREE ? 0.0 : 1.0;
+        }
+        SHORT_LOOP;
+    }
+    best = s->keep_saving <= s->shift_saving ? GUESS_SHIFT : GUESS_KEEP;
+    s->last_guess = r_max(s->shift_saving, s->keep_saving) < 0.0 ? GUESS_EMPTY : best;
+    s->shift_saving -= STRETCH_COST * stretches;
+    return (enum guess)s->last_guess;
+}
+
+/* Solves with the last active set, or starts cold if that fails. */
+static void resume(work *s)
+{
+    int is_whole;
+    enum guess guess;
+    if (s->has_excused) {
+        integer i;
+        for (i = 0; i < 160; i++) {
+            if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
+                set_state(s, i, ROW_FREE);
+            }
+        }
+        s->has_excused = 0;
+    }
+    guess = choose_guess(s);
+    if (guess == GUESS_EMPTY) {
+        clear_active_set(s);
+        s->is_constrained = 0;
+        return;
+    }
+    is_whole = warm_start(s, guess);
+    if (is_whole) {
+        int is_sound;
+        s->is_constrained = s->slots_used > 0 || s->travel > 0.0;
+        if (s->slots_used <= 0) {
+            return;
+        }
+        find_residuals(s);
+        is_sound = settle(s);
+        flush(s);
+        if (is_sound) {
+            return;
+        }
+    }
+    clear_active_set(s);
+    start_free(s);
+}
+
+/* The largest violation of any row, in scaled units. */
+static real price(work *s)
+{
+    integer i;
+    real top;
+    lanes best, best_place;
+    best = v_splat(0.0);
+    best_place = v_splat(0.0);
+    for (i = 0; i < 160; i += LANES) {
+        lanes value, above, below, candidate;
+        value = v_load(&s->values[i]);
+        above = value - v_load(&UPPER[i]);
+        below = v_load(&LOWER[i]) - value;
+        candidate = v_select(v_at_most(v_load(&s->shared.active_set.skipped[i]), v_splat(0.0)), (v_max(above,
+            below) - FEW_ROUNDINGS * v_abs(value)) * v_load(&ROW_SCALE[i]), v_splat(0.0));
+        best_place = v_select(v_less(best, candidate), v_splat((real)i), best_place);
+        best = v_max(candidate, best);
+    }
+    top = v_largest(best);
+    if (top > 0.0) {
+        s->worst_row = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place
+            + v_numbers(), v_splat(0.0)));
+    }
+    return top;
+}
+
+/* Raises a violated row's multiplier until the row is met. */
+static enum entry enter(work *s, integer index)
+{
+    integer slot, pass;
+    real side, signed_miss, sense, miss, first_schur, schur;
+    side = s->values[index] - UPPER[index] > 0.0 ? 1.0 : -1.0;
+    set_state(s, index, side > 0.0 ? ROW_HELD : -ROW_HELD);
+    slot = open_slot(s, index, 0.0);
+    if (slot < 0) {
+        return ENTRY_BROKEN;
+    }
+    signed_miss = s->values[index] - s->shared.active_set.target[slot];
+    sense = -(signed_miss > 0.0 ? 1.0 : -1.0);
+    miss = r_abs(signed_miss);
+    first_schur = border(s, slot);
+    schur = first_schur;
+    for (pass = 0; pass < 44; pass++) {
+        integer used, k, slot_count, blocker, j;
+        real whole, floor, top, length, share;
+        lanes best, best_place;
+        int is_dependent, is_whole;
+        s->newton_steps += 1;
+        is_dependent = !(s->noise < schur);
+        whole = is_dependent ? VAST : r_min(miss / schur, VAST);
+        used = s->slots_used;
+        best = v_splat(-whole);
+        best_place = v_splat(0.0);
+        floor = is_dependent ? STANDS_STILL * s->noise : 0.0;
+        for (k = 0; k < used; k += LANES) {
+            lanes rate, end, candidate;
+            rate = sense * v_load(&s->shared.active_set.direction[k]);
+            end = v_select(v_less(v_splat(0.0), rate), v_load(&s->shared.active_set.most[k]),
+                v_load(&s->shared.active_set.least[k]));
+            candidate = v_select(v_both(v_less(v_splat(floor),
+                v_load(&s->shared.active_set.variance[k]) * rate * rate), v_less(v_abs(end), v_splat(VAST))),
+                v_min((v_load(&s->shared.active_set.multiplier[k]) - end) / rate, v_splat(0.0)), v_splat(-VAST));
+            best_place = v_select(v_less(best, candidate), v_splat((real)k), best_place);
+            best = v_max(candidate, best);
+        }
+        top = v_largest(best);
+        is_whole = top <= -whole;
+        length = -top;
+        if (is_whole && is_dependent) {
+            release(s, slot);
+            return ENTRY_BLOCKED;
+        }
+        if (is_whole) {
+            real whole_length;
+            whole_length = miss / schur;
+            slot_count = s->slots_used;
+            for (k = 0; k < slot_count; k += LANES) {
+                lanes amount;
+                amount = whole_length * sense * v_load(&s->shared.active_set.direction[k]);
+                v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
+                v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
+            }
+            join(s, schur);
+            return ENTRY_DONE;
+        }
+        slot_count = s->slots_used;
+        for (k = 0; k < slot_count; k += LANES) {
+            lanes amount;
+            amount = length * sense * v_load(&s->shared.active_set.direction[k]);
+            v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
+            v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
+        }
+        blocker = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place
+            + v_numbers(), v_splat(0.0)));
+        if (blocker == slot || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            release(s, slot);
+            return ENTRY_DONE;
+        }
+        if (!(s->shared.active_set.inverse[blocker][blocker] > 0.0)) {
+            return ENTRY_BROKEN;
+        }
+        share = s->shared.active_set.direction[blocker] / s->shared.active_set.inverse[blocker][blocker];
+        miss = r_max(miss - length * schur, 0.0);
+        schur += share * s->shared.active_set.direction[blocker];
+        for (j = 0; j < used; j += LANES) {
+            v_store(&s->shared.active_set.direction[j], v_select(v_both(v_from(blocker - j), v_below(blocker - j
+                + 1)), v_splat(0.0), v_load(&s->shared.active_set.direction[j])
+                - share * v_load(&s->shared.active_set.inverse[blocker][j])));
+        }
+        take_out(s, blocker);
+        release(s, blocker);
+    }
+    return ENTRY_BROKEN;
+}
+
+/* Optimal if an error of this size in every row's value leaves u_0 where it is; else undecided. */
+static enum outcome confirm_active_set(work *s, real error, real size, real magnitude)
+{
+    integer used, k, j;
+    real trace;
+    int is_right;
+    used = s->slots_used;
+    trace = 1.0;
+    for (k = 0; k < used; k++) {
+        trace += s->shared.active_set.variance[k] * r_abs(s->shared.active_set.inverse[k][k]);
+        SHORT_LOOP;
+    }
+    if (error * r_sqrt(trace) <= r_max(MOST_ERROR * LEAST_RANGE,
+        r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD),
+        r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)))) {
+        return OUTCOME_OPTIMAL;
+    }
+    is_right = 1;
+    for (j = 0; j < 4; j++) {
+        integer slot_count, j_2;
+        real squared_gain;
+        push(s, 10 * j, 1.0);
+        respond(s);
+        for (k = 0; k < used; k++) {
+            s->shared.active_set.column[k] = s->shared.active_set.change[s->shared.active_set.slot_row[k]];
+            SHORT_LOOP;
+        }
+        slot_count = s->slots_used;
+        for (j_2 = 0; j_2 < slot_count; j_2 += LANES) {
+            v_store(&s->shared.active_set.spare[j_2], v_splat(0.0));
+        }
+        for (k = 0; k < slot_count; k += 4) {
+            integer row1, row2, row3;
+            real factor0, factor1, factor2, factor3;
+            factor0 = s->shared.active_set.column[k];
+            factor1 = s->shared.active_set.column[k + 1];
+            factor2 = s->shared.active_set.column[k + 2];
+            factor3 = s->shared.active_set.column[k + 3];
+            row1 = k + 1;
+            row2 = k + 2;
+            row3 = k + 3;
+            for (j_2 = 0; j_2 < slot_count; j_2 += LANES) {
+                v_store(&s->shared.active_set.spare[j_2], v_load(&s->shared.active_set.spare[j_2])
+                    + (factor0 * v_load(&s->shared.active_set.inverse[k][j_2])
+                    + factor1 * v_load(&s->shared.active_set.inverse[row1][j_2])
+                    + factor2 * v_load(&s->shared.active_set.inverse[row2][j_2])
+                    + factor3 * v_load(&s->shared.active_set.inverse[row3][j_2])));
+            }
+        }
+        squared_gain = 0.0;
+        for (k = 0; k < used; k++) {
+            squared_gain += s->shared.active_set.variance[k] * (s->shared.active_set.spare[k]
+                * s->shared.active_set.spare[k]);
+            SHORT_LOOP;
+        }
+        is_right = is_right && error * (1.0
+            + r_sqrt(squared_gain) * TO_SCALED[j]) <= r_max(MOST_ERROR * LEAST_RANGE,
+            r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD),
+            r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)));
+    }
+    if (is_right) {
+        return OUTCOME_OPTIMAL;
+    }
+    return OUTCOME_UNDECIDED;
+}
+
+/* Makes violated rows active until there is none. Returns the outcome. */
+static OUT_OF_LINE enum outcome iterate(work *s)
+{
+    integer repairs, most_passes, pass;
+    real excused, scaled_x0, scaled_x1, scaled_x2, scaled_x3, scaled_x4, scaled_x5, scaled_x6, scaled_x7,
+        scaled_x8, scaled_x9, scaled_x10, scaled_x11, squared_start;
+    repairs = 0;
+    excused = 0.0;
+    scaled_x0 = TO_SCALED_X0 * s->start[4];
+    scaled_x1 = TO_SCALED_X1 * s->start[5];
+    scaled_x2 = TO_SCALED_X2 * s->start[6];
+    scaled_x3 = TO_SCALED_X3 * s->start[7];
+    scaled_x4 = TO_SCALED_X4 * s->start[8];
+    scaled_x5 = TO_SCALED_X5 * s->start[9];
+    scaled_x6 = TO_SCALED_X6 * s->start[10];
+    scaled_x7 = TO_SCALED_X7 * s->start[11];
+    scaled_x8 = TO_SCALED_X8 * s->start[12];
+    scaled_x9 = TO_SCALED_X9 * s->start[13];
+    scaled_x10 = TO_SCALED_X10 * s->start[14];
+    scaled_x11 = TO_SCALED_X11 * s->start[15];
+    squared_start = scaled_x0 * scaled_x0 + scaled_x1 * scaled_x1 + scaled_x2 * scaled_x2 + scaled_x3 * scaled_x3
+        + scaled_x4 * scaled_x4 + scaled_x5 * scaled_x5 + scaled_x6 * scaled_x6 + scaled_x7 * scaled_x7
+        + scaled_x8 * scaled_x8 + scaled_x9 * scaled_x9 + scaled_x10 * scaled_x10 + scaled_x11 * scaled_x11;
+    most_passes = s->tolerance > 0.0 ? 44 * MOST_ENTRIES_PER_SLOT + MOST_REPAIRS : s->max_iterations;
+    for (pass = 0; pass < most_passes; pass++) {
+        real near_violation, violation, size_u0, size_u1, size_u2, size_u3, input_size, magnitude, threshold,
+            most_violation, residual;
+        int is_met;
+        near_violation = price(s);
+        violation = near_violation;
+        size_u0 = TO_SCALED_U0 * r_abs(s->values[0]);
+        size_u1 = TO_SCALED_U1 * r_abs(s->values[10]);
+        size_u2 = TO_SCALED_U2 * r_abs(s->values[20]);
+        size_u3 = TO_SCALED_U3 * r_abs(s->values[30]);
+        input_size = r_min(r_max(r_min(r_min(r_min(size_u0, size_u1), size_u2), size_u3),
+            IDLE_SHARE * r_max(r_max(r_max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
+        magnitude = r_sqrt(squared_start + s->travel);
+        threshold = r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * input_size, LEAST_THRESHOLD),
+            r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE));
+        most_violation = r_max(EXACT_SHARE * threshold, r_min(0.25 * ROUNDING_FLOOR * magnitude,
+            MOST_ROUNDING * LEAST_RANGE));
+        if (!r_is_finite(violation + input_size + magnitude)) {
+            break;
+        }
+        if (LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, threshold) < EPSILON * r_sqrt(s->travel)
+            && s->slots_used > 0) {
+            break;
+        }
+        residual = 0.0;
+        if (violation <= most_violation && s->slots_used > 0) {
+            real found;
+            found = find_residuals(s);
+            residual = found;
+        }
+        is_met = violation <= most_violation && residual <= most_violation;
+        if (is_met && s->tolerance > 0.0 && s->is_settled) {
+            real error;
+            enum outcome outcome;
+            error = r_max(violation + residual, excused) + EPSILON * magnitude;
+            if (s->slots_used <= 0 && PLAIN_GAIN * error <= r_max(MOST_ERROR * LEAST_RANGE, threshold)) {
+                return OUTCOME_OPTIMAL;
+            }
+            outcome = confirm_active_set(s, error, input_size, magnitude);
+            return outcome;
+        }
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            return OUTCOME_OUT_OF_BUDGET;
+        }
+        if (violation <= most_violation) {
+            int is_sound;
+            repairs += is_met ? 0 : 1;
+            s->newton_steps += 1;
+            is_sound = settle(s);
+            flush(s);
+            if (s->has_excused) {
+                integer i;
+                for (i = 0; i < 160; i++) {
+                    if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
+                        set_state(s, i, ROW_FREE);
+                    }
+                }
+                s->has_excused = 0;
+            }
+            if (repairs > MOST_REPAIRS || !is_sound) {
+                break;
+            }
+        } else {
+            int is_blocked;
+            enum entry entry;
+            s->is_constrained = 1;
+            entry = enter(s, s->worst_row);
+            flush(s);
+            is_blocked = entry == ENTRY_BLOCKED;
+            if (entry == ENTRY_BROKEN || (is_blocked
+                && !(violation <= EXCUSABLE * r_max(r_min(SLIGHT * magnitude, MOST_SLIGHT * LEAST_RANGE),
+                PRIMAL_SHARE * threshold)))) {
+                break;
+            }
+            if (is_blocked) {
+                set_state(s, s->worst_row, ROW_EXCUSED);
+                s->has_excused = 1;
+                excused = r_max(excused, violation);
+            } else {
+                if (s->has_excused) {
+                    integer i;
+                    for (i = 0; i < 160; i++) {
+                        if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
+                            set_state(s, i, ROW_FREE);
+                        }
+                    }
+                    s->has_excused = 0;
+                }
+            }
+            repairs = 0;
+        }
+    }
+    return OUTCOME_UNDECIDED;
+}
+
+/* Starts from the last active set, and again from none if rounding has spoilt its inverse.
+ * Returns the outcome. */
+static enum outcome solve_over_active_rows(work *s)
+{
+    integer pass;
+    for (pass = 0; pass < 2; pass++) {
+        int is_warm;
+        enum outcome outcome;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            return OUTCOME_OUT_OF_BUDGET;
+        }
+        s->newton_steps += 1;
+        start_free(s);
+        s->is_settled = 1;
+        is_warm = s->is_constrained;
+        if (is_warm) {
+            resume(s);
+        }
+        outcome = iterate(s);
+        if (outcome != OUTCOME_UNDECIDED || !is_warm) {
+            return outcome;
+        }
+        clear_active_set(s);
+        s->is_constrained = 0;
+    }
+    return OUTCOME_UNDECIDED;
+}
+
+/* Catches up with what has been set, and solves. */
+static enum outcome solve_by_active_set(work *s)
+{
+    enum outcome outcome;
+    if (s->is_base_outdated) {
+        follow_references(s);
+    }
+    s->is_base_outdated = 0;
+    if (s->is_outdated) {
+        clear_active_set(s);
+    }
+    s->is_outdated = 0;
+    outcome = solve_over_active_rows(s);
+    return outcome;
+}
+
+/* Starts the pseudo-random signs from their beginning. */
+static void restart_signs(work *s)
+{
+    s->seed = SIGN_MULTIPLIER * SIGN_MULTIPLIER;
+}
+
+/* The next pseudo-random sign: 1 or -1. */
+static real random_sign(work *s)
+{
+    integer product;
+    product = SIGN_MULTIPLIER * s->seed;
+    s->seed = product - SIGN_MODULUS * (product / SIGN_MODULUS);
+    return s->seed > SIGN_MODULUS / 2 ? 1.0 : -1.0;
+}
+
+/* Forgets the warm start. */
+static void clear_plan(work *s)
+{
+    integer i;
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.plan[i][PAD + t], v_splat(0.0));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.multipliers[i][t], v_splat(0.0));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.changes[i][t], v_splat(0.0));
+        }
+    }
+    s->is_cut = 0;
+}
+
+/* Finds the sizes that the tolerance is relative to. */
+static OUT_OF_LINE void measure_plan(work *s)
+{
+    integer t;
+    real largest_u0, largest_u1, largest_u2, largest_u3, size_u0, size_u1, size_u2, size_u3;
+    lanes most_u0, most_u1, most_u2, most_u3, most;
+    most_u0 = v_splat(0.0);
+    most_u1 = v_splat(0.0);
+    most_u2 = v_splat(0.0);
+    most_u3 = v_splat(0.0);
+    most = v_splat(0.0);
+    for (t = 0; t < 10; t += LANES) {
+        integer i;
+        most_u0 = v_max(most_u0, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[0][PAD
+            + t])), v_splat(0.0)));
+        most_u1 = v_max(most_u1, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[1][PAD
+            + t])), v_splat(0.0)));
+        most_u2 = v_max(most_u2, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[2][PAD
+            + t])), v_splat(0.0)));
+        most_u3 = v_max(most_u3, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[3][PAD
+            + t])), v_splat(0.0)));
+        for (i = 0; i < 16; i++) {
+            most = v_max(most, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[i][PAD
+                + t])) * TO_SCALED[i], v_splat(0.0)));
+        }
+    }
+    largest_u0 = v_largest(most_u0);
+    largest_u1 = v_largest(most_u1);
+    largest_u2 = v_largest(most_u2);
+    largest_u3 = v_largest(most_u3);
+    s->largest_input = r_max(r_max(r_max(TO_SCALED_U0 * largest_u0, TO_SCALED_U1 * largest_u1),
+        TO_SCALED_U2 * largest_u2), TO_SCALED_U3 * largest_u3);
+    size_u0 = TO_SCALED_U0 * largest_u0;
+    size_u1 = TO_SCALED_U1 * largest_u1;
+    size_u2 = TO_SCALED_U2 * largest_u2;
+    size_u3 = TO_SCALED_U3 * largest_u3;
+    s->input_size = r_min(r_max(r_min(r_min(r_min(size_u0, size_u1), size_u2), size_u3),
+        IDLE_SHARE * r_max(r_max(r_max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
+    s->magnitude = v_largest(most);
+    s->threshold = r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
+        r_min(ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE));
+}
+
+/* L'L += incoming' incoming, by Givens rotations. Leaves `incoming` zero. */
+static OUT_OF_LINE void rotate_in(work *s)
+{
+    integer k;
+    for (k = 15; k >= 0; k--) {
+        real entry;
+        entry = s->shared.riccati.incoming[k];
+        if (r_abs(entry) > TINY) {
+            integer j;
+            real diagonal, inverse, cosine, sine;
+            diagonal = s->shared.riccati.triangle[k][k];
+            inverse = 1.0 / r_sqrt(diagonal * diagonal + entry * entry);
+            cosine = diagonal * inverse;
+            sine = entry * inverse;
+            for (j = 0; j < k + 1; j += LANES) {
+                lanes kept, fresh;
+                kept = v_load(&s->shared.riccati.triangle[k][j]);
+                fresh = v_load(&s->shared.riccati.incoming[j]);
+                v_store(&s->shared.riccati.triangle[k][j], cosine * kept + sine * fresh);
+                v_store(&s->shared.riccati.incoming[j], v_select(v_below(k - j), cosine * fresh
+                    - sine * kept, v_splat(0.0)));
+            }
+        }
+        if (r_abs(entry) <= TINY && r_abs(entry) > 0.0) {
+            s->shared.riccati.incoming[k] = 0.0;
+        }
+    }
+}
+
+/* Turns the weights in `triangle` into their L. */
+static void take_root(work *s)
+{
+    integer k, j;
+    for (k = 0; k < 16; k++) {
+        s->shared.riccati.incoming[k] = SINGULAR * s->shared.riccati.triangle[k][k];
+    }
+    for (k = 15; k >= 0; k--) {
+        integer i;
+        real pivot, scale;
+        pivot = s->shared.riccati.triangle[k][k];
+        scale = r_max(s->shared.riccati.incoming[k], 0.0) < pivot ? 1.0 / r_sqrt(r_abs(pivot)) : 0.0;
+        for (j = 0; j < k + 1; j += LANES) {
+            v_store(&s->shared.riccati.triangle[k][j], scale * v_load(&s->shared.riccati.triangle[k][j]));
+        }
+        for (i = 0; i < k; i++) {
+            real factor;
+            factor = s->shared.riccati.triangle[k][i];
+            if (r_abs(factor) > 0.0) {
+                for (j = 0; j < i + 1; j++) {
+                    s->shared.riccati.triangle[i][j] -= factor * s->shared.riccati.triangle[k][j];
+                    SHORT_LOOP;
+                }
+            }
+            SHORT_LOOP;
+        }
+    }
+    for (j = 0; j < 16; j += LANES) {
+        v_store(&s->shared.riccati.incoming[j], v_splat(0.0));
+    }
+}
+
+/* Part 1 of 4 of `factor_by_rotations`. */
+HELPER void factor_by_rotations_part1_triangle(work *s, integer t)
+{
+    integer i;
+    if (t < 10) {
+        for (i = 0; i < 12; i++) {
+            s->shared.riccati.carried[i][0] = s->shared.riccati.triangle[i][0];
+            s->shared.riccati.carried[i][1] = s->shared.riccati.triangle[i][1];
+            s->shared.riccati.carried[i][2] = s->shared.riccati.triangle[i][2];
+            s->shared.riccati.carried[i][3] = s->shared.riccati.triangle[i][3]
+                - 0.024525 * s->shared.riccati.triangle[i][1] - 0.981 * s->shared.riccati.triangle[i][7];
+            s->shared.riccati.carried[i][4] = s->shared.riccati.triangle[i][4]
+                + 0.024525 * s->shared.riccati.triangle[i][0] + 0.981 * s->shared.riccati.triangle[i][6];
+            s->shared.riccati.carried[i][5] = s->shared.riccati.triangle[i][5];
+            s->shared.riccati.carried[i][6] = s->shared.riccati.triangle[i][6]
+                + 0.05 * s->shared.riccati.triangle[i][0];
+            s->shared.riccati.carried[i][7] = s->shared.riccati.triangle[i][7]
+                + 0.05 * s->shared.riccati.triangle[i][1];
+            s->shared.riccati.carried[i][8] = s->shared.riccati.triangle[i][8]
+                + 0.05 * s->shared.riccati.triangle[i][2];
+            s->shared.riccati.carried[i][9] = s->shared.riccati.triangle[i][9]
+                - 0.0002044 * s->shared.riccati.triangle[i][1] + 0.025 * s->shared.riccati.triangle[i][3]
+                - 0.0122625 * s->shared.riccati.triangle[i][7];
+            s->shared.riccati.carried[i][10] = s->shared.riccati.triangle[i][10]
+                + 0.0002044 * s->shared.riccati.triangle[i][0] + 0.025 * s->shared.riccati.triangle[i][4]
+                + 0.0122625 * s->shared.riccati.triangle[i][6];
+            s->shared.riccati.carried[i][11] = s->shared.riccati.triangle[i][11]
+                + 0.025 * s->shared.riccati.triangle[i][5];
+            s->shared.riccati.carried[i][12] = 0.0007034 * s->shared.riccati.triangle[i][1]
+                - 0.0007069 * s->shared.riccati.triangle[i][0] + 0.0052554 * s->shared.riccati.triangle[i][2]
+                - 0.1720966 * s->shared.riccati.triangle[i][3] - 0.1729419 * s->shared.riccati.triangle[i][4]
+                + 0.0123423 * s->shared.riccati.triangle[i][5] - 0.056552 * s->shared.riccati.triangle[i][6]
+                + 0.0562756 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
+                - 13.7677303 * s->shared.riccati.triangle[i][9] - 13.8353509 * s->shared.riccati.triangle[i][10]
+                + 0.9873856 * s->shared.riccati.triangle[i][11];
+            s->shared.riccati.carried[i][13] = 0.0007773 * s->shared.riccati.triangle[i][0]
+                + 0.0007747 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
+                - 0.1895213 * s->shared.riccati.triangle[i][3] + 0.190174 * s->shared.riccati.triangle[i][4]
+                - 0.0045148 * s->shared.riccati.triangle[i][5] + 0.0621869 * s->shared.riccati.triangle[i][6]
+                + 0.0619735 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
+                - 15.1617018 * s->shared.riccati.triangle[i][9] + 15.2139209 * s->shared.riccati.triangle[i][10]
+                - 0.361182 * s->shared.riccati.triangle[i][11];
+            s->shared.riccati.carried[i][14] = 0.0007091 * s->shared.riccati.triangle[i][0]
+                - 0.0007042 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
+                + 0.1722891 * s->shared.riccati.triangle[i][3] + 0.1734809 * s->shared.riccati.triangle[i][4]
+                - 0.0174024 * s->shared.riccati.triangle[i][5] + 0.0567283 * s->shared.riccati.triangle[i][6]
+                - 0.0563386 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
+                + 13.7831318 * s->shared.riccati.triangle[i][9] + 13.8784751 * s->shared.riccati.triangle[i][10]
+                - 1.392188 * s->shared.riccati.triangle[i][11];
+            s->shared.riccati.carried[i][15] = -0.0007795 * s->shared.riccati.triangle[i][0]
+                - 0.0007739 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
+                + 0.1893288 * s->shared.riccati.triangle[i][3] - 0.1907131 * s->shared.riccati.triangle[i][4]
+                + 0.0095748 * s->shared.riccati.triangle[i][5] - 0.0623632 * s->shared.riccati.triangle[i][6]
+                - 0.0619105 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
+                + 15.1463003 * s->shared.riccati.triangle[i][9] - 15.257045 * s->shared.riccati.triangle[i][10]
+                + 0.7659845 * s->shared.riccati.triangle[i][11];
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer j;
+        for (j = 0; j < 16; j += LANES) {
+            v_store(&s->shared.riccati.triangle[i][j], v_splat(0.0));
+        }
+    }
+    if (t < 10) {
+        s->shared.riccati.triangle[12][12] += 4.0;
+        s->shared.riccati.triangle[13][13] += 4.0;
+        s->shared.riccati.triangle[14][14] += 4.0;
+        s->shared.riccati.triangle[15][15] += 4.0;
+    }
+}
+
+/* Part 2 of 4 of `factor_by_rotations`. */
+HELPER void factor_by_rotations_part2_triangle(work *s, integer t)
+{
+    if (t < 10) {
+        if (t > 0) {
+            s->shared.riccati.triangle[0][0] += 100.0;
+            s->shared.riccati.triangle[1][1] += 100.0;
+            s->shared.riccati.triangle[2][2] += 100.0;
+            s->shared.riccati.triangle[3][3] += 4.0;
+            s->shared.riccati.triangle[4][4] += 4.0;
+            s->shared.riccati.triangle[5][5] += 400.0;
+            s->shared.riccati.triangle[6][6] += 4.0;
+            s->shared.riccati.triangle[7][7] += 4.0;
+            s->shared.riccati.triangle[8][8] += 4.0;
+            s->shared.riccati.triangle[9][9] += 2.0408163;
+            s->shared.riccati.triangle[10][10] += 2.0408163;
+            s->shared.riccati.triangle[11][11] += 4.0;
+        }
+    } else {
+        s->shared.riccati.triangle[0][0] += 1183.4742780930505;
+        s->shared.riccati.triangle[1][0] -= 0.3713073039928585;
+        s->shared.riccati.triangle[1][1] += 1182.7395640506058;
+        s->shared.riccati.triangle[2][0] += 0.00014933388254236124;
+        s->shared.riccati.triangle[2][1] -= 2.0916877405625106e-6;
+        s->shared.riccati.triangle[2][2] += 647.4448651609097;
+        s->shared.riccati.triangle[3][0] += 1.0778340957012982;
+        s->shared.riccati.triangle[3][1] -= 705.3098882862865;
+        s->shared.riccati.triangle[3][2] += 6.685937036115414e-6;
+        s->shared.riccati.triangle[3][3] += 1761.0031082272467;
+        s->shared.riccati.triangle[4][0] += 707.4525742532197;
+        s->shared.riccati.triangle[4][1] -= 1.077891045774434;
+        s->shared.riccati.triangle[4][2] += 0.00038671294977245626;
+        s->shared.riccati.triangle[4][3] += 3.7646584476513505;
+        s->shared.riccati.triangle[4][4] += 1768.5642617793912;
+        s->shared.riccati.triangle[5][0] += 20.01853436073005;
+        s->shared.riccati.triangle[5][1] -= 8.006396822650602;
+        s->shared.riccati.triangle[5][2] += 0.0004816473650693853;
+        s->shared.riccati.triangle[5][3] += 29.494580794935484;
+        s->shared.riccati.triangle[5][4] += 73.74300766488167;
+        s->shared.riccati.triangle[5][5] += 2617.4692427613318;
+        s->shared.riccati.triangle[6][0] += 280.5910655992972;
+        s->shared.riccati.triangle[6][1] -= 0.22038523865596446;
+        s->shared.riccati.triangle[6][2] += 8.743705830873327e-5;
+        s->shared.riccati.triangle[6][3] += 0.6893270435308829;
+        s->shared.riccati.triangle[6][4] += 383.85623110211037;
+        s->shared.riccati.triangle[6][5] += 13.023189849348451;
+        s->shared.riccati.triangle[6][6] += 124.99628132467257;
+        s->shared.riccati.triangle[7][0] -= 0.22038017858046155;
+        s->shared.riccati.triangle[7][1] += 280.1537708580477;
+        s->shared.riccati.triangle[7][2] -= 1.2941964823369755e-6;
+        s->shared.riccati.triangle[7][3] -= 382.4787647354649;
+        s->shared.riccati.triangle[7][4] -= 0.6893400039805052;
+        s->shared.riccati.triangle[7][5] -= 5.208690455946333;
+        s->shared.riccati.triangle[7][6] -= 0.13500751731620356;
+        s->shared.riccati.triangle[7][7] += 124.72736768162103;
+        s->shared.riccati.triangle[8][0] += 4.301100232534725e-5;
+        s->shared.riccati.triangle[8][1] -= 1.0250631695824735e-6;
+        s->shared.riccati.triangle[8][2] += 48.61009172680453;
+        s->shared.riccati.triangle[8][3] += 3.7625447811388123e-6;
+        s->shared.riccati.triangle[8][4] += 0.0001617675798545458;
+        s->shared.riccati.triangle[8][5] += 0.00025187860059702755;
+        s->shared.riccati.triangle[8][6] += 2.8144450842999225e-5;
+        s->shared.riccati.triangle[8][7] -= 6.688802328536516e-7;
+        s->shared.riccati.triangle[8][8] += 16.520950850302345;
+        s->shared.riccati.triangle[9][0] += 0.06268456303567153;
+        s->shared.riccati.triangle[9][1] -= 7.772696418749705;
+        s->shared.riccati.triangle[9][2] += 4.1163841333150213e-7;
+        s->shared.riccati.triangle[9][3] += 20.599425626161796;
+        s->shared.riccati.triangle[9][4] += 0.25690317790489403;
+        s->shared.riccati.triangle[9][5] += 2.1590684251918386;
+        s->shared.riccati.triangle[9][6] += 0.04225955954961912;
+        s->shared.riccati.triangle[9][7] -= 4.330918002792494;
+        s->shared.riccati.triangle[9][8] += 2.650674818892062e-7;
+        s->shared.riccati.triangle[9][9] += 2.2944784886851646;
+        s->shared.riccati.triangle[10][0] += 7.897294966363099;
+        s->shared.riccati.triangle[10][1] -= 0.06269371759569281;
+        s->shared.riccati.triangle[10][2] += 5.329577227829354e-6;
+        s->shared.riccati.triangle[10][3] += 0.2569094839286047;
+        s->shared.riccati.triangle[10][4] += 21.117752573858372;
+        s->shared.riccati.triangle[10][5] += 5.397993697225802;
+        s->shared.riccati.triangle[10][6] += 4.415511628102436;
+        s->shared.riccati.triangle[10][7] -= 0.04226231053455183;
+        s->shared.riccati.triangle[10][8] += 2.466504134182522e-6;
+        s->shared.riccati.triangle[10][9] += 0.02284985280821155;
+        s->shared.riccati.triangle[10][10] += 2.3410112712247266;
+        s->shared.riccati.triangle[11][0] += 2.1864086733899204;
+        s->shared.riccati.triangle[11][1] -= 0.8745047696655166;
+        s->shared.riccati.triangle[11][2] += 1.952466473438567e-5;
+        s->shared.riccati.triangle[11][3] += 3.7038209136383253;
+        s->shared.riccati.triangle[11][4] += 9.260060898752005;
+        s->shared.riccati.triangle[11][5] += 101.43802862906604;
+        s->shared.riccati.triangle[11][6] += 1.4931126104984878;
+        s->shared.riccati.triangle[11][7] -= 0.5972032581459111;
+        s->shared.riccati.triangle[11][8] += 1.2103793545369338e-5;
+        s->shared.riccati.triangle[11][9] += 0.3405531699846407;
+        s->shared.riccati.triangle[11][10] += 0.8514009515284371;
+        s->shared.riccati.triangle[11][11] += 17.33916217042846;
+    }
+    take_root(s);
+}
+
+/* Part 3 of 4 of `factor_by_rotations`. */
+HELPER void factor_by_rotations_part3_incoming(work *s, integer t)
+{
+    if (t < 10) {
+        if (s->shared.riccati.stiffnesses[12][t] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[12][t]);
+            s->shared.riccati.incoming[12] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[13][t] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[13][t]);
+            s->shared.riccati.incoming[13] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[14][t] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[14][t]);
+            s->shared.riccati.incoming[14] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[15][t] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[15][t]);
+            s->shared.riccati.incoming[15] = root;
+            rotate_in(s);
+        }
+    }
+}
+
+/* Part 4 of 4 of `factor_by_rotations`. */
+HELPER void factor_by_rotations_part4_gains(work *s, integer t)
+{
+    if (t > 0) {
+        if (s->shared.riccati.stiffnesses[0][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[0][t - 1]);
+            s->shared.riccati.incoming[0] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[1][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[1][t - 1]);
+            s->shared.riccati.incoming[1] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[2][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[2][t - 1]);
+            s->shared.riccati.incoming[2] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[3][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[3][t - 1]);
+            s->shared.riccati.incoming[3] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[4][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[4][t - 1]);
+            s->shared.riccati.incoming[4] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[5][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[5][t - 1]);
+            s->shared.riccati.incoming[5] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[6][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[6][t - 1]);
+            s->shared.riccati.incoming[6] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[7][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[7][t - 1]);
+            s->shared.riccati.incoming[7] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[8][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[8][t - 1]);
+            s->shared.riccati.incoming[8] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[9][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[9][t - 1]);
+            s->shared.riccati.incoming[9] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[10][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[10][t - 1]);
+            s->shared.riccati.incoming[10] = root;
+            rotate_in(s);
+        }
+        if (s->shared.riccati.stiffnesses[11][t - 1] > 0.0) {
+            real root;
+            root = r_sqrt(s->shared.riccati.stiffnesses[11][t - 1]);
+            s->shared.riccati.incoming[11] = root;
+            rotate_in(s);
+        }
+    }
+    if (t < 10) {
+        integer i, input;
+        for (i = 0; i < 12; i++) {
+            integer j;
+            for (j = 0; j < 16; j++) {
+                s->shared.riccati.incoming[j] = s->shared.riccati.carried[i][j];
+            }
+            rotate_in(s);
+        }
+        for (input = 0; input < 4; input++) {
+            integer row, j;
+            real inverse_pivot, scale;
+            row = input + 12;
+            inverse_pivot = 1.0 / r_max(s->shared.riccati.triangle[row][row]
+                * s->shared.riccati.triangle[row][row], LEAST_PIVOT * (TO_SCALED[input] * TO_SCALED[input])
+                + TINY);
+            s->shared.riccati.inverse_pivots[t][input] = inverse_pivot;
+            scale = inverse_pivot * s->shared.riccati.triangle[row][row];
+            for (j = 0; j < row; j++) {
+                s->shared.riccati.gains[4 * t + input][j] = scale * s->shared.riccati.triangle[row][j];
+                SHORT_LOOP;
+            }
+        }
+    }
+}
+
+/* Renews the gains and pivots, however stiff the constraints are. */
+static OUT_OF_LINE void factor_by_rotations(work *s, real damping)
+{
+    integer t;
+    (void)damping;
+    for (t = 10; t >= 0; t--) {
+        factor_by_rotations_part1_triangle(s, t);
+        factor_by_rotations_part2_triangle(s, t);
+        factor_by_rotations_part3_incoming(s, t);
+        factor_by_rotations_part4_gains(s, t);
+    }
+}
+
+/* Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic. */
+static OUT_OF_LINE real sweep_backward(work *s)
+{
+    integer t;
+    real decrement, slope_x0, slope_x1, slope_x2, slope_x3, slope_x4, slope_x5, slope_x6, slope_x7, slope_x8,
+        slope_x9, slope_x10, slope_x11;
+    decrement = 0.0;
+    slope_x0 = 0.0;
+    slope_x1 = 0.0;
+    slope_x2 = 0.0;
+    slope_x3 = 0.0;
+    slope_x4 = 0.0;
+    slope_x5 = 0.0;
+    slope_x6 = 0.0;
+    slope_x7 = 0.0;
+    slope_x8 = 0.0;
+    slope_x9 = 0.0;
+    slope_x10 = 0.0;
+    slope_x11 = 0.0;
+    for (t = 9; t >= 0; t--) {
+        real own_x0, own_x1, own_x2, own_x3, own_x4, own_x5, own_x6, own_x7, own_x8, own_x9, own_x10, own_x11,
+            next_x0, next_x1, next_x2, next_x3, next_x4, next_x5, next_x6, next_x7, next_x8, next_x9, next_x10,
+            next_x11, force_u3, force_u2, force_u1, force_u0, feedforward_u0, feedforward_u1, feedforward_u2,
+            feedforward_u3;
+        own_x0 = s->shared.riccati.step[4][PAD + t];
+        own_x1 = s->shared.riccati.step[5][PAD + t];
+        own_x2 = s->shared.riccati.step[6][PAD + t];
+        own_x3 = s->shared.riccati.step[7][PAD + t];
+        own_x4 = s->shared.riccati.step[8][PAD + t];
+        own_x5 = s->shared.riccati.step[9][PAD + t];
+        own_x6 = s->shared.riccati.step[10][PAD + t];
+        own_x7 = s->shared.riccati.step[11][PAD + t];
+        own_x8 = s->shared.riccati.step[12][PAD + t];
+        own_x9 = s->shared.riccati.step[13][PAD + t];
+        own_x10 = s->shared.riccati.step[14][PAD + t];
+        own_x11 = s->shared.riccati.step[15][PAD + t];
+        next_x0 = own_x0 + slope_x0;
+        next_x1 = own_x1 + slope_x1;
+        next_x2 = own_x2 + slope_x2;
+        next_x3 = own_x3 + slope_x3;
+        next_x4 = own_x4 + slope_x4;
+        next_x5 = own_x5 + slope_x5;
+        next_x6 = own_x6 + slope_x6;
+        next_x7 = own_x7 + slope_x7;
+        next_x8 = own_x8 + slope_x8;
+        next_x9 = own_x9 + slope_x9;
+        next_x10 = own_x10 + slope_x10;
+        next_x11 = own_x11 + slope_x11;
+        force_u3 = s->shared.riccati.step[3][PAD + t] + (-0.0007795 * next_x0 - 0.0007739 * next_x1
+            + 0.0052554 * next_x2 + 0.1893288 * next_x3 - 0.1907131 * next_x4 + 0.0095748 * next_x5
+            - 0.0623632 * next_x6 - 0.0619105 * next_x7 + 0.2102143 * next_x8 + 15.1463003 * next_x9
+            - 15.257045 * next_x10 + 0.7659845 * next_x11);
+        force_u2 = s->shared.riccati.step[2][PAD + t] + (0.0007091 * next_x0 - 0.0007042 * next_x1
+            + 0.0052554 * next_x2 + 0.1722891 * next_x3 + 0.1734809 * next_x4 - 0.0174024 * next_x5
+            + 0.0567283 * next_x6 - 0.0563386 * next_x7 + 0.2102143 * next_x8 + 13.7831318 * next_x9
+            + 13.8784751 * next_x10 - 1.392188 * next_x11) - s->shared.riccati.gains[4 * t + 3][14] * force_u3;
+        force_u1 = s->shared.riccati.step[1][PAD + t] + (0.0007773 * next_x0 + 0.0007747 * next_x1
+            + 0.0052554 * next_x2 - 0.1895213 * next_x3 + 0.190174 * next_x4 - 0.0045148 * next_x5
+            + 0.0621869 * next_x6 + 0.0619735 * next_x7 + 0.2102143 * next_x8 - 15.1617018 * next_x9
+            + 15.2139209 * next_x10 - 0.361182 * next_x11) - s->shared.riccati.gains[4 * t + 3][13] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][13] * force_u2;
+        force_u0 = s->shared.riccati.step[0][PAD + t] + (0.0007034 * next_x1 - 0.0007069 * next_x0
+            + 0.0052554 * next_x2 - 0.1720966 * next_x3 - 0.1729419 * next_x4 + 0.0123423 * next_x5
+            - 0.056552 * next_x6 + 0.0562756 * next_x7 + 0.2102143 * next_x8 - 13.7677303 * next_x9
+            - 13.8353509 * next_x10 + 0.9873856 * next_x11) - s->shared.riccati.gains[4 * t + 3][12] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][12] * force_u2 - s->shared.riccati.gains[4 * t
+            + 1][12] * force_u1;
+        feedforward_u0 = -(force_u0 * s->shared.riccati.inverse_pivots[t][0]);
+        feedforward_u1 = -(force_u1 * s->shared.riccati.inverse_pivots[t][1]);
+        feedforward_u2 = -(force_u2 * s->shared.riccati.inverse_pivots[t][2]);
+        feedforward_u3 = -(force_u3 * s->shared.riccati.inverse_pivots[t][3]);
+        s->shared.riccati.step[0][PAD + t] = feedforward_u0;
+        s->shared.riccati.step[1][PAD + t] = feedforward_u1;
+        s->shared.riccati.step[2][PAD + t] = feedforward_u2;
+        s->shared.riccati.step[3][PAD + t] = feedforward_u3;
+        decrement -= feedforward_u0 * force_u0 + feedforward_u1 * force_u1 + feedforward_u2 * force_u2
+            + feedforward_u3 * force_u3;
+        slope_x0 = next_x0 - s->shared.riccati.gains[4 * t + 3][0] * force_u3 - s->shared.riccati.gains[4 * t
+            + 2][0] * force_u2 - s->shared.riccati.gains[4 * t + 1][0] * force_u1
+            - s->shared.riccati.gains[4 * t][0] * force_u0;
+        slope_x1 = next_x1 - s->shared.riccati.gains[4 * t + 3][1] * force_u3 - s->shared.riccati.gains[4 * t
+            + 2][1] * force_u2 - s->shared.riccati.gains[4 * t + 1][1] * force_u1
+            - s->shared.riccati.gains[4 * t][1] * force_u0;
+        slope_x2 = next_x2 - s->shared.riccati.gains[4 * t + 3][2] * force_u3 - s->shared.riccati.gains[4 * t
+            + 2][2] * force_u2 - s->shared.riccati.gains[4 * t + 1][2] * force_u1
+            - s->shared.riccati.gains[4 * t][2] * force_u0;
+        slope_x3 = next_x3 - 0.024525 * next_x1 - 0.981 * next_x7 - s->shared.riccati.gains[4 * t
+            + 3][3] * force_u3 - s->shared.riccati.gains[4 * t + 2][3] * force_u2 - s->shared.riccati.gains[4 * t
+            + 1][3] * force_u1 - s->shared.riccati.gains[4 * t][3] * force_u0;
+        slope_x4 = next_x4 + 0.024525 * next_x0 + 0.981 * next_x6 - s->shared.riccati.gains[4 * t
+            + 3][4] * force_u3 - s->shared.riccati.gains[4 * t + 2][4] * force_u2 - s->shared.riccati.gains[4 * t
+            + 1][4] * force_u1 - s->shared.riccati.gains[4 * t][4] * force_u0;
+        slope_x5 = next_x5 - s->shared.riccati.gains[4 * t + 3][5] * force_u3 - s->shared.riccati.gains[4 * t
+            + 2][5] * force_u2 - s->shared.riccati.gains[4 * t + 1][5] * force_u1
+            - s->shared.riccati.gains[4 * t][5] * force_u0;
+        slope_x6 = next_x6 + 0.05 * next_x0 - s->shared.riccati.gains[4 * t + 3][6] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][6] * force_u2 - s->shared.riccati.gains[4 * t + 1][6] * force_u1
+            - s->shared.riccati.gains[4 * t][6] * force_u0;
+        slope_x7 = next_x7 + 0.05 * next_x1 - s->shared.riccati.gains[4 * t + 3][7] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][7] * force_u2 - s->shared.riccati.gains[4 * t + 1][7] * force_u1
+            - s->shared.riccati.gains[4 * t][7] * force_u0;
+        slope_x8 = next_x8 + 0.05 * next_x2 - s->shared.riccati.gains[4 * t + 3][8] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][8] * force_u2 - s->shared.riccati.gains[4 * t + 1][8] * force_u1
+            - s->shared.riccati.gains[4 * t][8] * force_u0;
+        slope_x9 = next_x9 - 0.0002044 * next_x1 + 0.025 * next_x3 - 0.0122625 * next_x7
+            - s->shared.riccati.gains[4 * t + 3][9] * force_u3 - s->shared.riccati.gains[4 * t + 2][9] * force_u2
+            - s->shared.riccati.gains[4 * t + 1][9] * force_u1 - s->shared.riccati.gains[4 * t][9] * force_u0;
+        slope_x10 = next_x10 + 0.0002044 * next_x0 + 0.025 * next_x4 + 0.0122625 * next_x6
+            - s->shared.riccati.gains[4 * t + 3][10] * force_u3 - s->shared.riccati.gains[4 * t
+            + 2][10] * force_u2 - s->shared.riccati.gains[4 * t + 1][10] * force_u1
+            - s->shared.riccati.gains[4 * t][10] * force_u0;
+        slope_x11 = next_x11 + 0.025 * next_x5 - s->shared.riccati.gains[4 * t + 3][11] * force_u3
+            - s->shared.riccati.gains[4 * t + 2][11] * force_u2 - s->shared.riccati.gains[4 * t
+            + 1][11] * force_u1 - s->shared.riccati.gains[4 * t][11] * force_u0;
+    }
+    return decrement;
+}
+
+/* Rolls the dynamics out under the feedforward and the gains. */
+static void sweep_forward(work *s)
+{
+    integer t;
+    real state_x0, state_x1, state_x2, state_x3, state_x4, state_x5, state_x6, state_x7, state_x8, state_x9,
+        state_x10, state_x11;
+    state_x0 = 0.0;
+    state_x1 = 0.0;
+    state_x2 = 0.0;
+    state_x3 = 0.0;
+    state_x4 = 0.0;
+    state_x5 = 0.0;
+    state_x6 = 0.0;
+    state_x7 = 0.0;
+    state_x8 = 0.0;
+    state_x9 = 0.0;
+    state_x10 = 0.0;
+    state_x11 = 0.0;
+    for (t = 0; t < 10; t++) {
+        real now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7, now_x8, now_x9, now_x10, now_x11,
+            input_u0, input_u1, input_u2, input_u3;
+        now_x0 = state_x0;
+        now_x1 = state_x1;
+        now_x2 = state_x2;
+        now_x3 = state_x3;
+        now_x4 = state_x4;
+        now_x5 = state_x5;
+        now_x6 = state_x6;
+        now_x7 = state_x7;
+        now_x8 = state_x8;
+        now_x9 = state_x9;
+        now_x10 = state_x10;
+        now_x11 = state_x11;
+        input_u0 = s->shared.riccati.step[0][PAD + t] - s->shared.riccati.gains[4 * t][0] * now_x0
+            - s->shared.riccati.gains[4 * t][1] * now_x1 - s->shared.riccati.gains[4 * t][2] * now_x2
+            - s->shared.riccati.gains[4 * t][3] * now_x3 - s->shared.riccati.gains[4 * t][4] * now_x4
+            - s->shared.riccati.gains[4 * t][5] * now_x5 - s->shared.riccati.gains[4 * t][6] * now_x6
+            - s->shared.riccati.gains[4 * t][7] * now_x7 - s->shared.riccati.gains[4 * t][8] * now_x8
+            - s->shared.riccati.gains[4 * t][9] * now_x9 - s->shared.riccati.gains[4 * t][10] * now_x10
+            - s->shared.riccati.gains[4 * t][11] * now_x11;
+        input_u1 = s->shared.riccati.step[1][PAD + t] - s->shared.riccati.gains[4 * t + 1][0] * now_x0
+            - s->shared.riccati.gains[4 * t + 1][1] * now_x1 - s->shared.riccati.gains[4 * t + 1][2] * now_x2
+            - s->shared.riccati.gains[4 * t + 1][3] * now_x3 - s->shared.riccati.gains[4 * t + 1][4] * now_x4
+            - s->shared.riccati.gains[4 * t + 1][5] * now_x5 - s->shared.riccati.gains[4 * t + 1][6] * now_x6
+            - s->shared.riccati.gains[4 * t + 1][7] * now_x7 - s->shared.riccati.gains[4 * t + 1][8] * now_x8
+            - s->shared.riccati.gains[4 * t + 1][9] * now_x9 - s->shared.riccati.gains[4 * t + 1][10] * now_x10
+            - s->shared.riccati.gains[4 * t + 1][11] * now_x11 - s->shared.riccati.gains[4 * t + 1][12] * input_u0;
+        input_u2 = s->shared.riccati.step[2][PAD + t] - s->shared.riccati.gains[4 * t + 2][0] * now_x0
+            - s->shared.riccati.gains[4 * t + 2][1] * now_x1 - s->shared.riccati.gains[4 * t + 2][2] * now_x2
+            - s->shared.riccati.gains[4 * t + 2][3] * now_x3 - s->shared.riccati.gains[4 * t + 2][4] * now_x4
+            - s->shared.riccati.gains[4 * t + 2][5] * now_x5 - s->shared.riccati.gains[4 * t + 2][6] * now_x6
+            - s->shared.riccati.gains[4 * t + 2][7] * now_x7 - s->shared.riccati.gains[4 * t + 2][8] * now_x8
+            - s->shared.riccati.gains[4 * t + 2][9] * now_x9 - s->shared.riccati.gains[4 * t + 2][10] * now_x10
+            - s->shared.riccati.gains[4 * t + 2][11] * now_x11 - s->shared.riccati.gains[4 * t
+            + 2][12] * input_u0 - s->shared.riccati.gains[4 * t + 2][13] * input_u1;
+        input_u3 = s->shared.riccati.step[3][PAD + t] - s->shared.riccati.gains[4 * t + 3][0] * now_x0
+            - s->shared.riccati.gains[4 * t + 3][1] * now_x1 - s->shared.riccati.gains[4 * t + 3][2] * now_x2
+            - s->shared.riccati.gains[4 * t + 3][3] * now_x3 - s->shared.riccati.gains[4 * t + 3][4] * now_x4
+            - s->shared.riccati.gains[4 * t + 3][5] * now_x5 - s->shared.riccati.gains[4 * t + 3][6] * now_x6
+            - s->shared.riccati.gains[4 * t + 3][7] * now_x7 - s->shared.riccati.gains[4 * t + 3][8] * now_x8
+            - s->shared.riccati.gains[4 * t + 3][9] * now_x9 - s->shared.riccati.gains[4 * t + 3][10] * now_x10
+            - s->shared.riccati.gains[4 * t + 3][11] * now_x11 - s->shared.riccati.gains[4 * t
+            + 3][12] * input_u0 - s->shared.riccati.gains[4 * t + 3][13] * input_u1
+            - s->shared.riccati.gains[4 * t + 3][14] * input_u2;
+        s->shared.riccati.step[0][PAD + t] = input_u0;
+        s->shared.riccati.step[1][PAD + t] = input_u1;
+        s->shared.riccati.step[2][PAD + t] = input_u2;
+        s->shared.riccati.step[3][PAD + t] = input_u3;
+        state_x0 = s->shared.riccati.defect[0][t] - 0.0007069 * input_u0 + 0.0007773 * input_u1
+            + 0.0007091 * input_u2 - 0.0007795 * input_u3 + now_x0 + 0.024525 * now_x4 + 0.05 * now_x6
+            + 0.0002044 * now_x10;
+        state_x1 = s->shared.riccati.defect[1][t] + 0.0007034 * input_u0 + 0.0007747 * input_u1
+            - 0.0007042 * input_u2 - 0.0007739 * input_u3 + now_x1 - 0.024525 * now_x3 + 0.05 * now_x7
+            - 0.0002044 * now_x9;
+        state_x2 = s->shared.riccati.defect[2][t] + 0.0052554 * input_u0 + 0.0052554 * input_u1
+            + 0.0052554 * input_u2 + 0.0052554 * input_u3 + now_x2 + 0.05 * now_x8;
+        state_x3 = s->shared.riccati.defect[3][t] - 0.1720966 * input_u0 - 0.1895213 * input_u1
+            + 0.1722891 * input_u2 + 0.1893288 * input_u3 + now_x3 + 0.025 * now_x9;
+        state_x4 = s->shared.riccati.defect[4][t] - 0.1729419 * input_u0 + 0.190174 * input_u1
+            + 0.1734809 * input_u2 - 0.1907131 * input_u3 + now_x4 + 0.025 * now_x10;
+        state_x5 = s->shared.riccati.defect[5][t] + 0.0123423 * input_u0 - 0.0045148 * input_u1
+            - 0.0174024 * input_u2 + 0.0095748 * input_u3 + now_x5 + 0.025 * now_x11;
+        state_x6 = s->shared.riccati.defect[6][t] - 0.056552 * input_u0 + 0.0621869 * input_u1
+            + 0.0567283 * input_u2 - 0.0623632 * input_u3 + 0.981 * now_x4 + now_x6 + 0.0122625 * now_x10;
+        state_x7 = s->shared.riccati.defect[7][t] + 0.0562756 * input_u0 + 0.0619735 * input_u1
+            - 0.0563386 * input_u2 - 0.0619105 * input_u3 - 0.981 * now_x3 + now_x7 - 0.0122625 * now_x9;
+        state_x8 = s->shared.riccati.defect[8][t] + 0.2102143 * input_u0 + 0.2102143 * input_u1
+            + 0.2102143 * input_u2 + 0.2102143 * input_u3 + now_x8;
+        state_x9 = s->shared.riccati.defect[9][t] - 13.7677303 * input_u0 - 15.1617018 * input_u1
+            + 13.7831318 * input_u2 + 15.1463003 * input_u3 + now_x9;
+        state_x10 = s->shared.riccati.defect[10][t] - 13.8353509 * input_u0 + 15.2139209 * input_u1
+            + 13.8784751 * input_u2 - 15.257045 * input_u3 + now_x10;
+        state_x11 = s->shared.riccati.defect[11][t] + 0.9873856 * input_u0 - 0.361182 * input_u1
+            - 1.392188 * input_u2 + 0.7659845 * input_u3 + now_x11;
+        s->shared.riccati.step[4][PAD + t] = state_x0;
+        s->shared.riccati.step[5][PAD + t] = state_x1;
+        s->shared.riccati.step[6][PAD + t] = state_x2;
+        s->shared.riccati.step[7][PAD + t] = state_x3;
+        s->shared.riccati.step[8][PAD + t] = state_x4;
+        s->shared.riccati.step[9][PAD + t] = state_x5;
+        s->shared.riccati.step[10][PAD + t] = state_x6;
+        s->shared.riccati.step[11][PAD + t] = state_x7;
+        s->shared.riccati.step[12][PAD + t] = state_x8;
+        s->shared.riccati.step[13][PAD + t] = state_x9;
+        s->shared.riccati.step[14][PAD + t] = state_x10;
+        s->shared.riccati.step[15][PAD + t] = state_x11;
+    }
+}
+
+/* step = the cost's gradient + C' forces */
+static OUT_OF_LINE void find_gradient(work *s)
+{
+    real product[QUADROTOR_ROW(12, 0)];
+    integer row, t;
+    real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
+        terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
+        terminal_error_x10, terminal_error_x11, terminal_x0, terminal_x1, terminal_x2, terminal_x3, terminal_x4,
+        terminal_x5, terminal_x6, terminal_x7, terminal_x8, terminal_x9, terminal_x10, terminal_x11;
+    terminal_error_x0 = s->shared.riccati.plan[4][PAD + 9] - s->x_ref[0][9];
+    terminal_error_x1 = s->shared.riccati.plan[5][PAD + 9] - s->x_ref[1][9];
+    terminal_error_x2 = s->shared.riccati.plan[6][PAD + 9] - s->x_ref[2][9];
+    terminal_error_x3 = s->shared.riccati.plan[7][PAD + 9] - s->x_ref[3][9];
+    terminal_error_x4 = s->shared.riccati.plan[8][PAD + 9] - s->x_ref[4][9];
+    terminal_error_x5 = s->shared.riccati.plan[9][PAD + 9] - s->x_ref[5][9];
+    terminal_error_x6 = s->shared.riccati.plan[10][PAD + 9] - s->x_ref[6][9];
+    terminal_error_x7 = s->shared.riccati.plan[11][PAD + 9] - s->x_ref[7][9];
+    terminal_error_x8 = s->shared.riccati.plan[12][PAD + 9] - s->x_ref[8][9];
+    terminal_error_x9 = s->shared.riccati.plan[13][PAD + 9] - s->x_ref[9][9];
+    terminal_error_x10 = s->shared.riccati.plan[14][PAD + 9] - s->x_ref[10][9];
+    terminal_error_x11 = s->shared.riccati.plan[15][PAD + 9] - s->x_ref[11][9];
+    for (row = 0; row < 12; row += LANES) {
+        v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
+            + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
+            + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
+            + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
+            + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
+            + v_load(&COLUMNS[9][row]) * terminal_error_x9 + v_load(&COLUMNS[10][row]) * terminal_error_x10
+            + v_load(&COLUMNS[11][row]) * terminal_error_x11);
+    }
+    terminal_x0 = product[0];
+    terminal_x1 = product[1];
+    terminal_x2 = product[2];
+    terminal_x3 = product[3];
+    terminal_x4 = product[4];
+    terminal_x5 = product[5];
+    terminal_x6 = product[6];
+    terminal_x7 = product[7];
+    terminal_x8 = product[8];
+    terminal_x9 = product[9];
+    terminal_x10 = product[10];
+    terminal_x11 = product[11];
+    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
+            now_x8, now_x9, now_x10, now_x11, q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4,
+            q_error_x5, q_error_x6, q_error_x7, q_error_x8, q_error_x9, q_error_x10, q_error_x11, q_force_x0,
+            q_force_x1, q_force_x2, q_force_x3, q_force_x4, q_force_x5, q_force_x6, q_force_x7, q_force_x8,
+            q_force_x9, q_force_x10, q_force_x11, terminal_force_x0, terminal_force_x1, terminal_force_x2,
+            terminal_force_x3, terminal_force_x4, terminal_force_x5, terminal_force_x6, terminal_force_x7,
+            terminal_force_x8, terminal_force_x9, terminal_force_x10, terminal_force_x11, r_error_u0, r_error_u1,
+            r_error_u2, r_error_u3, r_force_u0, r_force_u1, r_force_u2, r_force_u3, force_x_box_x0, force_x_box_x1,
+            force_x_box_x2, force_x_box_x3, force_x_box_x4, force_x_box_x5, force_x_box_x6, force_x_box_x7,
+            force_x_box_x8, force_x_box_x9, force_x_box_x10, force_x_box_x11, force_u_box_u0, force_u_box_u1,
+            force_u_box_u2, force_u_box_u3, gradient_u0, gradient_u1, gradient_u2, gradient_u3, gradient_x0,
+            gradient_x1, gradient_x2, gradient_x3, gradient_x4, gradient_x5, gradient_x6, gradient_x7, gradient_x8,
+            gradient_x9, gradient_x10, gradient_x11;
+        mask holds;
+        now_u0 = v_load(&s->shared.riccati.plan[0][PAD + t]);
+        now_u1 = v_load(&s->shared.riccati.plan[1][PAD + t]);
+        now_u2 = v_load(&s->shared.riccati.plan[2][PAD + t]);
+        now_u3 = v_load(&s->shared.riccati.plan[3][PAD + t]);
+        now_x0 = v_load(&s->shared.riccati.plan[4][PAD + t]);
+        now_x1 = v_load(&s->shared.riccati.plan[5][PAD + t]);
+        now_x2 = v_load(&s->shared.riccati.plan[6][PAD + t]);
+        now_x3 = v_load(&s->shared.riccati.plan[7][PAD + t]);
+        now_x4 = v_load(&s->shared.riccati.plan[8][PAD + t]);
+        now_x5 = v_load(&s->shared.riccati.plan[9][PAD + t]);
+        now_x6 = v_load(&s->shared.riccati.plan[10][PAD + t]);
+        now_x7 = v_load(&s->shared.riccati.plan[11][PAD + t]);
+        now_x8 = v_load(&s->shared.riccati.plan[12][PAD + t]);
+        now_x9 = v_load(&s->shared.riccati.plan[13][PAD + t]);
+        now_x10 = v_load(&s->shared.riccati.plan[14][PAD + t]);
+        now_x11 = v_load(&s->shared.riccati.plan[15][PAD + t]);
+        q_error_x0 = now_x0 - v_load(&s->x_ref[0][t]);
+        q_error_x1 = now_x1 - v_load(&s->x_ref[1][t]);
+        q_error_x2 = now_x2 - v_load(&s->x_ref[2][t]);
+        q_error_x3 = now_x3 - v_load(&s->x_ref[3][t]);
+        q_error_x4 = now_x4 - v_load(&s->x_ref[4][t]);
+        q_error_x5 = now_x5 - v_load(&s->x_ref[5][t]);
+        q_error_x6 = now_x6 - v_load(&s->x_ref[6][t]);
+        q_error_x7 = now_x7 - v_load(&s->x_ref[7][t]);
+        q_error_x8 = now_x8 - v_load(&s->x_ref[8][t]);
+        q_error_x9 = now_x9 - v_load(&s->x_ref[9][t]);
+        q_error_x10 = now_x10 - v_load(&s->x_ref[10][t]);
+        q_error_x11 = now_x11 - v_load(&s->x_ref[11][t]);
+        holds = v_below(9 - t);
+        q_force_x0 = v_select(holds, 100.0 * q_error_x0, v_splat(0.0));
+        q_force_x1 = v_select(holds, 100.0 * q_error_x1, v_splat(0.0));
+        q_force_x2 = v_select(holds, 100.0 * q_error_x2, v_splat(0.0));
+        q_force_x3 = v_select(holds, 4.0 * q_error_x3, v_splat(0.0));
+        q_force_x4 = v_select(holds, 4.0 * q_error_x4, v_splat(0.0));
+        q_force_x5 = v_select(holds, 400.0 * q_error_x5, v_splat(0.0));
+        q_force_x6 = v_select(holds, 4.0 * q_error_x6, v_splat(0.0));
+        q_force_x7 = v_select(holds, 4.0 * q_error_x7, v_splat(0.0));
+        q_force_x8 = v_select(holds, 4.0 * q_error_x8, v_splat(0.0));
+        q_force_x9 = v_select(holds, 2.0408163 * q_error_x9, v_splat(0.0));
+        q_force_x10 = v_select(holds, 2.0408163 * q_error_x10, v_splat(0.0));
+        q_force_x11 = v_select(holds, 4.0 * q_error_x11, v_splat(0.0));
+        holds = v_both(v_from(9 - t), v_below(10 - t));
+        terminal_force_x0 = v_select(holds, v_splat(terminal_x0), v_splat(0.0));
+        terminal_force_x1 = v_select(holds, v_splat(terminal_x1), v_splat(0.0));
+        terminal_force_x2 = v_select(holds, v_splat(terminal_x2), v_splat(0.0));
+        terminal_force_x3 = v_select(holds, v_splat(terminal_x3), v_splat(0.0));
+        terminal_force_x4 = v_select(holds, v_splat(terminal_x4), v_splat(0.0));
+        terminal_force_x5 = v_select(holds, v_splat(terminal_x5), v_splat(0.0));
+        terminal_force_x6 = v_select(holds, v_splat(terminal_x6), v_splat(0.0));
+        terminal_force_x7 = v_select(holds, v_splat(terminal_x7), v_splat(0.0));
+        terminal_force_x8 = v_select(holds, v_splat(terminal_x8), v_splat(0.0));
+        terminal_force_x9 = v_select(holds, v_splat(terminal_x9), v_splat(0.0));
+        terminal_force_x10 = v_select(holds, v_splat(terminal_x10), v_splat(0.0));
+        terminal_force_x11 = v_select(holds, v_splat(terminal_x11), v_splat(0.0));
+        r_error_u0 = now_u0 - v_load(&s->u_ref[0][t]);
+        r_error_u1 = now_u1 - v_load(&s->u_ref[1][t]);
+        r_error_u2 = now_u2 - v_load(&s->u_ref[2][t]);
+        r_error_u3 = now_u3 - v_load(&s->u_ref[3][t]);
+        r_force_u0 = 4.0 * r_error_u0;
+        r_force_u1 = 4.0 * r_error_u1;
+        r_force_u2 = 4.0 * r_error_u2;
+        r_force_u3 = 4.0 * r_error_u3;
+        force_x_box_x0 = v_load(&s->shared.riccati.forces[0][t]);
+        force_x_box_x1 = v_load(&s->shared.riccati.forces[1][t]);
+        force_x_box_x2 = v_load(&s->shared.riccati.forces[2][t]);
+        force_x_box_x3 = v_load(&s->shared.riccati.forces[3][t]);
+        force_x_box_x4 = v_load(&s->shared.riccati.forces[4][t]);
+        force_x_box_x5 = v_load(&s->shared.riccati.forces[5][t]);
+        force_x_box_x6 = v_load(&s->shared.riccati.forces[6][t]);
+        force_x_box_x7 = v_load(&s->shared.riccati.forces[7][t]);
+        force_x_box_x8 = v_load(&s->shared.riccati.forces[8][t]);
+        force_x_box_x9 = v_load(&s->shared.riccati.forces[9][t]);
+        force_x_box_x10 = v_load(&s->shared.riccati.forces[10][t]);
+        force_x_box_x11 = v_load(&s->shared.riccati.forces[11][t]);
+        force_u_box_u0 = v_load(&s->shared.riccati.forces[12][t]);
+        force_u_box_u1 = v_load(&s->shared.riccati.forces[13][t]);
+        force_u_box_u2 = v_load(&s->shared.riccati.forces[14][t]);
+        force_u_box_u3 = v_load(&s->shared.riccati.forces[15][t]);
+        gradient_u0 = r_force_u0 + force_u_box_u0;
+        gradient_u1 = r_force_u1 + force_u_box_u1;
+        gradient_u2 = r_force_u2 + force_u_box_u2;
+        gradient_u3 = r_force_u3 + force_u_box_u3;
+        gradient_x0 = q_force_x0 + terminal_force_x0 + force_x_box_x0;
+        gradient_x1 = q_force_x1 + terminal_force_x1 + force_x_box_x1;
+        gradient_x2 = q_force_x2 + terminal_force_x2 + force_x_box_x2;
+        gradient_x3 = q_force_x3 + terminal_force_x3 + force_x_box_x3;
+        gradient_x4 = q_force_x4 + terminal_force_x4 + force_x_box_x4;
+        gradient_x5 = q_force_x5 + terminal_force_x5 + force_x_box_x5;
+        gradient_x6 = q_force_x6 + terminal_force_x6 + force_x_box_x6;
+        gradient_x7 = q_force_x7 + terminal_force_x7 + force_x_box_x7;
+        gradient_x8 = q_force_x8 + terminal_force_x8 + force_x_box_x8;
+        gradient_x9 = q_force_x9 + terminal_force_x9 + force_x_box_x9;
+        gradient_x10 = q_force_x10 + terminal_force_x10 + force_x_box_x10;
+        gradient_x11 = q_force_x11 + terminal_force_x11 + force_x_box_x11;
+        v_store(&s->shared.riccati.step[0][PAD + t], v_select(v_below(10 - t), gradient_u0, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[1][PAD + t], v_select(v_below(10 - t), gradient_u1, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[2][PAD + t], v_select(v_below(10 - t), gradient_u2, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[3][PAD + t], v_select(v_below(10 - t), gradient_u3, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[4][PAD + t], v_select(v_below(10 - t), gradient_x0, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[5][PAD + t], v_select(v_below(10 - t), gradient_x1, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[6][PAD + t], v_select(v_below(10 - t), gradient_x2, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[7][PAD + t], v_select(v_below(10 - t), gradient_x3, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[8][PAD + t], v_select(v_below(10 - t), gradient_x4, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[9][PAD + t], v_select(v_below(10 - t), gradient_x5, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[10][PAD + t], v_select(v_below(10 - t), gradient_x6, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[11][PAD + t], v_select(v_below(10 - t), gradient_x7, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[12][PAD + t], v_select(v_below(10 - t), gradient_x8, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[13][PAD + t], v_select(v_below(10 - t), gradient_x9, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[14][PAD + t], v_select(v_below(10 - t), gradient_x10, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[15][PAD + t], v_select(v_below(10 - t), gradient_x11, v_splat(0.0)));
+    }
+}
+
+/* What the parts of `linearize` hand on. */
+struct linearize_values {
+    real inverse_penalty;
+    lanes total, most_on_states, most_on_inputs;
+};
+
+/* Part 1 of 8 of `linearize`. */
+HELPER void linearize_part1_x_box_x0(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x0, excess, firmness,
+        gap_x_box_x1;
+    mask is_active, holds_x_box_x0, holds_x_box_x1;
+    /* x_box_x0 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[0][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[0][t]);
+    moved = v_load(&s->shared.riccati.remainders[0][t]) + length * v_load(&s->shared.riccati.changes[0][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[0][t]);
+    shifted = moved + v_load(&X_BOX_X0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x0 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x0 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x0, v_load(&X_BOX_X0_FIRMNESS[t]) * (gap_x_box_x0 * gap_x_box_x0),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x0,
+        v_load(&X_BOX_X0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[0][t])
+        * v_load(&s->shared.riccati.multipliers[0][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[0][t], v_select(holds_x_box_x0, v_select(is_active, multiplier
+        + firmness * gap_x_box_x0, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[0][t], v_select(holds_x_box_x0, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x1 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[1][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[1][t]);
+    moved = v_load(&s->shared.riccati.remainders[1][t]) + length * v_load(&s->shared.riccati.changes[1][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[1][t]);
+    shifted = moved + v_load(&X_BOX_X0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x1 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x1 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x1, v_load(&X_BOX_X0_FIRMNESS[t]) * (gap_x_box_x1 * gap_x_box_x1),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x1,
+        v_load(&X_BOX_X0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[1][t])
+        * v_load(&s->shared.riccati.multipliers[1][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[1][t], v_select(holds_x_box_x1, v_select(is_active, multiplier
+        + firmness * gap_x_box_x1, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[1][t], v_select(holds_x_box_x1, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 2 of 8 of `linearize`. */
+HELPER void linearize_part2_x_box_x2(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x2, excess, firmness,
+        gap_x_box_x3;
+    mask is_active, holds_x_box_x2, holds_x_box_x3;
+    /* x_box_x2 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[2][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[2][t]);
+    moved = v_load(&s->shared.riccati.remainders[2][t]) + length * v_load(&s->shared.riccati.changes[2][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[2][t]);
+    shifted = moved + v_load(&X_BOX_X2_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x2 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X2_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x2 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x2, v_load(&X_BOX_X2_FIRMNESS[t]) * (gap_x_box_x2 * gap_x_box_x2),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x2,
+        v_load(&X_BOX_X2_GIVE[t]) * v_load(&s->shared.riccati.multipliers[2][t])
+        * v_load(&s->shared.riccati.multipliers[2][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[2][t], v_select(holds_x_box_x2, v_select(is_active, multiplier
+        + firmness * gap_x_box_x2, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[2][t], v_select(holds_x_box_x2, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x3 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[3][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[3][t]);
+    moved = v_load(&s->shared.riccati.remainders[3][t]) + length * v_load(&s->shared.riccati.changes[3][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[3][t]);
+    shifted = moved + v_load(&X_BOX_X3_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x3 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X3_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x3 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x3, v_load(&X_BOX_X3_FIRMNESS[t]) * (gap_x_box_x3 * gap_x_box_x3),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x3,
+        v_load(&X_BOX_X3_GIVE[t]) * v_load(&s->shared.riccati.multipliers[3][t])
+        * v_load(&s->shared.riccati.multipliers[3][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[3][t], v_select(holds_x_box_x3, v_select(is_active, multiplier
+        + firmness * gap_x_box_x3, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[3][t], v_select(holds_x_box_x3, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 3 of 8 of `linearize`. */
+HELPER void linearize_part3_x_box_x4(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x4, excess, firmness,
+        gap_x_box_x5;
+    mask is_active, holds_x_box_x4, holds_x_box_x5;
+    /* x_box_x4 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[4][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[4][t]);
+    moved = v_load(&s->shared.riccati.remainders[4][t]) + length * v_load(&s->shared.riccati.changes[4][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[4][t]);
+    shifted = moved + v_load(&X_BOX_X3_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x4 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X3_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x4 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x4, v_load(&X_BOX_X3_FIRMNESS[t]) * (gap_x_box_x4 * gap_x_box_x4),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x4,
+        v_load(&X_BOX_X3_GIVE[t]) * v_load(&s->shared.riccati.multipliers[4][t])
+        * v_load(&s->shared.riccati.multipliers[4][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[4][t], v_select(holds_x_box_x4, v_select(is_active, multiplier
+        + firmness * gap_x_box_x4, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[4][t], v_select(holds_x_box_x4, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x5 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[5][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[5][t]);
+    moved = v_load(&s->shared.riccati.remainders[5][t]) + length * v_load(&s->shared.riccati.changes[5][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[5][t]);
+    shifted = moved + v_load(&X_BOX_X5_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x5 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X5_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x5 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x5, v_load(&X_BOX_X5_FIRMNESS[t]) * (gap_x_box_x5 * gap_x_box_x5),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x5,
+        v_load(&X_BOX_X5_GIVE[t]) * v_load(&s->shared.riccati.multipliers[5][t])
+        * v_load(&s->shared.riccati.multipliers[5][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[5][t], v_select(holds_x_box_x5, v_select(is_active, multiplier
+        + firmness * gap_x_box_x5, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[5][t], v_select(holds_x_box_x5, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 4 of 8 of `linearize`. */
+HELPER void linearize_part4_x_box_x6(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x6, excess, firmness,
+        gap_x_box_x7;
+    mask is_active, holds_x_box_x6, holds_x_box_x7;
+    /* x_box_x6 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[6][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[6][t]);
+    moved = v_load(&s->shared.riccati.remainders[6][t]) + length * v_load(&s->shared.riccati.changes[6][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[6][t]);
+    shifted = moved + v_load(&X_BOX_X6_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x6 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X6_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x6 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x6, v_load(&X_BOX_X6_FIRMNESS[t]) * (gap_x_box_x6 * gap_x_box_x6),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x6,
+        v_load(&X_BOX_X6_GIVE[t]) * v_load(&s->shared.riccati.multipliers[6][t])
+        * v_load(&s->shared.riccati.multipliers[6][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[6][t], v_select(holds_x_box_x6, v_select(is_active, multiplier
+        + firmness * gap_x_box_x6, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[6][t], v_select(holds_x_box_x6, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x7 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[7][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[7][t]);
+    moved = v_load(&s->shared.riccati.remainders[7][t]) + length * v_load(&s->shared.riccati.changes[7][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[7][t]);
+    shifted = moved + v_load(&X_BOX_X6_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x7 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X6_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x7 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x7, v_load(&X_BOX_X6_FIRMNESS[t]) * (gap_x_box_x7 * gap_x_box_x7),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x7,
+        v_load(&X_BOX_X6_GIVE[t]) * v_load(&s->shared.riccati.multipliers[7][t])
+        * v_load(&s->shared.riccati.multipliers[7][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[7][t], v_select(holds_x_box_x7, v_select(is_active, multiplier
+        + firmness * gap_x_box_x7, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[7][t], v_select(holds_x_box_x7, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 5 of 8 of `linearize`. */
+HELPER void linearize_part5_x_box_x8(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    real firmness_2;
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x8, excess, gap_x_box_x9,
+        firmness;
+    mask is_active, holds_x_box_x8, holds_x_box_x9;
+    /* x_box_x8 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[8][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[8][t]);
+    moved = v_load(&s->shared.riccati.remainders[8][t]) + length * v_load(&s->shared.riccati.changes[8][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[8][t]);
+    shifted = moved + X_BOX_X8_GIVE * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x8 = moved - nearest;
+    excess = shifted - nearest;
+    firmness_2 = X_BOX_X8_FIRMNESS * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x8 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x8, X_BOX_X8_FIRMNESS * (gap_x_box_x8 * gap_x_box_x8), v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x8,
+        X_BOX_X8_GIVE * v_load(&s->shared.riccati.multipliers[8][t])
+        * v_load(&s->shared.riccati.multipliers[8][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[8][t], v_select(holds_x_box_x8, v_select(is_active, multiplier
+        + firmness_2 * gap_x_box_x8, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[8][t], v_select(holds_x_box_x8, v_select(is_active, v_splat(firmness_2),
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x9 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[9][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[9][t]);
+    moved = v_load(&s->shared.riccati.remainders[9][t]) + length * v_load(&s->shared.riccati.changes[9][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[9][t]);
+    shifted = moved + v_load(&X_BOX_X9_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x9 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X9_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x9 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x9, v_load(&X_BOX_X9_FIRMNESS[t]) * (gap_x_box_x9 * gap_x_box_x9),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x9,
+        v_load(&X_BOX_X9_GIVE[t]) * v_load(&s->shared.riccati.multipliers[9][t])
+        * v_load(&s->shared.riccati.multipliers[9][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[9][t], v_select(holds_x_box_x9, v_select(is_active, multiplier
+        + firmness * gap_x_box_x9, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[9][t], v_select(holds_x_box_x9, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 6 of 8 of `linearize`. */
+HELPER void linearize_part6_x_box_x10(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    real firmness_2;
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x10, excess, firmness,
+        gap_x_box_x11;
+    mask is_active, holds_x_box_x10, holds_x_box_x11;
+    /* x_box_x10 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[10][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[10][t]);
+    moved = v_load(&s->shared.riccati.remainders[10][t]) + length * v_load(&s->shared.riccati.changes[10][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[10][t]);
+    shifted = moved + v_load(&X_BOX_X9_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x10 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&X_BOX_X9_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x10 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x10, v_load(&X_BOX_X9_FIRMNESS[t]) * (gap_x_box_x10 * gap_x_box_x10),
+        v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x10,
+        v_load(&X_BOX_X9_GIVE[t]) * v_load(&s->shared.riccati.multipliers[10][t])
+        * v_load(&s->shared.riccati.multipliers[10][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[10][t], v_select(holds_x_box_x10, v_select(is_active, multiplier
+        + firmness * gap_x_box_x10, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[10][t], v_select(holds_x_box_x10, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* x_box_x11 */
+    room_below = -5.0 - v_load(&s->shared.riccati.constrained[11][t]);
+    room_above = 5.0 - v_load(&s->shared.riccati.constrained[11][t]);
+    moved = v_load(&s->shared.riccati.remainders[11][t]) + length * v_load(&s->shared.riccati.changes[11][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[11][t]);
+    shifted = moved + X_BOX_X11_GIVE * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_x_box_x11 = moved - nearest;
+    excess = shifted - nearest;
+    firmness_2 = X_BOX_X11_FIRMNESS * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_x_box_x11 = v_below(10 - t);
+    v->total += v_select(holds_x_box_x11, X_BOX_X11_FIRMNESS * (gap_x_box_x11 * gap_x_box_x11), v_splat(0.0));
+    v->most_on_states = v_max(v->most_on_states, v_select(holds_x_box_x11,
+        X_BOX_X11_GIVE * v_load(&s->shared.riccati.multipliers[11][t])
+        * v_load(&s->shared.riccati.multipliers[11][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[11][t], v_select(holds_x_box_x11, v_select(is_active, multiplier
+        + firmness_2 * gap_x_box_x11, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[11][t], v_select(holds_x_box_x11, v_select(is_active,
+        v_splat(firmness_2), v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 7 of 8 of `linearize`. */
+HELPER void linearize_part7_u_box_u0(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_u_box_u0, excess, firmness,
+        gap_u_box_u1;
+    mask is_active, holds_u_box_u0, holds_u_box_u1;
+    /* u_box_u0 */
+    room_below = -0.5 - v_load(&s->shared.riccati.constrained[12][t]);
+    room_above = 0.5 - v_load(&s->shared.riccati.constrained[12][t]);
+    moved = v_load(&s->shared.riccati.remainders[12][t]) + length * v_load(&s->shared.riccati.changes[12][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[12][t]);
+    shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_u_box_u0 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_u_box_u0 = v_below(10 - t);
+    v->total += v_select(holds_u_box_u0, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u0 * gap_u_box_u0),
+        v_splat(0.0));
+    v->most_on_inputs = v_max(v->most_on_inputs, v_select(holds_u_box_u0,
+        v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[12][t])
+        * v_load(&s->shared.riccati.multipliers[12][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[12][t], v_select(holds_u_box_u0, v_select(is_active, multiplier
+        + firmness * gap_u_box_u0, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[12][t], v_select(holds_u_box_u0, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* u_box_u1 */
+    room_below = -0.5 - v_load(&s->shared.riccati.constrained[13][t]);
+    room_above = 0.5 - v_load(&s->shared.riccati.constrained[13][t]);
+    moved = v_load(&s->shared.riccati.remainders[13][t]) + length * v_load(&s->shared.riccati.changes[13][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[13][t]);
+    shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_u_box_u1 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_u_box_u1 = v_below(10 - t);
+    v->total += v_select(holds_u_box_u1, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u1 * gap_u_box_u1),
+        v_splat(0.0));
+    v->most_on_inputs = v_max(v->most_on_inputs, v_select(holds_u_box_u1,
+        v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[13][t])
+        * v_load(&s->shared.riccati.multipliers[13][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[13][t], v_select(holds_u_box_u1, v_select(is_active, multiplier
+        + firmness * gap_u_box_u1, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[13][t], v_select(holds_u_box_u1, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Part 8 of 8 of `linearize`. */
+HELPER void linearize_part8_u_box_u2(work *s, struct linearize_values *v, real length, real stiffness, integer t)
+{
+    lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_u_box_u2, excess, firmness,
+        gap_u_box_u3;
+    mask is_active, holds_u_box_u2, holds_u_box_u3;
+    /* u_box_u2 */
+    room_below = -0.5 - v_load(&s->shared.riccati.constrained[14][t]);
+    room_above = 0.5 - v_load(&s->shared.riccati.constrained[14][t]);
+    moved = v_load(&s->shared.riccati.remainders[14][t]) + length * v_load(&s->shared.riccati.changes[14][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[14][t]);
+    shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_u_box_u2 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_u_box_u2 = v_below(10 - t);
+    v->total += v_select(holds_u_box_u2, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u2 * gap_u_box_u2),
+        v_splat(0.0));
+    v->most_on_inputs = v_max(v->most_on_inputs, v_select(holds_u_box_u2,
+        v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[14][t])
+        * v_load(&s->shared.riccati.multipliers[14][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[14][t], v_select(holds_u_box_u2, v_select(is_active, multiplier
+        + firmness * gap_u_box_u2, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[14][t], v_select(holds_u_box_u2, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+    /* u_box_u3 */
+    room_below = -0.5 - v_load(&s->shared.riccati.constrained[15][t]);
+    room_above = 0.5 - v_load(&s->shared.riccati.constrained[15][t]);
+    moved = v_load(&s->shared.riccati.remainders[15][t]) + length * v_load(&s->shared.riccati.changes[15][t]);
+    multiplier = v_load(&s->shared.riccati.multipliers[15][t]);
+    shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * v->inverse_penalty * multiplier;
+    nearest = v_min(v_max(shifted, room_below), room_above);
+    gap_u_box_u3 = moved - nearest;
+    excess = shifted - nearest;
+    firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
+    is_active = v_less(v_splat(0.0), v_abs(excess));
+    holds_u_box_u3 = v_below(10 - t);
+    v->total += v_select(holds_u_box_u3, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u3 * gap_u_box_u3),
+        v_splat(0.0));
+    v->most_on_inputs = v_max(v->most_on_inputs, v_select(holds_u_box_u3,
+        v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[15][t])
+        * v_load(&s->shared.riccati.multipliers[15][t]), v_splat(0.0)));
+    v_store(&s->shared.riccati.forces[15][t], v_select(holds_u_box_u3, v_select(is_active, multiplier
+        + firmness * gap_u_box_u3, v_splat(0.0)), v_splat(0.0)));
+    v_store(&s->shared.riccati.stiffnesses[15][t], v_select(holds_u_box_u3, v_select(is_active, firmness,
+        v_splat(0.0)), v_splat(0.0)));
+}
+
+/* Finds the forces and stiffnesses at s + length ds, for a penalty and a stiffness in scaled units.
+ * Returns the residual |s - prox(s + y / rho)| in scaled units. */
+static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiffness)
+{
+    struct linearize_values v[1];
+    integer t;
+    real on_states;
+    v->inverse_penalty = 1.0 / penalty;
+    v->total = v_splat(0.0);
+    v->most_on_inputs = v_splat(0.0);
+    v->most_on_states = v_splat(0.0);
+    for (t = 0; t < 10; t += LANES) {
+        linearize_part1_x_box_x0(s, v, length, stiffness, t);
+        linearize_part2_x_box_x2(s, v, length, stiffness, t);
+        linearize_part3_x_box_x4(s, v, length, stiffness, t);
+        linearize_part4_x_box_x6(s, v, length, stiffness, t);
+        linearize_part5_x_box_x8(s, v, length, stiffness, t);
+        linearize_part6_x_box_x10(s, v, length, stiffness, t);
+        linearize_part7_u_box_u0(s, v, length, stiffness, t);
+        linearize_part8_u_box_u2(s, v, length, stiffness, t);
+    }
+    on_states = v_largest(v->most_on_states);
+    s->largest_force = r_sqrt(r_max(v_largest(v->most_on_inputs), on_states));
+    s->holds_states = on_states > 0.0;
+    return r_sqrt(v_sum(v->total));
+}
+
+/* Factors the rows up to the last one that changed. */
+static void renew_factor(work *s, real stiffness, real damping)
+{
+    (void)stiffness;
+    if (s->holds_factor) {
+        return;
+    }
+    factor_by_rotations(s, damping);
+}
+
+/* Finds s and the defects afresh from the plan. */
+static OUT_OF_LINE void evaluate(work *s)
+{
+    integer t;
+    for (t = 0; t < 10; t += LANES) {
+        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
+            now_x8, now_x9, now_x10, now_x11, earlier_x0, earlier_x1, earlier_x2, earlier_x3, earlier_x4,
+            earlier_x5, earlier_x6, earlier_x7, earlier_x8, earlier_x9, earlier_x10, earlier_x11;
+        now_u0 = v_load(&s->shared.riccati.plan[0][PAD + t]);
+        now_u1 = v_load(&s->shared.riccati.plan[1][PAD + t]);
+        now_u2 = v_load(&s->shared.riccati.plan[2][PAD + t]);
+        now_u3 = v_load(&s->shared.riccati.plan[3][PAD + t]);
+        now_x0 = v_load(&s->shared.riccati.plan[4][PAD + t]);
+        now_x1 = v_load(&s->shared.riccati.plan[5][PAD + t]);
+        now_x2 = v_load(&s->shared.riccati.plan[6][PAD + t]);
+        now_x3 = v_load(&s->shared.riccati.plan[7][PAD + t]);
+        now_x4 = v_load(&s->shared.riccati.plan[8][PAD + t]);
+        now_x5 = v_load(&s->shared.riccati.plan[9][PAD + t]);
+        now_x6 = v_load(&s->shared.riccati.plan[10][PAD + t]);
+        now_x7 = v_load(&s->shared.riccati.plan[11][PAD + t]);
+        now_x8 = v_load(&s->shared.riccati.plan[12][PAD + t]);
+        now_x9 = v_load(&s->shared.riccati.plan[13][PAD + t]);
+        now_x10 = v_load(&s->shared.riccati.plan[14][PAD + t]);
+        now_x11 = v_load(&s->shared.riccati.plan[15][PAD + t]);
+        earlier_x0 = v_shift_up(v_load(&s->shared.riccati.plan[4][PAD + (t - LANES)]), now_x0);
+        earlier_x1 = v_shift_up(v_load(&s->shared.riccati.plan[5][PAD + (t - LANES)]), now_x1);
+        earlier_x2 = v_shift_up(v_load(&s->shared.riccati.plan[6][PAD + (t - LANES)]), now_x2);
+        earlier_x3 = v_shift_up(v_load(&s->shared.riccati.plan[7][PAD + (t - LANES)]), now_x3);
+        earlier_x4 = v_shift_up(v_load(&s->shared.riccati.plan[8][PAD + (t - LANES)]), now_x4);
+        earlier_x5 = v_shift_up(v_load(&s->shared.riccati.plan[9][PAD + (t - LANES)]), now_x5);
+        earlier_x6 = v_shift_up(v_load(&s->shared.riccati.plan[10][PAD + (t - LANES)]), now_x6);
+        earlier_x7 = v_shift_up(v_load(&s->shared.riccati.plan[11][PAD + (t - LANES)]), now_x7);
+        earlier_x8 = v_shift_up(v_load(&s->shared.riccati.plan[12][PAD + (t - LANES)]), now_x8);
+        earlier_x9 = v_shift_up(v_load(&s->shared.riccati.plan[13][PAD + (t - LANES)]), now_x9);
+        earlier_x10 = v_shift_up(v_load(&s->shared.riccati.plan[14][PAD + (t - LANES)]), now_x10);
+        earlier_x11 = v_shift_up(v_load(&s->shared.riccati.plan[15][PAD + (t - LANES)]), now_x11);
+        v_store(&s->shared.riccati.constrained[0][t], now_x0);
+        v_store(&s->shared.riccati.remainders[0][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[1][t], now_x1);
+        v_store(&s->shared.riccati.remainders[1][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[2][t], now_x2);
+        v_store(&s->shared.riccati.remainders[2][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[3][t], now_x3);
+        v_store(&s->shared.riccati.remainders[3][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[4][t], now_x4);
+        v_store(&s->shared.riccati.remainders[4][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[5][t], now_x5);
+        v_store(&s->shared.riccati.remainders[5][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[6][t], now_x6);
+        v_store(&s->shared.riccati.remainders[6][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[7][t], now_x7);
+        v_store(&s->shared.riccati.remainders[7][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[8][t], now_x8);
+        v_store(&s->shared.riccati.remainders[8][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[9][t], now_x9);
+        v_store(&s->shared.riccati.remainders[9][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[10][t], now_x10);
+        v_store(&s->shared.riccati.remainders[10][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[11][t], now_x11);
+        v_store(&s->shared.riccati.remainders[11][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[12][t], now_u0);
+        v_store(&s->shared.riccati.remainders[12][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[13][t], now_u1);
+        v_store(&s->shared.riccati.remainders[13][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[14][t], now_u2);
+        v_store(&s->shared.riccati.remainders[14][t], v_splat(0.0));
+        v_store(&s->shared.riccati.constrained[15][t], now_u3);
+        v_store(&s->shared.riccati.remainders[15][t], v_splat(0.0));
+        v_store(&s->shared.riccati.defect[0][t], -(now_x0 + 0.0007069 * now_u0 - 0.0007773 * now_u1
+            - 0.0007091 * now_u2 + 0.0007795 * now_u3 - earlier_x0 - 0.024525 * earlier_x4 - 0.05 * earlier_x6
+            - 0.0002044 * earlier_x10));
+        v_store(&s->shared.riccati.defect[1][t], -(now_x1 - 0.0007034 * now_u0 - 0.0007747 * now_u1
+            + 0.0007042 * now_u2 + 0.0007739 * now_u3 - earlier_x1 + 0.024525 * earlier_x3 - 0.05 * earlier_x7
+            + 0.0002044 * earlier_x9));
+        v_store(&s->shared.riccati.defect[2][t], -(now_x2 - 0.0052554 * now_u0 - 0.0052554 * now_u1
+            - 0.0052554 * now_u2 - 0.0052554 * now_u3 - earlier_x2 - 0.05 * earlier_x8));
+        v_store(&s->shared.riccati.defect[3][t], -(now_x3 + 0.1720966 * now_u0 + 0.1895213 * now_u1
+            - 0.1722891 * now_u2 - 0.1893288 * now_u3 - earlier_x3 - 0.025 * earlier_x9));
+        v_store(&s->shared.riccati.defect[4][t], -(now_x4 + 0.1729419 * now_u0 - 0.190174 * now_u1
+            - 0.1734809 * now_u2 + 0.1907131 * now_u3 - earlier_x4 - 0.025 * earlier_x10));
+        v_store(&s->shared.riccati.defect[5][t], -(now_x5 - 0.0123423 * now_u0 + 0.0045148 * now_u1
+            + 0.0174024 * now_u2 - 0.0095748 * now_u3 - earlier_x5 - 0.025 * earlier_x11));
+        v_store(&s->shared.riccati.defect[6][t], -(now_x6 + 0.056552 * now_u0 - 0.0621869 * now_u1
+            - 0.0567283 * now_u2 + 0.0623632 * now_u3 - 0.981 * earlier_x4 - earlier_x6
+            - 0.0122625 * earlier_x10));
+        v_store(&s->shared.riccati.defect[7][t], -(now_x7 - 0.0562756 * now_u0 - 0.0619735 * now_u1
+            + 0.0563386 * now_u2 + 0.0619105 * now_u3 + 0.981 * earlier_x3 - earlier_x7 + 0.0122625 * earlier_x9));
+        v_store(&s->shared.riccati.defect[8][t], -(now_x8 - 0.2102143 * now_u0 - 0.2102143 * now_u1
+            - 0.2102143 * now_u2 - 0.2102143 * now_u3 - earlier_x8));
+        v_store(&s->shared.riccati.defect[9][t], -(now_x9 + 13.7677303 * now_u0 + 15.1617018 * now_u1
+            - 13.7831318 * now_u2 - 15.1463003 * now_u3 - earlier_x9));
+        v_store(&s->shared.riccati.defect[10][t], -(now_x10 + 13.8353509 * now_u0 - 15.2139209 * now_u1
+            - 13.8784751 * now_u2 + 15.257045 * now_u3 - earlier_x10));
+        v_store(&s->shared.riccati.defect[11][t], -(now_x11 - 0.9873856 * now_u0 + 0.361182 * now_u1
+            + 1.392188 * now_u2 - 0.7659845 * now_u3 - earlier_x11));
+    }
+    s->has_defects = 1;
+    s->peak_magnitude = 0.0;
+    s->peak_input = 0.0;
+}
+
+/* The second half of a step: the step of z, and ds. */
+static OUT_OF_LINE void complete_step(work *s)
+{
+    integer t;
+    sweep_forward(s);
+    for (t = 0; t < 10; t += LANES) {
+        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
+            now_x8, now_x9, now_x10, now_x11;
+        now_u0 = v_load(&s->shared.riccati.step[0][PAD + t]);
+        now_u1 = v_load(&s->shared.riccati.step[1][PAD + t]);
+        now_u2 = v_load(&s->shared.riccati.step[2][PAD + t]);
+        now_u3 = v_load(&s->shared.riccati.step[3][PAD + t]);
+        now_x0 = v_load(&s->shared.riccati.step[4][PAD + t]);
+        now_x1 = v_load(&s->shared.riccati.step[5][PAD + t]);
+        now_x2 = v_load(&s->shared.riccati.step[6][PAD + t]);
+        now_x3 = v_load(&s->shared.riccati.step[7][PAD + t]);
+        now_x4 = v_load(&s->shared.riccati.step[8][PAD + t]);
+        now_x5 = v_load(&s->shared.riccati.step[9][PAD + t]);
+        now_x6 = v_load(&s->shared.riccati.step[10][PAD + t]);
+        now_x7 = v_load(&s->shared.riccati.step[11][PAD + t]);
+        now_x8 = v_load(&s->shared.riccati.step[12][PAD + t]);
+        now_x9 = v_load(&s->shared.riccati.step[13][PAD + t]);
+        now_x10 = v_load(&s->shared.riccati.step[14][PAD + t]);
+        now_x11 = v_load(&s->shared.riccati.step[15][PAD + t]);
+        v_store(&s->shared.riccati.changes[0][t], now_x0);
+        v_store(&s->shared.riccati.changes[1][t], now_x1);
+        v_store(&s->shared.riccati.changes[2][t], now_x2);
+        v_store(&s->shared.riccati.changes[3][t], now_x3);
+        v_store(&s->shared.riccati.changes[4][t], now_x4);
+        v_store(&s->shared.riccati.changes[5][t], now_x5);
+        v_store(&s->shared.riccati.changes[6][t], now_x6);
+        v_store(&s->shared.riccati.changes[7][t], now_x7);
+        v_store(&s->shared.riccati.changes[8][t], now_x8);
+        v_store(&s->shared.riccati.changes[9][t], now_x9);
+        v_store(&s->shared.riccati.changes[10][t], now_x10);
+        v_store(&s->shared.riccati.changes[11][t], now_x11);
+        v_store(&s->shared.riccati.changes[12][t], now_u0);
+        v_store(&s->shared.riccati.changes[13][t], now_u1);
+        v_store(&s->shared.riccati.changes[14][t], now_u2);
+        v_store(&s->shared.riccati.changes[15][t], now_u3);
+    }
+}
+
+/* Moves the plan and s by `length` times the step. */
+static OUT_OF_LINE void advance(work *s, real length)
+{
+    integer i;
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.plan[i][PAD + t], v_load(&s->shared.riccati.plan[i][PAD + t])
+                + length * v_load(&s->shared.riccati.step[i][PAD + t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            lanes amount, base, total;
+            amount = v_load(&s->shared.riccati.remainders[i][t])
+                + length * v_load(&s->shared.riccati.changes[i][t]);
+            base = v_load(&s->shared.riccati.constrained[i][t]);
+            total = base + amount;
+            v_store(&s->shared.riccati.remainders[i][t], amount - (total - base));
+            v_store(&s->shared.riccati.constrained[i][t], total);
+        }
+    }
+    if (s->has_defects) {
+        for (i = 0; i < 12; i++) {
+            integer t;
+            for (t = 0; t < 10; t += LANES) {
+                v_store(&s->shared.riccati.defect[i][t], v_splat(0.0));
+            }
+        }
+    }
+    s->has_defects = 0;
+}
+
+/* The first half of a step. Returns twice the fall of the cost that it expects. */
+static real find_direction(work *s, real stiffness, real damping)
+{
+    real decrement;
+    find_gradient(s);
+    renew_factor(s, stiffness, damping);
+    decrement = sweep_backward(s);
+    return decrement;
+}
+
+/* How far the step would move the inputs, in scaled units. */
+static OUT_OF_LINE real step_norm(const work *s)
+{
+    integer t;
+    lanes most, faults;
+    most = v_splat(0.0);
+    faults = v_splat(0.0);
+    for (t = 0; t < 10; t += LANES) {
+        lanes scaled_u0, scaled_u1, scaled_u2, scaled_u3;
+        scaled_u0 = TO_SCALED_U0 * v_load(&s->shared.riccati.step[0][PAD + t]);
+        scaled_u1 = TO_SCALED_U1 * v_load(&s->shared.riccati.step[1][PAD + t]);
+        scaled_u2 = TO_SCALED_U2 * v_load(&s->shared.riccati.step[2][PAD + t]);
+        scaled_u3 = TO_SCALED_U3 * v_load(&s->shared.riccati.step[3][PAD + t]);
+        most = v_max(most, v_select(v_below(10
+            - t), v_max(v_max(v_max(v_abs(scaled_u0), v_abs(scaled_u1)), v_abs(scaled_u2)), v_abs(scaled_u3)),
+            v_splat(0.0)));
+        faults += v_select(v_below(10 - t), v_nan_unless_finite(scaled_u0), v_splat(0.0));
+    }
+    return v_largest(most) + v_sum(faults);
+}
+
+/* Rolls the defects out under the feedback gains. */
+static OUT_OF_LINE void close_defects(work *s, real stiffness)
+{
+    integer i;
+    renew_factor(s, stiffness, 1.0);
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.step[i][PAD + t], v_splat(0.0));
+        }
+    }
+    complete_step(s);
+    advance(s, 1.0);
+}
+
+/* Linearizes at the plan, and returns the residual.
+ * Where the next step cannot close the defects, a rollout does so first. */
+static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int must_obey)
+{
+    real residual;
+    (void)must_obey;
+    measure_plan(s);
+    if (MOST_SHRINKAGE * s->magnitude < s->peak_magnitude || (MOST_SHRINKAGE * s->largest_input < s->peak_input
+        && r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size,
+        LEAST_THRESHOLD) < EPSILON * s->peak_input)) {
+        evaluate(s);
+    }
+    s->peak_input = r_max(s->peak_input, s->largest_input);
+    if (s->has_defects) {
+        linearize(s, 0.0, penalty, stiffness);
+        s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
+        close_defects(s, stiffness);
+        measure_plan(s);
+    }
+    s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
+    s->peak_input = r_max(s->peak_input, s->largest_input);
+    residual = linearize(s, 0.0, penalty, stiffness);
+    return residual;
+}
+
+/* Saves the plan and its multipliers. */
+static OUT_OF_LINE void save_checkpoint(work *s)
+{
+    integer i;
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.saved_plan[i][t], v_load(&s->shared.riccati.plan[i][PAD + t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.saved_multipliers[i][t], v_load(&s->shared.riccati.multipliers[i][t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.saved_constrained[i][t], v_load(&s->shared.riccati.constrained[i][t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.saved_remainders[i][t], v_load(&s->shared.riccati.remainders[i][t]));
+        }
+    }
+    s->saved_peak = s->peak_magnitude;
+    s->saved_peak_input = s->peak_input;
+}
+
+/* Goes back to the saved plan. */
+static OUT_OF_LINE void restore_checkpoint(work *s)
+{
+    integer i;
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.plan[i][PAD + t], v_load(&s->shared.riccati.saved_plan[i][t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.saved_multipliers[i][t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.constrained[i][t], v_load(&s->shared.riccati.saved_constrained[i][t]));
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.remainders[i][t], v_load(&s->shared.riccati.saved_remainders[i][t]));
+        }
+    }
+    s->peak_magnitude = s->saved_peak;
+    s->peak_input = s->saved_peak_input;
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.changes[i][t], v_splat(0.0));
+        }
+    }
+    for (i = 0; i < 12; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.defect[i][t], v_splat(0.0));
+        }
+    }
+    s->has_defects = 0;
+}
+
+/* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
+static enum outcome confirm(work *s, real stiffness)
+{
+    integer shake;
+    real first_u0, first_u1, first_u2, first_u3;
+    save_checkpoint(s);
+    restart_signs(s);
+    first_u0 = s->shared.riccati.plan[0][PAD];
+    first_u1 = s->shared.riccati.plan[1][PAD];
+    first_u2 = s->shared.riccati.plan[2][PAD];
+    first_u3 = s->shared.riccati.plan[3][PAD];
+    for (shake = 0; shake < SHAKES; shake++) {
+        integer i, pass;
+        int is_still;
+        linearize(s, 0.0, FIRST_PENALTY, stiffness);
+        for (i = 0; i < 12; i++) {
+            integer t;
+            real lasting;
+            lasting = random_sign(s);
+            for (t = 0; t < 10; t++) {
+                real passing;
+                passing = random_sign(s);
+                s->shared.riccati.defect[i][t] = 0.5 * (EPSILON * lasting
+                    + EPSILON * passing) * r_abs(s->shared.riccati.plan[i + 4][PAD + t]);
+            }
+        }
+        s->has_defects = 1;
+        for (i = 0; i < 16; i++) {
+            integer t;
+            for (t = 0; t < 10; t++) {
+                real sign;
+                sign = random_sign(s);
+                s->shared.riccati.forces[i][t] += EPSILON * sign * s->shared.riccati.forces[i][t];
+            }
+        }
+        close_defects(s, stiffness);
+        s->holds_factor = 1;
+        is_still = 0;
+        for (pass = 0; pass < MOST_REFINEMENTS; pass++) {
+            for (i = 0; i < 16; i++) {
+                integer t;
+                for (t = 0; t < 10; t += LANES) {
+                    lanes change;
+                    change = v_load(&s->shared.riccati.changes[i][t]);
+                    v_store(&s->shared.riccati.forces[i][t], v_load(&s->shared.riccati.forces[i][t])
+                        + v_load(&s->shared.riccati.stiffnesses[i][t]) * change);
+                }
+            }
+            if (is_still || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+                break;
+            }
+            s->newton_steps += 1;
+            find_direction(s, stiffness, LEAST_DAMPING);
+            complete_step(s);
+            advance(s, 1.0);
+            is_still = TO_SCALED_U0 * r_abs(s->shared.riccati.plan[0][PAD]
+                - first_u0) <= r_max(3.1808543280569315 * MOST_ERROR, s->threshold)
+                && r_is_finite(TO_SCALED_U0 * r_abs(s->shared.riccati.plan[0][PAD] - first_u0))
+                && (TO_SCALED_U1 * r_abs(s->shared.riccati.plan[1][PAD]
+                - first_u1) <= r_max(3.1868905949181103 * MOST_ERROR, s->threshold)
+                && r_is_finite(TO_SCALED_U1 * r_abs(s->shared.riccati.plan[1][PAD] - first_u1)))
+                && (TO_SCALED_U2 * r_abs(s->shared.riccati.plan[2][PAD]
+                - first_u2) <= r_max(3.1954738651713535 * MOST_ERROR, s->threshold)
+                && r_is_finite(TO_SCALED_U2 * r_abs(s->shared.riccati.plan[2][PAD] - first_u2)))
+                && (TO_SCALED_U3 * r_abs(s->shared.riccati.plan[3][PAD]
+                - first_u3) <= r_max(3.192846554085958 * MOST_ERROR, s->threshold)
+                && r_is_finite(TO_SCALED_U3 * r_abs(s->shared.riccati.plan[3][PAD] - first_u3)));
+        }
+        restore_checkpoint(s);
+        if (!is_still) {
+            s->holds_factor = 0;
+            return s->max_iterations <= s->pipg_iterations
+                + s->newton_steps ? OUTCOME_OUT_OF_BUDGET : OUTCOME_INACCURATE;
+        }
+    }
+    s->holds_factor = 0;
+    return OUTCOME_OPTIMAL;
+}
+
+/* Notes the plan to go back to if Newton's steps fail. */
+static void begin_newton(work *s)
+{
+    save_checkpoint(s);
+    s->newton_stiffness = r_min(r_max(PENALTY_GROWTH * s->penalty, FIRST_STIFFNESS), MOST_STIFFNESS);
+    s->best_residual = VAST;
+    s->steps_in_run = 0;
+    s->setbacks = 0;
+    s->is_stale = s->has_defects;
+    s->is_in_newton = 1;
+}
+
+/* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
+static OUT_OF_LINE enum outcome take_newton_steps(work *s)
+{
+    integer pass;
+    real last_norm, multiplier_error;
+    int has_stepped;
+    has_stepped = 0;
+    last_norm = VAST;
+    multiplier_error = 0.0;
+    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass++) {
+        integer i;
+        real stiffness, residual, threshold, slight, decrement;
+        int is_met, is_slow, is_stuck, is_setback, is_feasible, is_blurred;
+        stiffness = s->newton_stiffness;
+        residual = prepare_step(s, FIRST_PENALTY, stiffness, 0);
+        threshold = s->threshold;
+        slight = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold);
+        is_met = has_stepped && residual <= PRIMAL_SHARE * s->threshold;
+        is_slow = has_stepped && !is_met && SLOW_FALL * s->best_residual < residual;
+        is_stuck = is_slow && residual <= slight && stiffness >= STIFF_ENOUGH;
+        is_setback = has_stepped && r_max(s->best_residual, slight) < residual;
+        if (is_slow && residual < BLOW_UP * threshold) {
+            s->newton_stiffness = r_min(STIFFENING * stiffness, MOST_STIFFNESS);
+        }
+        if (is_setback) {
+            s->setbacks += 1;
+        }
+        if (s->setbacks >= MOST_SETBACKS || (is_setback
+            && BLOW_UP * r_max(s->best_residual, threshold) < residual) || !r_is_finite(residual)) {
+            break;
+        }
+        if (has_stepped) {
+            s->best_residual = r_min(residual, s->best_residual);
+        }
+        if (is_setback && s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            advance(s, -1.0);
+            for (i = 0; i < 16; i++) {
+                integer t;
+                for (t = 0; t < 10; t += LANES) {
+                    v_store(&s->shared.riccati.multipliers[i][t], v_splat(0.0));
+                }
+            }
+            s->is_in_newton = 0;
+            return OUTCOME_OUT_OF_BUDGET;
+        }
+        decrement = find_direction(s, stiffness, LEAST_DAMPING);
+        if (!r_is_finite(decrement)) {
+            s->doubts_factor = 1;
+        }
+        if (!r_is_finite(decrement)) {
+            break;
+        }
+        is_feasible = (is_met || is_stuck) && !s->has_defects;
+        is_blurred = !(SIGN_MARGIN * multiplier_error <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold));
+        if (is_feasible && is_blurred) {
+            s->newton_stiffness = r_max(1.0 / STIFFENING * stiffness, FIRST_STIFFNESS);
+        }
+        if (is_feasible && !is_blurred) {
+            real norm, stiffness_needed;
+            int is_stationary;
+            norm = step_norm(s);
+            is_stationary = norm <= s->threshold;
+            stiffness_needed = r_max(r_max(stiffness, s->peak_penalty), 0.0);
+            if (is_met && is_stationary
+                && EPSILON * (s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
+                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(MOST_ERROR
+                * LEAST_RANGE, s->threshold)) {
+                return OUTCOME_OPTIMAL;
+            }
+            if (is_stationary || (norm <= LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, s->threshold)
+                && NOISY_FALL * last_norm < norm)) {
+                enum outcome outcome;
+                outcome = confirm(s, stiffness_needed);
+                return outcome;
+            }
+            last_norm = norm;
+        }
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            return OUTCOME_OUT_OF_BUDGET;
+        }
+        if (s->steps_in_run >= MOST_NEWTON_STEPS) {
+            break;
+        }
+        s->steps_in_run += 1;
+        s->newton_steps += 1;
+        multiplier_error = 0.0;
+        if (stiffness > FIRST_STIFFNESS) {
+            real norm;
+            norm = step_norm(s);
+            multiplier_error = EPSILON * stiffness * norm;
+            s->peak_penalty = r_max(s->peak_penalty, stiffness);
+        }
+        complete_step(s);
+        for (i = 0; i < 16; i++) {
+            integer t;
+            for (t = 0; t < 10; t += LANES) {
+                lanes change;
+                change = v_load(&s->shared.riccati.changes[i][t]);
+                v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.forces[i][t])
+                    + v_load(&s->shared.riccati.stiffnesses[i][t]) * change);
+            }
+        }
+        advance(s, 1.0);
+        has_stepped = 1;
+    }
+    restore_checkpoint(s);
+    if (s->is_stale) {
+        evaluate(s);
+    }
+    s->is_in_newton = 0;
+    return OUTCOME_UNDECIDED;
+}
+
+/* Goes back to the checkpoint, and gives up the ordinary factor. */
+static void recover(work *s)
+{
+    restore_checkpoint(s);
+    evaluate(s);
+    s->doubts_factor = 1;
+}
+
+/* The constraints' first and second derivative along the step. */
+static OUT_OF_LINE void measure_slope(work *s)
+{
+    integer i;
+    lanes first, second;
+    first = v_splat(0.0);
+    second = v_splat(0.0);
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            lanes change;
+            change = v_load(&s->shared.riccati.changes[i][t]);
+            first += v_select(v_below(10 - t), (v_load(&s->shared.riccati.forces[i][t])
+                - v_load(&s->shared.riccati.multipliers[i][t])) * change, v_splat(0.0));
+            second += v_load(&s->shared.riccati.stiffnesses[i][t]) * change * change;
+        }
+    }
+    s->line_slope = v_sum(first);
+    s->bend = v_sum(second);
+}
+
+/* The length, at most 1, that minimises the augmented Lagrangian. */
+static real search_line(work *s, real penalty, real decrement)
+{
+    integer pass;
+    real first_slope, curvature, low, high, length;
+    measure_slope(s);
+    first_slope = s->line_slope;
+    curvature = r_max(decrement - s->bend, 0.0);
+    low = 0.0;
+    high = 1.0;
+    length = 1.0;
+    for (pass = 0; pass < MOST_TRIALS; pass++) {
+        real total, newton;
+        int is_whole;
+        linearize(s, length, penalty, penalty);
+        measure_slope(s);
+        total = length * curvature - decrement + (s->line_slope - first_slope);
+        is_whole = length >= 1.0;
+        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement;
+        if (r_abs(total) <= FLAT_SLOPE * decrement || (is_whole && total < 0.0)) {
+            return length;
+        }
+        if (total < 0.0) {
+            low = length;
+        } else {
+            high = length;
+        }
+        newton = length - total / (curvature + s->bend);
+        if (r_abs(newton - length) <= EPSILON * length && total > 0.0) {
+            break;
+        }
+        length = low < newton && newton < high ? newton : 0.5 * (low + high);
+    }
+    return high;
+}
+
+/* Whether no inputs within their limits can undo the conflict that the multipliers show. */
+static int proves_infeasible(const work *s, real conflict)
+{
+    real costate[12];
+    real next[12];
+    integer i, t;
+    real relief;
+    relief = 0.0;
+    for (i = 0; i < 12; i++) {
+        costate[i] = 0.0;
+    }
+    for (t = 9; t >= 0; t--) {
+        real slope_u0, slope_u1, slope_u2, slope_u3;
+        for (i = 0; i < 12; i++) {
+            next[i] = costate[i] + s->shared.riccati.step[i + 4][PAD + t];
+        }
+        slope_u0 = s->shared.riccati.step[0][PAD + t] + (0.0007034 * next[1] - 0.0007069 * next[0]
+            + 0.0052554 * next[2] - 0.1720966 * next[3] - 0.1729419 * next[4] + 0.0123423 * next[5]
+            - 0.056552 * next[6] + 0.0562756 * next[7] + 0.2102143 * next[8] - 13.7677303 * next[9]
+            - 13.8353509 * next[10] + 0.9873856 * next[11]);
+        slope_u1 = s->shared.riccati.step[1][PAD + t] + (0.0007773 * next[0] + 0.0007747 * next[1]
+            + 0.0052554 * next[2] - 0.1895213 * next[3] + 0.190174 * next[4] - 0.0045148 * next[5]
+            + 0.0621869 * next[6] + 0.0619735 * next[7] + 0.2102143 * next[8] - 15.1617018 * next[9]
+            + 15.2139209 * next[10] - 0.361182 * next[11]);
+        slope_u2 = s->shared.riccati.step[2][PAD + t] + (0.0007091 * next[0] - 0.0007042 * next[1]
+            + 0.0052554 * next[2] + 0.1722891 * next[3] + 0.1734809 * next[4] - 0.0174024 * next[5]
+            + 0.0567283 * next[6] - 0.0563386 * next[7] + 0.2102143 * next[8] + 13.7831318 * next[9]
+            + 13.8784751 * next[10] - 1.392188 * next[11]);
+        slope_u3 = s->shared.riccati.step[3][PAD + t] + (-0.0007795 * next[0] - 0.0007739 * next[1]
+            + 0.0052554 * next[2] + 0.1893288 * next[3] - 0.1907131 * next[4] + 0.0095748 * next[5]
+            - 0.0623632 * next[6] - 0.0619105 * next[7] + 0.2102143 * next[8] + 15.1463003 * next[9]
+            - 15.257045 * next[10] + 0.7659845 * next[11]);
+        costate[0] = next[0];
+        costate[1] = next[1];
+        costate[2] = next[2];
+        costate[3] = next[3] - 0.024525 * next[1] - 0.981 * next[7];
+        costate[4] = next[4] + 0.024525 * next[0] + 0.981 * next[6];
+        costate[5] = next[5];
+        costate[6] = next[6] + 0.05 * next[0];
+        costate[7] = next[7] + 0.05 * next[1];
+        costate[8] = next[8] + 0.05 * next[2];
+        costate[9] = next[9] - 0.0002044 * next[1] + 0.025 * next[3] - 0.0122625 * next[7];
+        costate[10] = next[10] + 0.0002044 * next[0] + 0.025 * next[4] + 0.0122625 * next[6];
+        costate[11] = next[11] + 0.025 * next[5];
+        relief += r_abs(slope_u0) * (slope_u0 > 0.0 ? r_abs(s->shared.riccati.plan[0][PAD + t]
+            + 0.5) : r_abs(-(s->shared.riccati.plan[0][PAD + t] - 0.5)));
+        relief += r_abs(slope_u1) * (slope_u1 > 0.0 ? r_abs(s->shared.riccati.plan[1][PAD + t]
+            + 0.5) : r_abs(-(s->shared.riccati.plan[1][PAD + t] - 0.5)));
+        relief += r_abs(slope_u2) * (slope_u2 > 0.0 ? r_abs(s->shared.riccati.plan[2][PAD + t]
+            + 0.5) : r_abs(-(s->shared.riccati.plan[2][PAD + t] - 0.5)));
+        relief += r_abs(slope_u3) * (slope_u3 > 0.0 ? r_abs(s->shared.riccati.plan[3][PAD + t]
+            + 0.5) : r_abs(-(s->shared.riccati.plan[3][PAD + t] - 0.5)));
+    }
+    return CERTAINTY * relief < conflict && r_is_finite(conflict + relief);
+}
+
+/* Whether the forces of the hard constraints prove that they cannot be met. */
+static OUT_OF_LINE int is_infeasible(work *s, real penalty)
+{
+    integer t;
+    real slight;
+    lanes conflict;
+    int proof;
+    conflict = v_splat(0.0);
+    slight = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold);
+    for (t = 0; t < 10; t += LANES) {
+        lanes force;
+        force = v_load(&s->shared.riccati.forces[0][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[0][t])) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[0][t]))
+            + v_abs(force) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X0_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[1][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[1][t])) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[1][t]))
+            + v_abs(force) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X0_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[2][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[2][t])) * (v_load(&X_BOX_X2_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[2][t]))
+            + v_abs(force) * (v_load(&X_BOX_X2_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X2_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[3][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[3][t])) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[3][t]))
+            + v_abs(force) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X3_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[4][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[4][t])) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[4][t]))
+            + v_abs(force) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X3_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[5][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[5][t])) * (v_load(&X_BOX_X5_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[5][t]))
+            + v_abs(force) * (v_load(&X_BOX_X5_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X5_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[6][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[6][t])) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[6][t]))
+            + v_abs(force) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X6_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[7][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[7][t])) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[7][t]))
+            + v_abs(force) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X6_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[8][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[8][t])) * (X_BOX_X8_GIVE / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[8][t]))
+            + v_abs(force) * (X_BOX_X8_GIVE / penalty)) + 0.25 * slight * r_sqrt(X_BOX_X8_GIVE)), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[9][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[9][t])) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[9][t]))
+            + v_abs(force) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X9_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[10][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[10][t])) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[10][t]))
+            + v_abs(force) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X9_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[11][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[11][t])) * (X_BOX_X11_GIVE / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[11][t]))
+            + v_abs(force) * (X_BOX_X11_GIVE / penalty)) + 0.25 * slight * r_sqrt(X_BOX_X11_GIVE)), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[12][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[12][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[12][t]))
+            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[13][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[13][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[13][t]))
+            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[14][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[14][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[14][t]))
+            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
+        force = v_load(&s->shared.riccati.forces[15][t]);
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+            - v_load(&s->shared.riccati.multipliers[15][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[15][t]))
+            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
+            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
+    }
+    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+        lanes force_x_box_x0, force_x_box_x1, force_x_box_x2, force_x_box_x3, force_x_box_x4, force_x_box_x5,
+            force_x_box_x6, force_x_box_x7, force_x_box_x8, force_x_box_x9, force_x_box_x10, force_x_box_x11,
+            force_u_box_u0, force_u_box_u1, force_u_box_u2, force_u_box_u3;
+        force_x_box_x0 = v_load(&s->shared.riccati.forces[0][t]);
+        force_x_box_x1 = v_load(&s->shared.riccati.forces[1][t]);
+        force_x_box_x2 = v_load(&s->shared.riccati.forces[2][t]);
+        force_x_box_x3 = v_load(&s->shared.riccati.forces[3][t]);
+        force_x_box_x4 = v_load(&s->shared.riccati.forces[4][t]);
+        force_x_box_x5 = v_load(&s->shared.riccati.forces[5][t]);
+        force_x_box_x6 = v_load(&s->shared.riccati.forces[6][t]);
+        force_x_box_x7 = v_load(&s->shared.riccati.forces[7][t]);
+        force_x_box_x8 = v_load(&s->shared.riccati.forces[8][t]);
+        force_x_box_x9 = v_load(&s->shared.riccati.forces[9][t]);
+        force_x_box_x10 = v_load(&s->shared.riccati.forces[10][t]);
+        force_x_box_x11 = v_load(&s->shared.riccati.forces[11][t]);
+        force_u_box_u0 = v_load(&s->shared.riccati.forces[12][t]);
+        force_u_box_u1 = v_load(&s->shared.riccati.forces[13][t]);
+        force_u_box_u2 = v_load(&s->shared.riccati.forces[14][t]);
+        force_u_box_u3 = v_load(&s->shared.riccati.forces[15][t]);
+        v_store(&s->shared.riccati.step[0][PAD + t], v_select(v_below(10 - t), force_u_box_u0, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[1][PAD + t], v_select(v_below(10 - t), force_u_box_u1, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[2][PAD + t], v_select(v_below(10 - t), force_u_box_u2, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[3][PAD + t], v_select(v_below(10 - t), force_u_box_u3, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[4][PAD + t], v_select(v_below(10 - t), force_x_box_x0, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[5][PAD + t], v_select(v_below(10 - t), force_x_box_x1, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[6][PAD + t], v_select(v_below(10 - t), force_x_box_x2, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[7][PAD + t], v_select(v_below(10 - t), force_x_box_x3, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[8][PAD + t], v_select(v_below(10 - t), force_x_box_x4, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[9][PAD + t], v_select(v_below(10 - t), force_x_box_x5, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[10][PAD + t], v_select(v_below(10 - t), force_x_box_x6, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[11][PAD + t], v_select(v_below(10 - t), force_x_box_x7, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[12][PAD + t], v_select(v_below(10 - t), force_x_box_x8, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[13][PAD + t], v_select(v_below(10 - t), force_x_box_x9, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[14][PAD + t], v_select(v_below(10 - t), force_x_box_x10, v_splat(0.0)));
+        v_store(&s->shared.riccati.step[15][PAD + t], v_select(v_below(10 - t), force_x_box_x11, v_splat(0.0)));
+    }
+    proof = proves_infeasible(s, v_sum(conflict));
+    return proof;
+}
+
+/* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
+static enum outcome run_round(work *s)
+{
+    integer steps, idle_steps, pass, i;
+    real rho, damping, gap;
+    int is_minimised, is_open, is_stubborn, is_proven;
+    rho = s->penalty;
+    damping = s->damping;
+    if (s->stalls >= MOST_STALLS) {
+        return OUTCOME_INACCURATE;
+    }
+    steps = 0;
+    idle_steps = 0;
+    is_minimised = 0;
+    if (rho <= FIRST_PENALTY) {
+        s->last_gap = VAST;
+    }
+    for (pass = 0; pass < MOST_ROUND_STEPS; pass++) {
+        real decrement, norm, length;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps || s->met_empty_set) {
+            return OUTCOME_OUT_OF_BUDGET;
+        }
+        s->newton_steps += 1;
+        prepare_step(s, rho, rho, 1);
+        decrement = find_direction(s, rho, damping);
+        if (!r_is_finite(decrement)) {
+            if (s->doubts_factor) {
+                return OUTCOME_INACCURATE;
+            }
+            recover(s);
+            return OUTCOME_UNDECIDED;
+        }
+        norm = step_norm(s);
+        complete_step(s);
+        length = search_line(s, rho, decrement);
+        advance(s, length);
+        idle_steps = norm <= r_max(s->threshold, STEP_ROUNDING * s->magnitude) ? idle_steps + 1 : 0;
+        is_minimised = s->is_at_minimum || idle_steps >= MOST_IDLE_STEPS;
+        if (is_minimised) {
+            break;
+        }
+        steps += 1;
+        if ((real)steps >= MOST_TRUSTING_STEPS) {
+            s->doubts_factor = 1;
+        }
+    }
+    gap = linearize(s, 0.0, rho, rho);
+    is_open = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold) < gap;
+    is_stubborn = is_open && STUBBORN * s->last_gap < gap;
+    is_proven = 0;
+    if (is_stubborn) {
+        int proof;
+        proof = is_infeasible(s, rho);
+        is_proven = proof;
+        linearize(s, 0.0, rho, rho);
+    }
+    if (is_proven) {
+        return OUTCOME_INFEASIBLE;
+    }
+    for (i = 0; i < 16; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.forces[i][t]));
+        }
+    }
+    s->last_gap = gap;
+    s->penalty = is_minimised ? (!(gap <= r_min(PRIMAL_SHARE * s->threshold, r_max(EXACT_SHARE * s->threshold,
+        r_min(0.25 * ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE)))) ? r_min(PENALTY_GROWTH * rho,
+        MOST_STIFFNESS) : (s->stalls > 0 ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
+        PENALTY_FOR_NEWTON) : rho)) : r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho, PENALTY_FOR_NEWTON);
+    s->peak_penalty = r_max(s->peak_penalty, s->penalty);
+    if (s->penalty <= rho) {
+        s->stalls += 1;
+    }
+    s->damping = r_max((is_open ? DAMPING_FALL : DAMPING_DROP) * damping, LEAST_ROUND_DAMPING);
+    if ((rho >= PENALTY_FOR_NEWTON && !is_stubborn) || !is_open) {
+        begin_newton(s);
+    }
+    return OUTCOME_UNDECIDED;
+}
+
+/* Newton steps, and a safeguard whenever they fail. */
+static enum outcome converge(work *s)
+{
+    integer pass;
+    for (pass = 0; pass < MOST_ROUNDS; pass++) {
+        enum outcome outcome;
+        if (s->is_in_newton) {
+            outcome = take_newton_steps(s);
+            if (outcome != OUTCOME_UNDECIDED) {
+                return outcome;
+            }
+        }
+        outcome = run_round(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            return outcome;
+        }
+    }
+    return OUTCOME_INACCURATE;
+}
+
+/* Starts from the last plan, and returns the outcome. */
+static enum outcome solve_by_sweeps(work *s)
+{
+    integer i, most_passes, pass;
+    int has_moved;
+    enum outcome outcome;
+    has_moved = s->motion > 0.0;
+    if (has_moved) {
+        for (i = 0; i < 16; i++) {
+            integer t;
+            lanes later;
+            later = v_splat(0.0);
+            for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+                lanes now;
+                now = v_load(&s->shared.riccati.plan[i][PAD + t]);
+                v_store(&s->shared.riccati.plan[i][PAD + t], v_select(v_below(9
+                    - t), v_shift_down(now, later), now));
+                later = now;
+            }
+        }
+        for (i = 0; i < 16; i++) {
+            integer t;
+            lanes later;
+            later = v_splat(0.0);
+            for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
+                lanes now;
+                now = v_load(&s->shared.riccati.multipliers[i][t]);
+                v_store(&s->shared.riccati.multipliers[i][t], v_select(v_below(9
+                    - t), v_shift_down(now, later), now));
+                later = now;
+            }
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        s->shared.riccati.plan[i][PAD - 1] = s->start[i];
+    }
+    evaluate(s);
+    if (!s->is_cut) {
+        s->penalty = FIRST_PENALTY;
+        s->damping = 1.0;
+        s->peak_penalty = 0.0;
+        s->stalls = 0;
+        s->doubts_factor = 0;
+    }
+    if (has_moved) {
+        s->penalty = r_min(s->penalty, MOST_PENALTY_KEPT);
+        s->stalls = 0;
+    }
+    if (!s->is_cut || (has_moved && s->is_in_newton)) {
+        begin_newton(s);
+    } else {
+        s->is_stale = 1;
+    }
+    outcome = converge(s);
+    s->is_cut = outcome == OUTCOME_OUT_OF_BUDGET;
+    most_passes = s->tolerance > 0.0 ? 0 : s->max_iterations - s->pipg_iterations - s->newton_steps;
+    for (pass = 0; pass < most_passes; pass++) {
+        s->newton_steps += 1;
+        find_direction(s, s->penalty, 1.0);
+        complete_step(s);
+    }
+    return outcome;
+}
+
+/* Forgets the warm start. */
+static void clear(work *s)
+{
+    if (!s->has_fallen_back) {
+        clear_active_set(s);
+    }
+    s->rest = 0;
+    s->next_rest = 0;
+}
+
+/* Gives the shared memory to this method, which starts cold. */
+static void use_active_set(work *s)
+{
+    integer j, i;
+    for (j = 0; j < 160; j++) {
+        s->shared.active_set.row_state[j] = 0;
+    }
+    for (j = 0; j < ((PAD + 159) / PAD + 1) * PAD; j++) {
+        s->shared.active_set.skipped[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < ((PAD + 159) / PAD + 1) * PAD; j++) {
+        s->shared.active_set.change[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < 209; j++) {
+        s->shared.active_set.pushed_rows[j] = 0;
+    }
+    for (j = 0; j < 209; j++) {
+        s->shared.active_set.pushed_amounts[j] = 0.0;
+    }
+    for (j = 0; j < 44; j++) {
+        s->shared.active_set.slot_row[j] = 0;
+    }
+    for (i = 0; i < 44; i++) {
+        for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+            s->shared.active_set.inverse[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.multiplier[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.pending[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.least[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.most[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.target[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.variance[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.column[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.direction[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (j = 0; j < (PAD + 43) / PAD * PAD; j++) {
+        s->shared.active_set.spare[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j++) {
+            s->shared.active_set.path[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (j = 0; j < 44; j++) {
+        s->shared.active_set.earlier_rows[j] = 0;
+    }
+    clear_active_set(s);
+}
+
+/* Gives the shared memory to this method, which starts cold. */
+static void use_riccati(work *s)
+{
+    integer i, j;
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j++) {
+            s->shared.riccati.plan[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j++) {
+            s->shared.riccati.step[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 12; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.defect[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.constrained[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.remainders[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.changes[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.multipliers[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.forces[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.stiffnesses[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 40; i++) {
+        for (j = 0; j < 15; j++) {
+            s->shared.riccati.gains[i][j] = 0.0;
+        }
+    }
+    for (i = 0; i < 10; i++) {
+        for (j = 0; j < 4; j++) {
+            s->shared.riccati.inverse_pivots[i][j] = 0.0;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 15) / PAD * PAD; j++) {
+            s->shared.riccati.triangle[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 12; i++) {
+        for (j = 0; j < 16; j++) {
+            s->shared.riccati.carried[i][j] = 0.0;
+        }
+    }
+    for (j = 0; j < (PAD + 15) / PAD * PAD; j++) {
+        s->shared.riccati.incoming[j] = 0.0;
+        SHORT_LOOP;
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.saved_plan[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.saved_multipliers[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.saved_constrained[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    for (i = 0; i < 16; i++) {
+        for (j = 0; j < (PAD + 9) / PAD * PAD; j++) {
+            s->shared.riccati.saved_remainders[i][j] = 0.0;
+            SHORT_LOOP;
+        }
+    }
+    clear_plan(s);
+}
+
+/* Tries the active-set method, and if that cannot confirm an answer, the Riccati method. */
+static enum outcome solve_or_fall_back(work *s)
+{
+    integer spent;
+    enum outcome outcome;
+    if (s->rest == 0) {
+        if (s->has_fallen_back) {
+            use_active_set(s);
+        }
+        s->has_fallen_back = 0;
+        outcome = solve_by_active_set(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            s->next_rest = 0;
+            return outcome;
+        }
+        use_riccati(s);
+        s->has_fallen_back = 1;
+        s->rest = s->next_rest + 1;
+        s->next_rest = i_min(2 * s->next_rest + 1, LONGEST_REST);
+    }
+    spent = s->newton_steps;
+    outcome = solve_by_sweeps(s);
+    if (spent < s->newton_steps) {
+        integer j;
+        for (j = 0; j < 4; j++) {
+            integer t;
+            for (t = 0; t < 10; t++) {
+                s->values[10 * j + t] = s->shared.riccati.plan[j][PAD + t];
+            }
+        }
+    }
+    s->rest += outcome == OUTCOME_OUT_OF_BUDGET && s->tolerance > 0.0 ? 0 : -1;
+    return outcome;
+}
+
+/* The whole cost of the last answer, under the references and parameters as they are set now. */
+static real objective(const work *s)
+{
+    real now[16];
+    real earlier[16];
+    real product[QUADROTOR_ROW(12, 0)];
+    integer i, t;
+    real total;
+    total = 0.0;
+    for (i = 0; i < 16; i++) {
+        now[i] = s->start[i];
+    }
+    for (t = 0; t < 10; t++) {
+        integer j;
+        real r_error_u0, r_error_u1, r_error_u2, r_error_u3;
+        for (i = 0; i < 16; i++) {
+            earlier[i] = now[i];
+        }
+        for (j = 0; j < 4; j++) {
+            now[j] = s->values[10 * j + t];
+        }
+        now[4] = earlier[4] - 0.0007069 * now[0] + 0.0007773 * now[1] + 0.0007091 * now[2] - 0.0007795 * now[3]
+            + 0.024525 * earlier[8] + 0.05 * earlier[10] + 0.0002044 * earlier[14];
+        now[5] = earlier[5] + 0.0007034 * now[0] + 0.0007747 * now[1] - 0.0007042 * now[2] - 0.0007739 * now[3]
+            - 0.024525 * earlier[7] + 0.05 * earlier[11] - 0.0002044 * earlier[13];
+        now[6] = earlier[6] + 0.0052554 * now[0] + 0.0052554 * now[1] + 0.0052554 * now[2] + 0.0052554 * now[3]
+            + 0.05 * earlier[12];
+        now[7] = earlier[7] - 0.1720966 * now[0] - 0.1895213 * now[1] + 0.1722891 * now[2] + 0.1893288 * now[3]
+            + 0.025 * earlier[13];
+        now[8] = earlier[8] - 0.1729419 * now[0] + 0.190174 * now[1] + 0.1734809 * now[2] - 0.1907131 * now[3]
+            + 0.025 * earlier[14];
+        now[9] = earlier[9] + 0.0123423 * now[0] - 0.0045148 * now[1] - 0.0174024 * now[2] + 0.0095748 * now[3]
+            + 0.025 * earlier[15];
+        now[10] = earlier[10] - 0.056552 * now[0] + 0.0621869 * now[1] + 0.0567283 * now[2] - 0.0623632 * now[3]
+            + 0.981 * earlier[8] + 0.0122625 * earlier[14];
+        now[11] = earlier[11] + 0.0562756 * now[0] + 0.0619735 * now[1] - 0.0563386 * now[2] - 0.0619105 * now[3]
+            - 0.981 * earlier[7] - 0.0122625 * earlier[13];
+        now[12] = earlier[12] + 0.2102143 * now[0] + 0.2102143 * now[1] + 0.2102143 * now[2] + 0.2102143 * now[3];
+        now[13] = earlier[13] - 13.7677303 * now[0] - 15.1617018 * now[1] + 13.7831318 * now[2]
+            + 15.1463003 * now[3];
+        now[14] = earlier[14] - 13.8353509 * now[0] + 15.2139209 * now[1] + 13.8784751 * now[2]
+            - 15.257045 * now[3];
+        now[15] = earlier[15] + 0.9873856 * now[0] - 0.361182 * now[1] - 1.392188 * now[2] + 0.7659845 * now[3];
+        if (t < 9) {
+            real q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4, q_error_x5, q_error_x6, q_error_x7,
+                q_error_x8, q_error_x9, q_error_x10, q_error_x11;
+            q_error_x0 = now[4] - s->x_ref[0][t];
+            q_error_x1 = now[5] - s->x_ref[1][t];
+            q_error_x2 = now[6] - s->x_ref[2][t];
+            q_error_x3 = now[7] - s->x_ref[3][t];
+            q_error_x4 = now[8] - s->x_ref[4][t];
+            q_error_x5 = now[9] - s->x_ref[5][t];
+            q_error_x6 = now[10] - s->x_ref[6][t];
+            q_error_x7 = now[11] - s->x_ref[7][t];
+            q_error_x8 = now[12] - s->x_ref[8][t];
+            q_error_x9 = now[13] - s->x_ref[9][t];
+            q_error_x10 = now[14] - s->x_ref[10][t];
+            q_error_x11 = now[15] - s->x_ref[11][t];
+            total += 0.5 * (q_error_x0 * (100.0 * q_error_x0) + q_error_x1 * (100.0 * q_error_x1)
+                + q_error_x2 * (100.0 * q_error_x2) + q_error_x3 * (4.0 * q_error_x3)
+                + q_error_x4 * (4.0 * q_error_x4) + q_error_x5 * (400.0 * q_error_x5)
+                + q_error_x6 * (4.0 * q_error_x6) + q_error_x7 * (4.0 * q_error_x7)
+                + q_error_x8 * (4.0 * q_error_x8) + q_error_x9 * (2.0408163 * q_error_x9)
+                + q_error_x10 * (2.0408163 * q_error_x10) + q_error_x11 * (4.0 * q_error_x11));
+        }
+        if (t >= 9) {
+            integer row;
+            real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
+                terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
+                terminal_error_x10, terminal_error_x11;
+            terminal_error_x0 = now[4] - s->x_ref[0][t];
+            terminal_error_x1 = now[5] - s->x_ref[1][t];
+            terminal_error_x2 = now[6] - s->x_ref[2][t];
+            terminal_error_x3 = now[7] - s->x_ref[3][t];
+            terminal_error_x4 = now[8] - s->x_ref[4][t];
+            terminal_error_x5 = now[9] - s->x_ref[5][t];
+            terminal_error_x6 = now[10] - s->x_ref[6][t];
+            terminal_error_x7 = now[11] - s->x_ref[7][t];
+            terminal_error_x8 = now[12] - s->x_ref[8][t];
+            terminal_error_x9 = now[13] - s->x_ref[9][t];
+            terminal_error_x10 = now[14] - s->x_ref[10][t];
+            terminal_error_x11 = now[15] - s->x_ref[11][t];
+            for (row = 0; row < 12; row += LANES) {
+                v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
+                    + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
+                    + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
+                    + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
+                    + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
+                    + v_load(&COLUMNS[9][row]) * terminal_error_x9
+                    + v_load(&COLUMNS[10][row]) * terminal_error_x10
+                    + v_load(&COLUMNS[11][row]) * terminal_error_x11);
+            }
+            total += 0.5 * (terminal_error_x0 * product[0] + terminal_error_x1 * product[1]
+                + terminal_error_x2 * product[2] + terminal_error_x3 * product[3]
+                + terminal_error_x4 * product[4] + terminal_error_x5 * product[5]
+                + terminal_error_x6 * product[6] + terminal_error_x7 * product[7]
+                + terminal_error_x8 * product[8] + terminal_error_x9 * product[9]
+                + terminal_error_x10 * product[10] + terminal_error_x11 * product[11]);
+        }
+        r_error_u0 = now[0] - s->u_ref[0][t];
+        r_error_u1 = now[1] - s->u_ref[1][t];
+        r_error_u2 = now[2] - s->u_ref[2][t];
+        r_error_u3 = now[3] - s->u_ref[3][t];
+        total += 0.5 * (r_error_u0 * (4.0 * r_error_u0) + r_error_u1 * (4.0 * r_error_u1)
+            + r_error_u2 * (4.0 * r_error_u2) + r_error_u3 * (4.0 * r_error_u3));
+    }
+    return total;
+}
+
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_u(const work *s, integer row, real *u)
+{
+    integer t, j;
+    t = i_min(i_max(row, 0), 9);
+    for (j = 0; j < 4; j++) {
+        u[j] = t == 0 ? s->first_input[j] : s->values[10 * j + t];
+    }
+}
+
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_x(const work *s, integer row, real *x)
+{
+    real now[16];
+    real earlier[16];
+    integer t, i, t_2;
+    t = i_min(i_max(row, 0), 9);
+    for (i = 0; i < 16; i++) {
+        now[i] = s->start[i];
+    }
+    for (t_2 = 0; t_2 < t + 1; t_2++) {
+        integer j;
+        for (i = 0; i < 16; i++) {
+            earlier[i] = now[i];
+        }
+        for (j = 0; j < 4; j++) {
+            now[j] = s->values[10 * j + t_2];
+        }
+        now[4] = earlier[4] - 0.0007069 * now[0] + 0.0007773 * now[1] + 0.0007091 * now[2] - 0.0007795 * now[3]
+            + 0.024525 * earlier[8] + 0.05 * earlier[10] + 0.0002044 * earlier[14];
+        now[5] = earlier[5] + 0.0007034 * now[0] + 0.0007747 * now[1] - 0.0007042 * now[2] - 0.0007739 * now[3]
+            - 0.024525 * earlier[7] + 0.05 * earlier[11] - 0.0002044 * earlier[13];
+        now[6] = earlier[6] + 0.0052554 * now[0] + 0.0052554 * now[1] + 0.0052554 * now[2] + 0.0052554 * now[3]
+            + 0.05 * earlier[12];
+        now[7] = earlier[7] - 0.1720966 * now[0] - 0.1895213 * now[1] + 0.1722891 * now[2] + 0.1893288 * now[3]
+            + 0.025 * earlier[13];
+        now[8] = earlier[8] - 0.1729419 * now[0] + 0.190174 * now[1] + 0.1734809 * now[2] - 0.1907131 * now[3]
+            + 0.025 * earlier[14];
+        now[9] = earlier[9] + 0.0123423 * now[0] - 0.0045148 * now[1] - 0.0174024 * now[2] + 0.0095748 * now[3]
+            + 0.025 * earlier[15];
+        now[10] = earlier[10] - 0.056552 * now[0] + 0.0621869 * now[1] + 0.0567283 * now[2] - 0.0623632 * now[3]
+            + 0.981 * earlier[8] + 0.0122625 * earlier[14];
+        now[11] = earlier[11] + 0.0562756 * now[0] + 0.0619735 * now[1] - 0.0563386 * now[2] - 0.0619105 * now[3]
+            - 0.981 * earlier[7] - 0.0122625 * earlier[13];
+        now[12] = earlier[12] + 0.2102143 * now[0] + 0.2102143 * now[1] + 0.2102143 * now[2] + 0.2102143 * now[3];
+        now[13] = earlier[13] - 13.7677303 * now[0] - 15.1617018 * now[1] + 13.7831318 * now[2]
+            + 15.1463003 * now[3];
+        now[14] = earlier[14] - 13.8353509 * now[0] + 15.2139209 * now[1] + 13.8784751 * now[2]
+            - 15.257045 * now[3];
+        now[15] = earlier[15] + 0.9873856 * now[0] - 0.361182 * now[1] - 1.392188 * now[2] + 0.7659845 * now[3];
+        SHORT_LOOP;
+    }
+    for (i = 0; i < 12; i++) {
+        x[i] = now[i + 4];
+    }
+}
+
+/* Moves u_0 inside the hard limits on u and du. In a conflict, constants win over params, and then u over
+ * du. */
+static void make_safe(work *s)
+{
+    s->first_input[0] = r_min(r_max(s->first_input[0], -0.5), 0.5);
+    s->first_input[1] = r_min(r_max(s->first_input[1], -0.5), 0.5);
+    s->first_input[2] = r_min(r_max(s->first_input[2], -0.5), 0.5);
+    s->first_input[3] = r_min(r_max(s->first_input[3], -0.5), 0.5);
+}
+
+/* Returns an objection unless every reference is finite. */
+static enum status check_references(const work *s)
+{
+    integer i;
+    real sum;
+    lanes total;
+    total = v_splat(0.0);
+    for (i = 0; i < 12; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            total += v_nan_unless_finite(v_load(&s->x_ref[i][t]));
+        }
+    }
+    for (i = 0; i < 4; i++) {
+        integer t;
+        for (t = 0; t < 10; t += LANES) {
+            total += v_nan_unless_finite(v_load(&s->u_ref[i][t]));
+        }
+    }
+    sum = v_sum(total);
+    return r_is_finite(sum) ? STATUS_SOLVED : STATUS_INVALID_INPUT;
+}
+
+/* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
+static enum status take_in_changes(work *s)
+{
+    int is_new;
+    is_new = s->new_references;
+    if (!is_new) {
+        return STATUS_SOLVED;
+    }
+    if (s->new_references) {
+        enum status objection;
+        objection = check_references(s);
+        if (objection != STATUS_SOLVED) {
+            return objection;
+        }
+    }
+    follow_changes(s);
+    s->new_references = 0;
+    return STATUS_SOLVED;
+}
+
+/* Makes the next solve start cold. What has been set stays. */
+static void reset(work *s)
+{
+    s->is_warm = 0;
+}
+
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
+static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations)
+{
+    integer j;
+    real faults;
+    enum status objection, status;
+    s->tolerance = tolerance;
+    s->max_iterations = max_iterations;
+    s->pipg_iterations = 0;
+    s->newton_steps = 0;
+    s->met_empty_set = 0;
+    faults = r_nan_unless_finite(1.0 / (r_abs(s->tolerance) + 1.0));
+    for (j = 0; j < 4; j++) {
+        s->start[j] = s->u_prev[j];
+    }
+    faults += r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+        + r_nan_unless_finite(x0[3]) + r_nan_unless_finite(x0[4]) + r_nan_unless_finite(x0[5])
+        + r_nan_unless_finite(x0[6]) + r_nan_unless_finite(x0[7]) + r_nan_unless_finite(x0[8])
+        + r_nan_unless_finite(x0[9]) + r_nan_unless_finite(x0[10]) + r_nan_unless_finite(x0[11]);
+    objection = take_in_changes(s);
+    status = r_is_finite(faults) && s->tolerance >= 0.0 && !s->bad_call ? objection : STATUS_INVALID_INPUT;
+    if (status == STATUS_SOLVED) {
+        integer i, pass;
+        real motion;
+        enum outcome outcome;
+        motion = 0.0;
+        for (i = 0; i < 12; i++) {
+            real state;
+            state = x0[i];
+            motion = r_max(motion, r_abs(state - s->start[i + 4]) * TO_SCALED[i + 4]);
+            s->start[i + 4] = state;
+        }
+        s->motion = motion;
+        if (motion > WILD_JUMP * LEAST_RANGE) {
+            s->is_warm = 0;
+        }
+        outcome = OUTCOME_UNDECIDED;
+        for (pass = 0; pass < 2; pass++) {
+            enum outcome found;
+            if (!s->is_warm) {
+                clear(s);
+            }
+            found = solve_or_fall_back(s);
+            outcome = found;
+            if (!(outcome == OUTCOME_UNDECIDED || outcome == OUTCOME_INACCURATE) || !s->is_warm
+                || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+                break;
+            }
+            s->is_warm = 0;
+        }
+        if (!r_is_finite(r_nan_unless_finite(s->values[0]) + r_nan_unless_finite(s->values[10])
+            + r_nan_unless_finite(s->values[20]) + r_nan_unless_finite(s->values[30]))) {
+            outcome = OUTCOME_INACCURATE;
+        }
+        if (s->met_empty_set) {
+            outcome = OUTCOME_INFEASIBLE;
+        }
+        s->is_warm = outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_OUT_OF_BUDGET;
+        if (!(s->tolerance > 0.0) && (outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_INFEASIBLE)
+            && !s->met_empty_set) {
+            outcome = OUTCOME_OUT_OF_BUDGET;
+        }
+        status = outcome == OUTCOME_OPTIMAL ? STATUS_SOLVED : (outcome == OUTCOME_OUT_OF_BUDGET
+            ? STATUS_MAX_ITERATIONS : (outcome == OUTCOME_INFEASIBLE ? STATUS_INFEASIBLE
+            : STATUS_NUMERICAL_ERROR));
+        for (j = 0; j < 4; j++) {
+            real answer;
+            answer = s->values[10 * j];
+            s->first_input[j] = r_is_finite(answer) ? answer : s->u_prev[j];
+        }
+    } else {
+        s->bad_call = 0;
+        for (j = 0; j < 4; j++) {
+            s->first_input[j] = s->u_prev[j];
+        }
+    }
+    make_safe(s);
+    for (j = 0; j < 4; j++) {
+        s->u_prev[j] = s->first_input[j];
+    }
+    return status;
+}
+
+/* The calls of quadrotor.h, which describes them. */
+
+void quadrotor_init(quadrotor_solver *solver)
+{
+    /* Zero bytes are the number zero, in an integer and in an IEEE 754 real. */
+    unsigned char *byte;
+    for (byte = (unsigned char *)solver; byte != (unsigned char *)(solver + 1); byte++) {
+        *byte = 0;
+    }
+    init(&solver->work);
+    solver->settings.tolerance = 1e-7;
+    solver->settings.max_iterations = 2000;
+}
+
+/* More would leave a 32-bit count no room for its sums. */
+#define MOST_BUDGET 0x40000000
+
+static integer bounded(integer count)
+{
+    return i_min(i_max(count, 0), MOST_BUDGET);
+}
+
+static int counted(quadrotor_solver *solver, enum status status)
+{
+    solver->info.iterations = info_iterations(&solver->work);
+    solver->info.pipg_iterations = info_pipg_iterations(&solver->work);
+    solver->info.newton_steps = info_newton_steps(&solver->work);
+    return (int)status;
+}
+
+int quadrotor_solve(quadrotor_solver *solver, const real *x0)
+{
+    return counted(solver, solve(&solver->work, x0,
+        solver->settings.tolerance,
+        bounded(solver->settings.max_iterations)));
+}
+
+real quadrotor_objective(const quadrotor_solver *solver)
+{
+    return objective(&solver->work);
+}
+
+void quadrotor_get_u(const quadrotor_solver *solver, int row, real *u)
+{
+    get_u(&solver->work, row, u);
+}
+
+void quadrotor_get_x(const quadrotor_solver *solver, int row, real *x)
+{
+    get_x(&solver->work, row, x);
+}
+
+void quadrotor_reset(quadrotor_solver *solver)
+{
+    reset(&solver->work);
+}
+
+void quadrotor_set_x_ref(quadrotor_solver *solver, const real *value)
+{
+    set_x_ref(&solver->work, value);
+}
+
+void quadrotor_set_x_ref_at(quadrotor_solver *solver, int row, const real *value)
+{
+    set_x_ref_at(&solver->work, row, value);
+}
+
+void quadrotor_set_u_ref(quadrotor_solver *solver, const real *value)
+{
+    set_u_ref(&solver->work, value);
+}
+
+void quadrotor_set_u_ref_at(quadrotor_solver *solver, int row, const real *value)
+{
+    set_u_ref_at(&solver->work, row, value);
+}
+
+/* The tables, which are described where they are declared. */
+#ifdef __cplusplus
+namespace {
+#endif
+
+TABLE real TO_SCALED[16] = {
     3.1808543280569315, 3.1868905949181103, 3.1954738651713535, 3.192846554085958, 65.61932362015499,
         65.54369524258058, 35.25865372166811, 56.43576322828279, 56.54586992667277, 70.98810064190845,
         18.432052987778686, 18.417648071215503, 5.459577666478081, 1.5031800071161476, 1.50723002249561,
         5.495288483008397
 };
 
-/* Each row's lower bound. */
-static const real LOWER[QUADROTOR_ROW(160, 0)] ALIGNED = {
+TABLE real LOWER[QUADROTOR_ROW(160, 0)] ALIGNED = {
     -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5,
         -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5, -0.5,
         -0.5, -0.5, -0.5, -0.5, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0,
@@ -531,8 +4984,7 @@ static const real LOWER[QUADROTOR_ROW(160, 0)] ALIGNED = {
         -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0, -5.0
 };
 
-/* Each row's upper bound. */
-static const real UPPER[QUADROTOR_ROW(160, 0)] ALIGNED = {
+TABLE real UPPER[QUADROTOR_ROW(160, 0)] ALIGNED = {
     0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5,
         0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 5.0, 5.0, 5.0,
         5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0,
@@ -543,8 +4995,7 @@ static const real UPPER[QUADROTOR_ROW(160, 0)] ALIGNED = {
         5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0, 5.0
 };
 
-/* Takes each row to scaled units. */
-static const real ROW_SCALE[QUADROTOR_ROW(160, 0)] ALIGNED = {
+TABLE real ROW_SCALE[QUADROTOR_ROW(160, 0)] ALIGNED = {
     4.0, 4.0, 2.82842712474619, 2.82842712474619, 2.82842712474619, 2.82842712474619, 2.82842712474619,
         2.82842712474619, 2.82842712474619, 2.82842712474619, 4.0, 4.0, 2.82842712474619, 2.82842712474619,
         2.82842712474619, 2.82842712474619, 2.82842712474619, 2.82842712474619, 2.82842712474619, 2.82842712474619,
@@ -569,8 +5020,7 @@ static const real ROW_SCALE[QUADROTOR_ROW(160, 0)] ALIGNED = {
         5.65685424949238, 5.65685424949238, 5.65685424949238, 5.65685424949238
 };
 
-/* M: how the tabled rows follow their multipliers. */
-static const real RESPONSE[160][QUADROTOR_ROW(160, 0)] ALIGNED = {
+TABLE real RESPONSE[160][QUADROTOR_ROW(160, 0)] ALIGNED = {
     {0.06850066794010852, -0.036624202421674704, -0.02218823114133018, -0.0128137790816101, -0.00673607603461339,
         -0.0029142427140099432, -0.0006110503553337858, 0.0006900434653095901, 0.0013463246727852055,
         0.0016013117014247237, -0.0008525457074327128, 2.90169422877034e-5, 0.00023961570725701846,
@@ -6973,8 +11423,7 @@ static const real RESPONSE[160][QUADROTOR_ROW(160, 0)] ALIGNED = {
         0.0051343579029373325, 0.015173845688382526, 0.033114561418734104},
 };
 
-/* For each row and input, minus its multiples of the variables before it. */
-static const real GAINS[40][15] = {
+TABLE real GAINS[40][15] = {
     {-0.19832147598175076, 0.14079874215168428, 1.8353845606396448, -0.47732586730228543, -0.7264901482744541,
         -3.69987816823722, -0.12663845284722278, 0.08700377524373482, 0.5941549169809923, -0.03748932271912106,
         -0.06098840550447448, -0.6065439596765846, 0.0, 0.0, 0.0},
@@ -7111,8 +11560,7 @@ static const real GAINS[40][15] = {
         -0.009635365645205186},
 };
 
-/* For each row and input. */
-static const real INVERSE_PIVOTS[10][4] = {
+TABLE real INVERSE_PIVOTS[10][4] = {
     {0.06850066794010852, 0.06832016825732676, 0.0008191754838698182, 0.0006829921676431345},
     {0.06850066794010638, 0.06832016825732572, 0.0008191754838698182, 0.0006829921676431342},
     {0.0685006679401064, 0.06832016825732465, 0.0008191754838698182, 0.0006829921676431339},
@@ -7125,8 +11573,7 @@ static const real INVERSE_PIVOTS[10][4] = {
     {0.06850066794010425, 0.06832016825732783, 0.0008191754838698163, 0.0006829921676431324},
 };
 
-/* A dense block of constants, by column. */
-static const real COLUMNS[12][QUADROTOR_ROW(12, 0)] ALIGNED = {
+TABLE real COLUMNS[12][QUADROTOR_ROW(12, 0)] ALIGNED = {
     {1183.4742780930505, -0.3713073039928585, 0.00014933388254236124, 1.0778340957012982, 707.4525742532197,
         20.01853436073005, 280.5910655992972, -0.22038017858046155, 4.301100232534725e-5, 0.06268456303567153,
         7.897294966363099, 2.1864086733899204},
@@ -7165,8 +11612,7 @@ static const real COLUMNS[12][QUADROTOR_ROW(12, 0)] ALIGNED = {
         0.8514009515284371, 17.33916217042846},
 };
 
-/* The free values' response to x0 and u_prev. */
-static const real BY_START[12][QUADROTOR_ROW(160, 0)] ALIGNED = {
+TABLE real BY_START[12][QUADROTOR_ROW(160, 0)] ALIGNED = {
     {0.19832147598175076, -0.023344702203646817, -0.056364536877969676, -0.06664814412769995, -0.06333680602759037,
         -0.052574190484179266, -0.03854387760146382, -0.02397978884674737, -0.010560491292780944,
         0.0007883899669470715, -0.18933216816572093, 0.019730331703246895, 0.053414091047411724,
@@ -7627,4280 +12073,67 @@ static const real BY_START[12][QUADROTOR_ROW(160, 0)] ALIGNED = {
         -0.10128049354207334},
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     9.313225746154785e-10, 1.1920928955078125e-7, 1.9073486328125e-6, 7.62939453125e-6, 1.52587890625e-5,
         6.103515625e-5, 6.103515625e-5, 0.0001220703125, 0.000244140625, 0.000244140625
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     1073741824.0, 8388608.0, 524288.0, 131072.0, 65536.0, 16384.0, 16384.0, 8192.0, 4096.0, 4096.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X2_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X2_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     1.52587890625e-5, 0.0001220703125, 0.000244140625, 0.00048828125, 0.00048828125, 0.00048828125, 0.0009765625,
         0.0009765625, 0.0009765625, 0.0009765625
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X2_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X2_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     65536.0, 8192.0, 4096.0, 2048.0, 2048.0, 2048.0, 1024.0, 1024.0, 1024.0, 1024.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X3_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X3_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     6.103515625e-5, 0.0001220703125, 0.000244140625, 0.000244140625, 0.000244140625, 0.000244140625,
         0.000244140625, 0.000244140625, 0.000244140625, 0.000244140625
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X3_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X3_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     16384.0, 8192.0, 4096.0, 4096.0, 4096.0, 4096.0, 4096.0, 4096.0, 4096.0, 4096.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X5_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X5_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     3.814697265625e-6, 3.0517578125e-5, 6.103515625e-5, 0.0001220703125, 0.0001220703125, 0.0001220703125,
         0.0001220703125, 0.000244140625, 0.000244140625, 0.000244140625
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X5_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X5_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     262144.0, 32768.0, 16384.0, 8192.0, 8192.0, 8192.0, 8192.0, 4096.0, 4096.0, 4096.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X6_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X6_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     3.814697265625e-6, 0.0001220703125, 0.00048828125, 0.0009765625, 0.001953125, 0.001953125, 0.001953125,
         0.00390625, 0.00390625, 0.00390625
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X6_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X6_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     262144.0, 8192.0, 2048.0, 1024.0, 512.0, 512.0, 512.0, 256.0, 256.0, 256.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X9_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X9_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     0.25, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real X_BOX_X9_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real X_BOX_X9_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     4.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real U_BOX_U0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real U_BOX_U0_GIVE[QUADROTOR_ROW(10, 0)] ALIGNED = {
     0.0625, 0.0625, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125, 0.125
 };
 
-/* For each row of the horizon. Equal tables share the name of the first. */
-static const real U_BOX_U0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
+TABLE real U_BOX_U0_FIRMNESS[QUADROTOR_ROW(10, 0)] ALIGNED = {
     16.0, 16.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0, 8.0
 };
 
-/* Gives the parameters their defaults. */
-static void init(work *s)
-{
-    s->new_references = 1;
+#ifdef __cplusplus
 }
-
-/* Sets `x_ref`. */
-static void set_x_ref(work *s, const real *value)
-{
-    integer i;
-    for (i = 0; i < 12; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->x_ref[i][t], v_splat(value[i]));
-        }
-    }
-    s->new_references = 1;
-}
-
-/* Sets `x_ref` in one row. */
-static void set_x_ref_at(work *s, integer stage, const real *value)
-{
-    integer i;
-    if (stage < 0 || 10 <= stage) {
-        s->bad_call = 1;
-        return;
-    }
-    for (i = 0; i < 12; i += 1) {
-        s->x_ref[i][stage] = value[i];
-    }
-    s->new_references = 1;
-}
-
-/* Sets `u_ref`. */
-static void set_u_ref(work *s, const real *value)
-{
-    integer i;
-    for (i = 0; i < 4; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->u_ref[i][t], v_splat(value[i]));
-        }
-    }
-    s->new_references = 1;
-}
-
-/* Sets `u_ref` in one row. */
-static void set_u_ref_at(work *s, integer stage, const real *value)
-{
-    integer i;
-    if (stage < 0 || 10 <= stage) {
-        s->bad_call = 1;
-        return;
-    }
-    for (i = 0; i < 4; i += 1) {
-        s->u_ref[i][stage] = value[i];
-    }
-    s->new_references = 1;
-}
-
-/* Gives a row its state. */
-static void set_state(work *s, integer index, integer state)
-{
-    s->shared.active_set.row_state[index] = state;
-    s->shared.active_set.skipped[index] = ROW_AT_PRICE < i_max(state, -state) ? 1.0 : 0.0;
-    s->has_priced_rows = i_max(s->has_priced_rows, i_max(state, -state) == ROW_AT_PRICE ? 1 : 0);
-}
-
-/* change = M dy, for all but the far lines. */
-static OUT_OF_LINE void respond(work *s)
-{
-    integer count, j, k;
-    count = s->pushes;
-    for (j = 0; j < 160; j += LANES) {
-        v_store(&s->shared.active_set.change[j], v_splat(0.0));
-    }
-    s->shared.active_set.pushed_amounts[count] = 0.0;
-    s->shared.active_set.pushed_amounts[count + 1] = 0.0;
-    s->shared.active_set.pushed_amounts[count + 2] = 0.0;
-    for (k = 0; k < count; k += 4) {
-        integer row0, row1, row2, row3;
-        real factor0, factor1, factor2, factor3;
-        factor0 = s->shared.active_set.pushed_amounts[k];
-        factor1 = s->shared.active_set.pushed_amounts[k + 1];
-        factor2 = s->shared.active_set.pushed_amounts[k + 2];
-        factor3 = s->shared.active_set.pushed_amounts[k + 3];
-        row0 = s->shared.active_set.pushed_rows[k];
-        row1 = s->shared.active_set.pushed_rows[k + 1];
-        row2 = s->shared.active_set.pushed_rows[k + 2];
-        row3 = s->shared.active_set.pushed_rows[k + 3];
-        for (j = 0; j < 160; j += LANES) {
-            v_store(&s->shared.active_set.change[j], v_load(&s->shared.active_set.change[j])
-                + (factor0 * v_load(&RESPONSE[row0][j]) + factor1 * v_load(&RESPONSE[row1][j])
-                + factor2 * v_load(&RESPONSE[row2][j]) + factor3 * v_load(&RESPONSE[row3][j])));
-        }
-    }
-    s->pushes = 0;
-}
-
-/* Notes a change of a row's multiplier. */
-static void push(work *s, integer index, real amount)
-{
-    integer place;
-    place = s->pushes;
-    s->shared.active_set.pushed_rows[place] = index;
-    s->shared.active_set.pushed_amounts[place] = amount;
-    s->pushes = place + 1;
-}
-
-/* s -= M dy */
-static void apply_pushes(work *s)
-{
-    integer j;
-    respond(s);
-    for (j = 0; j < 160; j += LANES) {
-        v_store(&s->values[j], v_load(&s->values[j]) - v_load(&s->shared.active_set.change[j]));
-    }
-}
-
-/* Rolls the dynamics out under the feedforward and the gains. */
-static void free_sweep_forward(work *s)
-{
-    integer t;
-    real state_x0, state_x1, state_x2, state_x3, state_x4, state_x5, state_x6, state_x7, state_x8, state_x9,
-        state_x10, state_x11;
-    state_x0 = 0.0;
-    state_x1 = 0.0;
-    state_x2 = 0.0;
-    state_x3 = 0.0;
-    state_x4 = 0.0;
-    state_x5 = 0.0;
-    state_x6 = 0.0;
-    state_x7 = 0.0;
-    state_x8 = 0.0;
-    state_x9 = 0.0;
-    state_x10 = 0.0;
-    state_x11 = 0.0;
-    for (t = 0; t < 10; t += 1) {
-        real now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7, now_x8, now_x9, now_x10, now_x11,
-            input_u0, input_u1, input_u2, input_u3;
-        now_x0 = state_x0;
-        now_x1 = state_x1;
-        now_x2 = state_x2;
-        now_x3 = state_x3;
-        now_x4 = state_x4;
-        now_x5 = state_x5;
-        now_x6 = state_x6;
-        now_x7 = state_x7;
-        now_x8 = state_x8;
-        now_x9 = state_x9;
-        now_x10 = state_x10;
-        now_x11 = state_x11;
-        input_u0 = s->shared.active_set.path[0][PAD + t] - GAINS[4 * t][0] * now_x0 - GAINS[4 * t][1] * now_x1
-            - GAINS[4 * t][2] * now_x2 - GAINS[4 * t][3] * now_x3 - GAINS[4 * t][4] * now_x4
-            - GAINS[4 * t][5] * now_x5 - GAINS[4 * t][6] * now_x6 - GAINS[4 * t][7] * now_x7
-            - GAINS[4 * t][8] * now_x8 - GAINS[4 * t][9] * now_x9 - GAINS[4 * t][10] * now_x10
-            - GAINS[4 * t][11] * now_x11;
-        input_u1 = s->shared.active_set.path[1][PAD + t] - GAINS[4 * t + 1][0] * now_x0 - GAINS[4 * t
-            + 1][1] * now_x1 - GAINS[4 * t + 1][2] * now_x2 - GAINS[4 * t + 1][3] * now_x3 - GAINS[4 * t
-            + 1][4] * now_x4 - GAINS[4 * t + 1][5] * now_x5 - GAINS[4 * t + 1][6] * now_x6 - GAINS[4 * t
-            + 1][7] * now_x7 - GAINS[4 * t + 1][8] * now_x8 - GAINS[4 * t + 1][9] * now_x9 - GAINS[4 * t
-            + 1][10] * now_x10 - GAINS[4 * t + 1][11] * now_x11 - GAINS[4 * t + 1][12] * input_u0;
-        input_u2 = s->shared.active_set.path[2][PAD + t] - GAINS[4 * t + 2][0] * now_x0 - GAINS[4 * t
-            + 2][1] * now_x1 - GAINS[4 * t + 2][2] * now_x2 - GAINS[4 * t + 2][3] * now_x3 - GAINS[4 * t
-            + 2][4] * now_x4 - GAINS[4 * t + 2][5] * now_x5 - GAINS[4 * t + 2][6] * now_x6 - GAINS[4 * t
-            + 2][7] * now_x7 - GAINS[4 * t + 2][8] * now_x8 - GAINS[4 * t + 2][9] * now_x9 - GAINS[4 * t
-            + 2][10] * now_x10 - GAINS[4 * t + 2][11] * now_x11 - GAINS[4 * t + 2][12] * input_u0 - GAINS[4 * t
-            + 2][13] * input_u1;
-        input_u3 = s->shared.active_set.path[3][PAD + t] - GAINS[4 * t + 3][0] * now_x0 - GAINS[4 * t
-            + 3][1] * now_x1 - GAINS[4 * t + 3][2] * now_x2 - GAINS[4 * t + 3][3] * now_x3 - GAINS[4 * t
-            + 3][4] * now_x4 - GAINS[4 * t + 3][5] * now_x5 - GAINS[4 * t + 3][6] * now_x6 - GAINS[4 * t
-            + 3][7] * now_x7 - GAINS[4 * t + 3][8] * now_x8 - GAINS[4 * t + 3][9] * now_x9 - GAINS[4 * t
-            + 3][10] * now_x10 - GAINS[4 * t + 3][11] * now_x11 - GAINS[4 * t + 3][12] * input_u0 - GAINS[4 * t
-            + 3][13] * input_u1 - GAINS[4 * t + 3][14] * input_u2;
-        s->shared.active_set.path[0][PAD + t] = input_u0;
-        s->shared.active_set.path[1][PAD + t] = input_u1;
-        s->shared.active_set.path[2][PAD + t] = input_u2;
-        s->shared.active_set.path[3][PAD + t] = input_u3;
-        state_x0 = now_x0 - 0.0007069 * input_u0 + 0.0007773 * input_u1 + 0.0007091 * input_u2
-            - 0.0007795 * input_u3 + 0.024525 * now_x4 + 0.05 * now_x6 + 0.0002044 * now_x10;
-        state_x1 = now_x1 + 0.0007034 * input_u0 + 0.0007747 * input_u1 - 0.0007042 * input_u2
-            - 0.0007739 * input_u3 - 0.024525 * now_x3 + 0.05 * now_x7 - 0.0002044 * now_x9;
-        state_x2 = now_x2 + 0.0052554 * input_u0 + 0.0052554 * input_u1 + 0.0052554 * input_u2
-            + 0.0052554 * input_u3 + 0.05 * now_x8;
-        state_x3 = now_x3 - 0.1720966 * input_u0 - 0.1895213 * input_u1 + 0.1722891 * input_u2
-            + 0.1893288 * input_u3 + 0.025 * now_x9;
-        state_x4 = now_x4 - 0.1729419 * input_u0 + 0.190174 * input_u1 + 0.1734809 * input_u2
-            - 0.1907131 * input_u3 + 0.025 * now_x10;
-        state_x5 = now_x5 + 0.0123423 * input_u0 - 0.0045148 * input_u1 - 0.0174024 * input_u2
-            + 0.0095748 * input_u3 + 0.025 * now_x11;
-        state_x6 = now_x6 - 0.056552 * input_u0 + 0.0621869 * input_u1 + 0.0567283 * input_u2
-            - 0.0623632 * input_u3 + 0.981 * now_x4 + 0.0122625 * now_x10;
-        state_x7 = now_x7 + 0.0562756 * input_u0 + 0.0619735 * input_u1 - 0.0563386 * input_u2
-            - 0.0619105 * input_u3 - 0.981 * now_x3 - 0.0122625 * now_x9;
-        state_x8 = now_x8 + 0.2102143 * input_u0 + 0.2102143 * input_u1 + 0.2102143 * input_u2
-            + 0.2102143 * input_u3;
-        state_x9 = now_x9 - 13.7677303 * input_u0 - 15.1617018 * input_u1 + 13.7831318 * input_u2
-            + 15.1463003 * input_u3;
-        state_x10 = now_x10 - 13.8353509 * input_u0 + 15.2139209 * input_u1 + 13.8784751 * input_u2
-            - 15.257045 * input_u3;
-        state_x11 = now_x11 + 0.9873856 * input_u0 - 0.361182 * input_u1 - 1.392188 * input_u2
-            + 0.7659845 * input_u3;
-        s->shared.active_set.path[4][PAD + t] = state_x0;
-        s->shared.active_set.path[5][PAD + t] = state_x1;
-        s->shared.active_set.path[6][PAD + t] = state_x2;
-        s->shared.active_set.path[7][PAD + t] = state_x3;
-        s->shared.active_set.path[8][PAD + t] = state_x4;
-        s->shared.active_set.path[9][PAD + t] = state_x5;
-        s->shared.active_set.path[10][PAD + t] = state_x6;
-        s->shared.active_set.path[11][PAD + t] = state_x7;
-        s->shared.active_set.path[12][PAD + t] = state_x8;
-        s->shared.active_set.path[13][PAD + t] = state_x9;
-        s->shared.active_set.path[14][PAD + t] = state_x10;
-        s->shared.active_set.path[15][PAD + t] = state_x11;
-    }
-}
-
-/* Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic. */
-static OUT_OF_LINE real free_sweep_backward(work *s)
-{
-    integer t;
-    real decrement, slope_x0, slope_x1, slope_x2, slope_x3, slope_x4, slope_x5, slope_x6, slope_x7, slope_x8,
-        slope_x9, slope_x10, slope_x11;
-    decrement = 0.0;
-    slope_x0 = 0.0;
-    slope_x1 = 0.0;
-    slope_x2 = 0.0;
-    slope_x3 = 0.0;
-    slope_x4 = 0.0;
-    slope_x5 = 0.0;
-    slope_x6 = 0.0;
-    slope_x7 = 0.0;
-    slope_x8 = 0.0;
-    slope_x9 = 0.0;
-    slope_x10 = 0.0;
-    slope_x11 = 0.0;
-    for (t = 9; t >= 0; t -= 1) {
-        real own_x0, own_x1, own_x2, own_x3, own_x4, own_x5, own_x6, own_x7, own_x8, own_x9, own_x10, own_x11,
-            next_x0, next_x1, next_x2, next_x3, next_x4, next_x5, next_x6, next_x7, next_x8, next_x9, next_x10,
-            next_x11, force_u3, force_u2, force_u1, force_u0, feedforward_u0, feedforward_u1, feedforward_u2,
-            feedforward_u3;
-        own_x0 = s->shared.active_set.path[4][PAD + t];
-        own_x1 = s->shared.active_set.path[5][PAD + t];
-        own_x2 = s->shared.active_set.path[6][PAD + t];
-        own_x3 = s->shared.active_set.path[7][PAD + t];
-        own_x4 = s->shared.active_set.path[8][PAD + t];
-        own_x5 = s->shared.active_set.path[9][PAD + t];
-        own_x6 = s->shared.active_set.path[10][PAD + t];
-        own_x7 = s->shared.active_set.path[11][PAD + t];
-        own_x8 = s->shared.active_set.path[12][PAD + t];
-        own_x9 = s->shared.active_set.path[13][PAD + t];
-        own_x10 = s->shared.active_set.path[14][PAD + t];
-        own_x11 = s->shared.active_set.path[15][PAD + t];
-        next_x0 = own_x0 + slope_x0;
-        next_x1 = own_x1 + slope_x1;
-        next_x2 = own_x2 + slope_x2;
-        next_x3 = own_x3 + slope_x3;
-        next_x4 = own_x4 + slope_x4;
-        next_x5 = own_x5 + slope_x5;
-        next_x6 = own_x6 + slope_x6;
-        next_x7 = own_x7 + slope_x7;
-        next_x8 = own_x8 + slope_x8;
-        next_x9 = own_x9 + slope_x9;
-        next_x10 = own_x10 + slope_x10;
-        next_x11 = own_x11 + slope_x11;
-        force_u3 = s->shared.active_set.path[3][PAD + t] + (-0.0007795 * next_x0 - 0.0007739 * next_x1
-            + 0.0052554 * next_x2 + 0.1893288 * next_x3 - 0.1907131 * next_x4 + 0.0095748 * next_x5
-            - 0.0623632 * next_x6 - 0.0619105 * next_x7 + 0.2102143 * next_x8 + 15.1463003 * next_x9
-            - 15.257045 * next_x10 + 0.7659845 * next_x11);
-        force_u2 = s->shared.active_set.path[2][PAD + t] + (0.0007091 * next_x0 - 0.0007042 * next_x1
-            + 0.0052554 * next_x2 + 0.1722891 * next_x3 + 0.1734809 * next_x4 - 0.0174024 * next_x5
-            + 0.0567283 * next_x6 - 0.0563386 * next_x7 + 0.2102143 * next_x8 + 13.7831318 * next_x9
-            + 13.8784751 * next_x10 - 1.392188 * next_x11) - GAINS[4 * t + 3][14] * force_u3;
-        force_u1 = s->shared.active_set.path[1][PAD + t] + (0.0007773 * next_x0 + 0.0007747 * next_x1
-            + 0.0052554 * next_x2 - 0.1895213 * next_x3 + 0.190174 * next_x4 - 0.0045148 * next_x5
-            + 0.0621869 * next_x6 + 0.0619735 * next_x7 + 0.2102143 * next_x8 - 15.1617018 * next_x9
-            + 15.2139209 * next_x10 - 0.361182 * next_x11) - GAINS[4 * t + 3][13] * force_u3 - GAINS[4 * t
-            + 2][13] * force_u2;
-        force_u0 = s->shared.active_set.path[0][PAD + t] + (0.0007034 * next_x1 - 0.0007069 * next_x0
-            + 0.0052554 * next_x2 - 0.1720966 * next_x3 - 0.1729419 * next_x4 + 0.0123423 * next_x5
-            - 0.056552 * next_x6 + 0.0562756 * next_x7 + 0.2102143 * next_x8 - 13.7677303 * next_x9
-            - 13.8353509 * next_x10 + 0.9873856 * next_x11) - GAINS[4 * t + 3][12] * force_u3 - GAINS[4 * t
-            + 2][12] * force_u2 - GAINS[4 * t + 1][12] * force_u1;
-        feedforward_u0 = -(force_u0 * INVERSE_PIVOTS[t][0]);
-        feedforward_u1 = -(force_u1 * INVERSE_PIVOTS[t][1]);
-        feedforward_u2 = -(force_u2 * INVERSE_PIVOTS[t][2]);
-        feedforward_u3 = -(force_u3 * INVERSE_PIVOTS[t][3]);
-        s->shared.active_set.path[0][PAD + t] = feedforward_u0;
-        s->shared.active_set.path[1][PAD + t] = feedforward_u1;
-        s->shared.active_set.path[2][PAD + t] = feedforward_u2;
-        s->shared.active_set.path[3][PAD + t] = feedforward_u3;
-        decrement = decrement - (feedforward_u0 * force_u0 + feedforward_u1 * force_u1
-            + feedforward_u2 * force_u2 + feedforward_u3 * force_u3);
-        slope_x0 = next_x0 - GAINS[4 * t + 3][0] * force_u3 - GAINS[4 * t + 2][0] * force_u2 - GAINS[4 * t
-            + 1][0] * force_u1 - GAINS[4 * t][0] * force_u0;
-        slope_x1 = next_x1 - GAINS[4 * t + 3][1] * force_u3 - GAINS[4 * t + 2][1] * force_u2 - GAINS[4 * t
-            + 1][1] * force_u1 - GAINS[4 * t][1] * force_u0;
-        slope_x2 = next_x2 - GAINS[4 * t + 3][2] * force_u3 - GAINS[4 * t + 2][2] * force_u2 - GAINS[4 * t
-            + 1][2] * force_u1 - GAINS[4 * t][2] * force_u0;
-        slope_x3 = next_x3 - 0.024525 * next_x1 - 0.981 * next_x7 - GAINS[4 * t + 3][3] * force_u3 - GAINS[4 * t
-            + 2][3] * force_u2 - GAINS[4 * t + 1][3] * force_u1 - GAINS[4 * t][3] * force_u0;
-        slope_x4 = next_x4 + 0.024525 * next_x0 + 0.981 * next_x6 - GAINS[4 * t + 3][4] * force_u3 - GAINS[4 * t
-            + 2][4] * force_u2 - GAINS[4 * t + 1][4] * force_u1 - GAINS[4 * t][4] * force_u0;
-        slope_x5 = next_x5 - GAINS[4 * t + 3][5] * force_u3 - GAINS[4 * t + 2][5] * force_u2 - GAINS[4 * t
-            + 1][5] * force_u1 - GAINS[4 * t][5] * force_u0;
-        slope_x6 = next_x6 + 0.05 * next_x0 - GAINS[4 * t + 3][6] * force_u3 - GAINS[4 * t + 2][6] * force_u2
-            - GAINS[4 * t + 1][6] * force_u1 - GAINS[4 * t][6] * force_u0;
-        slope_x7 = next_x7 + 0.05 * next_x1 - GAINS[4 * t + 3][7] * force_u3 - GAINS[4 * t + 2][7] * force_u2
-            - GAINS[4 * t + 1][7] * force_u1 - GAINS[4 * t][7] * force_u0;
-        slope_x8 = next_x8 + 0.05 * next_x2 - GAINS[4 * t + 3][8] * force_u3 - GAINS[4 * t + 2][8] * force_u2
-            - GAINS[4 * t + 1][8] * force_u1 - GAINS[4 * t][8] * force_u0;
-        slope_x9 = next_x9 - 0.0002044 * next_x1 + 0.025 * next_x3 - 0.0122625 * next_x7 - GAINS[4 * t
-            + 3][9] * force_u3 - GAINS[4 * t + 2][9] * force_u2 - GAINS[4 * t + 1][9] * force_u1
-            - GAINS[4 * t][9] * force_u0;
-        slope_x10 = next_x10 + 0.0002044 * next_x0 + 0.025 * next_x4 + 0.0122625 * next_x6 - GAINS[4 * t
-            + 3][10] * force_u3 - GAINS[4 * t + 2][10] * force_u2 - GAINS[4 * t + 1][10] * force_u1
-            - GAINS[4 * t][10] * force_u0;
-        slope_x11 = next_x11 + 0.025 * next_x5 - GAINS[4 * t + 3][11] * force_u3 - GAINS[4 * t
-            + 2][11] * force_u2 - GAINS[4 * t + 1][11] * force_u1 - GAINS[4 * t][11] * force_u0;
-    }
-    return decrement;
-}
-
-/* Solves without constraints, from a start of zero. */
-static OUT_OF_LINE void follow_references(work *s)
-{
-    real product[QUADROTOR_ROW(12, 0)];
-    integer row, t;
-    real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
-        terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
-        terminal_error_x10, terminal_error_x11, terminal_x0, terminal_x1, terminal_x2, terminal_x3, terminal_x4,
-        terminal_x5, terminal_x6, terminal_x7, terminal_x8, terminal_x9, terminal_x10, terminal_x11;
-    terminal_error_x0 = -s->x_ref[0][9];
-    terminal_error_x1 = -s->x_ref[1][9];
-    terminal_error_x2 = -s->x_ref[2][9];
-    terminal_error_x3 = -s->x_ref[3][9];
-    terminal_error_x4 = -s->x_ref[4][9];
-    terminal_error_x5 = -s->x_ref[5][9];
-    terminal_error_x6 = -s->x_ref[6][9];
-    terminal_error_x7 = -s->x_ref[7][9];
-    terminal_error_x8 = -s->x_ref[8][9];
-    terminal_error_x9 = -s->x_ref[9][9];
-    terminal_error_x10 = -s->x_ref[10][9];
-    terminal_error_x11 = -s->x_ref[11][9];
-    for (row = 0; row < 12; row += LANES) {
-        v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
-            + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
-            + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
-            + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
-            + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
-            + v_load(&COLUMNS[9][row]) * terminal_error_x9 + v_load(&COLUMNS[10][row]) * terminal_error_x10
-            + v_load(&COLUMNS[11][row]) * terminal_error_x11);
-    }
-    terminal_x0 = product[0];
-    terminal_x1 = product[1];
-    terminal_x2 = product[2];
-    terminal_x3 = product[3];
-    terminal_x4 = product[4];
-    terminal_x5 = product[5];
-    terminal_x6 = product[6];
-    terminal_x7 = product[7];
-    terminal_x8 = product[8];
-    terminal_x9 = product[9];
-    terminal_x10 = product[10];
-    terminal_x11 = product[11];
-    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-        lanes q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4, q_error_x5, q_error_x6, q_error_x7,
-            q_error_x8, q_error_x9, q_error_x10, q_error_x11, q_force_x0, q_force_x1, q_force_x2, q_force_x3,
-            q_force_x4, q_force_x5, q_force_x6, q_force_x7, q_force_x8, q_force_x9, q_force_x10, q_force_x11,
-            terminal_force_x0, terminal_force_x1, terminal_force_x2, terminal_force_x3, terminal_force_x4,
-            terminal_force_x5, terminal_force_x6, terminal_force_x7, terminal_force_x8, terminal_force_x9,
-            terminal_force_x10, terminal_force_x11, r_error_u0, r_error_u1, r_error_u2, r_error_u3, r_force_u0,
-            r_force_u1, r_force_u2, r_force_u3, gradient_x0, gradient_x1, gradient_x2, gradient_x3, gradient_x4,
-            gradient_x5, gradient_x6, gradient_x7, gradient_x8, gradient_x9, gradient_x10, gradient_x11;
-        mask holds;
-        q_error_x0 = -v_load(&s->x_ref[0][t]);
-        q_error_x1 = -v_load(&s->x_ref[1][t]);
-        q_error_x2 = -v_load(&s->x_ref[2][t]);
-        q_error_x3 = -v_load(&s->x_ref[3][t]);
-        q_error_x4 = -v_load(&s->x_ref[4][t]);
-        q_error_x5 = -v_load(&s->x_ref[5][t]);
-        q_error_x6 = -v_load(&s->x_ref[6][t]);
-        q_error_x7 = -v_load(&s->x_ref[7][t]);
-        q_error_x8 = -v_load(&s->x_ref[8][t]);
-        q_error_x9 = -v_load(&s->x_ref[9][t]);
-        q_error_x10 = -v_load(&s->x_ref[10][t]);
-        q_error_x11 = -v_load(&s->x_ref[11][t]);
-        holds = v_below(9 - t);
-        q_force_x0 = v_select(holds, 100.0 * q_error_x0, v_splat(0.0));
-        q_force_x1 = v_select(holds, 100.0 * q_error_x1, v_splat(0.0));
-        q_force_x2 = v_select(holds, 100.0 * q_error_x2, v_splat(0.0));
-        q_force_x3 = v_select(holds, 4.0 * q_error_x3, v_splat(0.0));
-        q_force_x4 = v_select(holds, 4.0 * q_error_x4, v_splat(0.0));
-        q_force_x5 = v_select(holds, 400.0 * q_error_x5, v_splat(0.0));
-        q_force_x6 = v_select(holds, 4.0 * q_error_x6, v_splat(0.0));
-        q_force_x7 = v_select(holds, 4.0 * q_error_x7, v_splat(0.0));
-        q_force_x8 = v_select(holds, 4.0 * q_error_x8, v_splat(0.0));
-        q_force_x9 = v_select(holds, 2.0408163 * q_error_x9, v_splat(0.0));
-        q_force_x10 = v_select(holds, 2.0408163 * q_error_x10, v_splat(0.0));
-        q_force_x11 = v_select(holds, 4.0 * q_error_x11, v_splat(0.0));
-        holds = v_both(v_from(9 - t), v_below(10 - t));
-        terminal_force_x0 = v_select(holds, v_splat(terminal_x0), v_splat(0.0));
-        terminal_force_x1 = v_select(holds, v_splat(terminal_x1), v_splat(0.0));
-        terminal_force_x2 = v_select(holds, v_splat(terminal_x2), v_splat(0.0));
-        terminal_force_x3 = v_select(holds, v_splat(terminal_x3), v_splat(0.0));
-        terminal_force_x4 = v_select(holds, v_splat(terminal_x4), v_splat(0.0));
-        terminal_force_x5 = v_select(holds, v_splat(terminal_x5), v_splat(0.0));
-        terminal_force_x6 = v_select(holds, v_splat(terminal_x6), v_splat(0.0));
-        terminal_force_x7 = v_select(holds, v_splat(terminal_x7), v_splat(0.0));
-        terminal_force_x8 = v_select(holds, v_splat(terminal_x8), v_splat(0.0));
-        terminal_force_x9 = v_select(holds, v_splat(terminal_x9), v_splat(0.0));
-        terminal_force_x10 = v_select(holds, v_splat(terminal_x10), v_splat(0.0));
-        terminal_force_x11 = v_select(holds, v_splat(terminal_x11), v_splat(0.0));
-        r_error_u0 = -v_load(&s->u_ref[0][t]);
-        r_error_u1 = -v_load(&s->u_ref[1][t]);
-        r_error_u2 = -v_load(&s->u_ref[2][t]);
-        r_error_u3 = -v_load(&s->u_ref[3][t]);
-        r_force_u0 = 4.0 * r_error_u0;
-        r_force_u1 = 4.0 * r_error_u1;
-        r_force_u2 = 4.0 * r_error_u2;
-        r_force_u3 = 4.0 * r_error_u3;
-        gradient_x0 = q_force_x0 + terminal_force_x0;
-        gradient_x1 = q_force_x1 + terminal_force_x1;
-        gradient_x2 = q_force_x2 + terminal_force_x2;
-        gradient_x3 = q_force_x3 + terminal_force_x3;
-        gradient_x4 = q_force_x4 + terminal_force_x4;
-        gradient_x5 = q_force_x5 + terminal_force_x5;
-        gradient_x6 = q_force_x6 + terminal_force_x6;
-        gradient_x7 = q_force_x7 + terminal_force_x7;
-        gradient_x8 = q_force_x8 + terminal_force_x8;
-        gradient_x9 = q_force_x9 + terminal_force_x9;
-        gradient_x10 = q_force_x10 + terminal_force_x10;
-        gradient_x11 = q_force_x11 + terminal_force_x11;
-        v_store(&s->shared.active_set.path[0][PAD + t], r_force_u0);
-        v_store(&s->shared.active_set.path[1][PAD + t], r_force_u1);
-        v_store(&s->shared.active_set.path[2][PAD + t], r_force_u2);
-        v_store(&s->shared.active_set.path[3][PAD + t], r_force_u3);
-        v_store(&s->shared.active_set.path[4][PAD + t], gradient_x0);
-        v_store(&s->shared.active_set.path[5][PAD + t], gradient_x1);
-        v_store(&s->shared.active_set.path[6][PAD + t], gradient_x2);
-        v_store(&s->shared.active_set.path[7][PAD + t], gradient_x3);
-        v_store(&s->shared.active_set.path[8][PAD + t], gradient_x4);
-        v_store(&s->shared.active_set.path[9][PAD + t], gradient_x5);
-        v_store(&s->shared.active_set.path[10][PAD + t], gradient_x6);
-        v_store(&s->shared.active_set.path[11][PAD + t], gradient_x7);
-        v_store(&s->shared.active_set.path[12][PAD + t], gradient_x8);
-        v_store(&s->shared.active_set.path[13][PAD + t], gradient_x9);
-        v_store(&s->shared.active_set.path[14][PAD + t], gradient_x10);
-        v_store(&s->shared.active_set.path[15][PAD + t], gradient_x11);
-    }
-    free_sweep_backward(s);
-    free_sweep_forward(s);
-    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
-            now_x8, now_x9, now_x10, now_x11;
-        now_u0 = v_load(&s->shared.active_set.path[0][PAD + t]);
-        now_u1 = v_load(&s->shared.active_set.path[1][PAD + t]);
-        now_u2 = v_load(&s->shared.active_set.path[2][PAD + t]);
-        now_u3 = v_load(&s->shared.active_set.path[3][PAD + t]);
-        now_x0 = v_load(&s->shared.active_set.path[4][PAD + t]);
-        now_x1 = v_load(&s->shared.active_set.path[5][PAD + t]);
-        now_x2 = v_load(&s->shared.active_set.path[6][PAD + t]);
-        now_x3 = v_load(&s->shared.active_set.path[7][PAD + t]);
-        now_x4 = v_load(&s->shared.active_set.path[8][PAD + t]);
-        now_x5 = v_load(&s->shared.active_set.path[9][PAD + t]);
-        now_x6 = v_load(&s->shared.active_set.path[10][PAD + t]);
-        now_x7 = v_load(&s->shared.active_set.path[11][PAD + t]);
-        now_x8 = v_load(&s->shared.active_set.path[12][PAD + t]);
-        now_x9 = v_load(&s->shared.active_set.path[13][PAD + t]);
-        now_x10 = v_load(&s->shared.active_set.path[14][PAD + t]);
-        now_x11 = v_load(&s->shared.active_set.path[15][PAD + t]);
-        v_store(&s->base[t], now_u0);
-        v_store(&s->base[t + 10], now_u1);
-        v_store(&s->base[t + 20], now_u2);
-        v_store(&s->base[t + 30], now_u3);
-        v_store(&s->base[t + 40], now_x0);
-        v_store(&s->base[t + 50], now_x1);
-        v_store(&s->base[t + 60], now_x2);
-        v_store(&s->base[t + 70], now_x3);
-        v_store(&s->base[t + 80], now_x4);
-        v_store(&s->base[t + 90], now_x5);
-        v_store(&s->base[t + 100], now_x6);
-        v_store(&s->base[t + 110], now_x7);
-        v_store(&s->base[t + 120], now_x8);
-        v_store(&s->base[t + 130], now_x9);
-        v_store(&s->base[t + 140], now_x10);
-        v_store(&s->base[t + 150], now_x11);
-    }
-}
-
-/* s = base + by_start (x0, u_prev) */
-static OUT_OF_LINE void start_free(work *s)
-{
-    integer i;
-    real start_x0, start_x1, start_x2, start_x3, start_x4, start_x5, start_x6, start_x7, start_x8, start_x9,
-        start_x10, start_x11;
-    start_x0 = s->start[4];
-    start_x1 = s->start[5];
-    start_x2 = s->start[6];
-    start_x3 = s->start[7];
-    start_x4 = s->start[8];
-    start_x5 = s->start[9];
-    start_x6 = s->start[10];
-    start_x7 = s->start[11];
-    start_x8 = s->start[12];
-    start_x9 = s->start[13];
-    start_x10 = s->start[14];
-    start_x11 = s->start[15];
-    for (i = 0; i < 160; i += LANES) {
-        v_store(&s->values[i], v_load(&s->base[i]) + start_x0 * v_load(&BY_START[0][i])
-            + start_x1 * v_load(&BY_START[1][i]) + start_x2 * v_load(&BY_START[2][i])
-            + start_x3 * v_load(&BY_START[3][i]) + start_x4 * v_load(&BY_START[4][i])
-            + start_x5 * v_load(&BY_START[5][i]) + start_x6 * v_load(&BY_START[6][i])
-            + start_x7 * v_load(&BY_START[7][i]) + start_x8 * v_load(&BY_START[8][i])
-            + start_x9 * v_load(&BY_START[9][i]) + start_x10 * v_load(&BY_START[10][i])
-            + start_x11 * v_load(&BY_START[11][i]));
-    }
-    s->travel = 0.0;
-}
-
-/* Empties the active set. */
-static OUT_OF_LINE void clear_active_set(work *s)
-{
-    integer used, i, j;
-    used = s->slots_touched;
-    for (i = 0; i < 4 * ((used + 3) / 4); i += 1) {
-        for (j = 0; j < used; j += LANES) {
-            v_store(&s->shared.active_set.inverse[i][j], v_splat(0.0));
-        }
-        SHORT_LOOP;
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.multiplier[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.pending[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.least[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.most[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.target[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.variance[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.column[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
-    }
-    for (j = 0; j < 44; j += LANES) {
-        v_store(&s->shared.active_set.spare[j], v_splat(0.0));
-    }
-    for (j = 0; j < 160; j += LANES) {
-        v_store(&s->shared.active_set.change[j], v_splat(0.0));
-    }
-    for (i = 0; i < 160; i += 1) {
-        s->shared.active_set.row_state[i] = ROW_FREE;
-    }
-    for (j = 0; j < 160; j += LANES) {
-        v_store(&s->shared.active_set.skipped[j], v_splat(0.0));
-    }
-    s->slots_used = 0;
-    s->slots_touched = 0;
-}
-
-/* Notes what new references and parameters have outdated. */
-static void follow_changes(work *s)
-{
-    if (0 < s->new_references) {
-        s->is_base_outdated = 1;
-    }
-}
-
-/* Gives a slot the target and the range that its row's state calls for. */
-static void describe(work *s, integer slot)
-{
-    integer index;
-    real side, far_;
-    index = s->shared.active_set.slot_row[slot];
-    side = 0 < s->shared.active_set.row_state[index] ? 1.0 : -1.0;
-    far_ = VAST * side;
-    s->shared.active_set.least[slot] = r_min(0.0, far_);
-    s->shared.active_set.most[slot] = r_max(0.0, far_);
-    s->shared.active_set.target[slot] = 0.0 < side ? UPPER[index] : LOWER[index];
-}
-
-/* Empties a slot that is not in the inverse. */
-static OUT_OF_LINE void close_slot(work *s, integer slot)
-{
-    integer most_passes, pass;
-    s->has_changed = 1;
-    s->shared.active_set.multiplier[slot] = 0.0;
-    s->shared.active_set.pending[slot] = 0.0;
-    s->shared.active_set.least[slot] = 0.0;
-    s->shared.active_set.most[slot] = 0.0;
-    s->shared.active_set.target[slot] = 0.0;
-    s->shared.active_set.variance[slot] = 0.0;
-    s->shared.active_set.slot_row[slot] = 0;
-    most_passes = s->slots_used;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        if (0.0 < s->shared.active_set.variance[s->slots_used - 1]) {
-            break;
-        }
-        s->slots_used = s->slots_used - 1;
-    }
-}
-
-/* Leaves a multiplier on the nearer end of its range, and closes its slot. */
-static void release(work *s, integer slot)
-{
-    integer index;
-    real end;
-    index = s->shared.active_set.slot_row[slot];
-    end = s->shared.active_set.multiplier[slot]
-        - s->shared.active_set.least[slot] < s->shared.active_set.most[slot]
-        - s->shared.active_set.multiplier[slot] ? s->shared.active_set.least[slot] : s->shared.active_set.most[slot];
-    push(s, index, end - s->shared.active_set.multiplier[slot] + s->shared.active_set.pending[slot]);
-    set_state(s, index, 0.0 < r_abs(end) ? (0.0 < end ? ROW_AT_PRICE : -ROW_AT_PRICE) : ROW_FREE);
-    close_slot(s, slot);
-}
-
-/* Gives a row the first empty slot, not yet in the inverse. Returns it, or -1. */
-static OUT_OF_LINE integer open_slot(work *s, integer index, real multiplier)
-{
-    integer slot, pass;
-    slot = 0;
-    for (pass = 0; pass < 44; pass += 1) {
-        if (s->shared.active_set.variance[slot] <= 0.0) {
-            break;
-        }
-        slot = slot + 1;
-    }
-    if (44 <= slot) {
-        return -1;
-    }
-    s->slots_used = i_max(s->slots_used, slot + 1);
-    s->slots_touched = i_max(s->slots_touched, slot + 1);
-    s->has_changed = 1;
-    s->shared.active_set.slot_row[slot] = index;
-    s->shared.active_set.variance[slot] = 1.0 / (ROW_SCALE[index] * ROW_SCALE[index]);
-    s->shared.active_set.multiplier[slot] = multiplier;
-    describe(s, slot);
-    return slot;
-}
-
-/* Borders the inverse: inverse += direction direction' / schur */
-static OUT_OF_LINE void join(work *s, real schur)
-{
-    integer used, j;
-    real factor;
-    factor = 1.0 / schur;
-    if (LANES < 4) {
-        integer i;
-        for (i = s->slots_used; i < 4 * ((s->slots_used + 3) / 4); i += 1) {
-            s->shared.active_set.direction[i] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    used = s->slots_used;
-    for (j = 0; j < used; j += LANES) {
-        integer i;
-        lanes scaled;
-        scaled = factor * v_load(&s->shared.active_set.direction[j]);
-        for (i = 0; i < used; i += 4) {
-            v_store(&s->shared.active_set.inverse[i][j], v_load(&s->shared.active_set.inverse[i][j])
-                + s->shared.active_set.direction[i] * scaled);
-            v_store(&s->shared.active_set.inverse[i + 1][j], v_load(&s->shared.active_set.inverse[i + 1][j])
-                + s->shared.active_set.direction[i + 1] * scaled);
-            v_store(&s->shared.active_set.inverse[i + 2][j], v_load(&s->shared.active_set.inverse[i + 2][j])
-                + s->shared.active_set.direction[i + 2] * scaled);
-            v_store(&s->shared.active_set.inverse[i + 3][j], v_load(&s->shared.active_set.inverse[i + 3][j])
-                + s->shared.active_set.direction[i + 3] * scaled);
-        }
-    }
-}
-
-/* Takes a slot out of the inverse: inverse -= h h' / h[slot], where h is its row. */
-static OUT_OF_LINE void take_out(work *s, integer slot)
-{
-    integer count, j, used;
-    real factor;
-    count = s->slots_used;
-    for (j = 0; j < count; j += LANES) {
-        v_store(&s->shared.active_set.spare[j], v_load(&s->shared.active_set.inverse[slot][j]));
-    }
-    if (LANES < 4) {
-        integer i;
-        for (i = s->slots_used; i < 4 * ((s->slots_used + 3) / 4); i += 1) {
-            s->shared.active_set.spare[i] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    factor = -1.0 / s->shared.active_set.inverse[slot][slot];
-    used = s->slots_used;
-    for (j = 0; j < used; j += LANES) {
-        integer i;
-        lanes scaled, keep;
-        scaled = factor * v_load(&s->shared.active_set.spare[j]);
-        keep = v_select(v_both(v_from(slot - j), v_below(slot - j + 1)), v_splat(0.0), v_splat(1.0));
-        for (i = 0; i < used; i += 4) {
-            v_store(&s->shared.active_set.inverse[i][j], (v_load(&s->shared.active_set.inverse[i][j])
-                + s->shared.active_set.spare[i] * scaled) * keep);
-            v_store(&s->shared.active_set.inverse[i + 1][j], (v_load(&s->shared.active_set.inverse[i + 1][j])
-                + s->shared.active_set.spare[i + 1] * scaled) * keep);
-            v_store(&s->shared.active_set.inverse[i + 2][j], (v_load(&s->shared.active_set.inverse[i + 2][j])
-                + s->shared.active_set.spare[i + 2] * scaled) * keep);
-            v_store(&s->shared.active_set.inverse[i + 3][j], (v_load(&s->shared.active_set.inverse[i + 3][j])
-                + s->shared.active_set.spare[i + 3] * scaled) * keep);
-        }
-    }
-    for (j = 0; j < count; j += LANES) {
-        v_store(&s->shared.active_set.inverse[slot][j], v_splat(0.0));
-    }
-}
-
-/* Refines the direction against M itself. Returns the Schur complement. */
-static real polish(work *s)
-{
-    integer count, k, slot_count, j;
-    lanes schur;
-    count = s->slots_used;
-    schur = v_splat(0.0);
-    for (k = 0; k < count; k += 1) {
-        push(s, s->shared.active_set.slot_row[k], s->shared.active_set.direction[k]);
-        SHORT_LOOP;
-    }
-    respond(s);
-    for (k = 0; k < count; k += 1) {
-        s->shared.active_set.column[k] = s->shared.active_set.change[s->shared.active_set.slot_row[k]];
-        SHORT_LOOP;
-    }
-    slot_count = s->slots_used;
-    for (j = 0; j < slot_count; j += LANES) {
-        v_store(&s->shared.active_set.spare[j], v_splat(0.0));
-    }
-    for (k = 0; k < slot_count; k += 4) {
-        integer row1, row2, row3;
-        real factor0, factor1, factor2, factor3;
-        factor0 = s->shared.active_set.column[k];
-        factor1 = s->shared.active_set.column[k + 1];
-        factor2 = s->shared.active_set.column[k + 2];
-        factor3 = s->shared.active_set.column[k + 3];
-        row1 = k + 1;
-        row2 = k + 2;
-        row3 = k + 3;
-        for (j = 0; j < slot_count; j += LANES) {
-            v_store(&s->shared.active_set.spare[j], v_load(&s->shared.active_set.spare[j])
-                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
-                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
-                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
-                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
-        }
-    }
-    for (j = 0; j < count; j += LANES) {
-        v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
-            - v_load(&s->shared.active_set.spare[j]));
-    }
-    for (k = 0; k < count; k += LANES) {
-        schur = schur + v_load(&s->shared.active_set.direction[k]) * v_load(&s->shared.active_set.column[k]);
-    }
-    return v_sum(schur);
-}
-
-/* Finds the direction in which a new slot leaves the others met. Returns its Schur complement. */
-static OUT_OF_LINE real border(work *s, integer slot)
-{
-    integer index, count, k, slot_count, j;
-    real schur, total_size;
-    lanes sum, size;
-    index = s->shared.active_set.slot_row[slot];
-    count = s->slots_used;
-    for (k = 0; k < count; k += 1) {
-        s->shared.active_set.column[k] = RESPONSE[index][s->shared.active_set.slot_row[k]];
-        SHORT_LOOP;
-    }
-    slot_count = s->slots_used;
-    for (j = 0; j < slot_count; j += LANES) {
-        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
-    }
-    for (k = 0; k < slot_count; k += 4) {
-        integer row1, row2, row3;
-        real factor0, factor1, factor2, factor3;
-        factor0 = s->shared.active_set.column[k];
-        factor1 = s->shared.active_set.column[k + 1];
-        factor2 = s->shared.active_set.column[k + 2];
-        factor3 = s->shared.active_set.column[k + 3];
-        row1 = k + 1;
-        row2 = k + 2;
-        row3 = k + 3;
-        for (j = 0; j < slot_count; j += LANES) {
-            v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
-                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
-                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
-                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
-                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
-        }
-    }
-    sum = v_splat(0.0);
-    size = v_splat(0.0);
-    for (k = 0; k < count; k += LANES) {
-        lanes direction;
-        direction = v_select(v_both(v_from(slot - k), v_below(slot - k
-            + 1)), v_splat(-1.0), v_load(&s->shared.active_set.direction[k]));
-        v_store(&s->shared.active_set.direction[k], direction);
-        sum = sum - direction * v_load(&s->shared.active_set.column[k]);
-        size = size + v_load(&s->shared.active_set.variance[k]) * direction * direction;
-    }
-    schur = v_sum(sum);
-    total_size = v_sum(size);
-    s->noise = DEPENDENT * total_size;
-    if (schur < NEARLY_DEPENDENT * total_size) {
-        real polished;
-        polished = polish(s);
-        schur = polished;
-    }
-    return r_max(schur, 0.0);
-}
-
-/* Moves the values by what the multipliers have changed. */
-static OUT_OF_LINE void flush(work *s)
-{
-    integer used, k, j;
-    lanes travel;
-    used = s->slots_used;
-    travel = v_splat(0.0);
-    for (k = 0; k < used; k += LANES) {
-        lanes change;
-        change = v_load(&s->shared.active_set.pending[k]);
-        travel = travel + v_load(&s->shared.active_set.variance[k]) * change * change;
-    }
-    s->travel = s->travel + v_sum(travel);
-    if (0 < s->pushes) {
-        apply_pushes(s);
-    }
-    for (k = 0; k < used; k += 4) {
-        integer row0, row1, row2, row3;
-        real factor0, factor1, factor2, factor3;
-        factor0 = -s->shared.active_set.pending[k];
-        factor1 = -s->shared.active_set.pending[k + 1];
-        factor2 = -s->shared.active_set.pending[k + 2];
-        factor3 = -s->shared.active_set.pending[k + 3];
-        row0 = s->shared.active_set.slot_row[k];
-        row1 = s->shared.active_set.slot_row[k + 1];
-        row2 = s->shared.active_set.slot_row[k + 2];
-        row3 = s->shared.active_set.slot_row[k + 3];
-        for (j = 0; j < 160; j += LANES) {
-            v_store(&s->values[j], v_load(&s->values[j]) + (factor0 * v_load(&RESPONSE[row0][j])
-                + factor1 * v_load(&RESPONSE[row1][j]) + factor2 * v_load(&RESPONSE[row2][j])
-                + factor3 * v_load(&RESPONSE[row3][j])));
-        }
-    }
-    for (j = 0; j < used; j += LANES) {
-        v_store(&s->shared.active_set.pending[j], v_splat(0.0));
-    }
-}
-
-/* The largest miss of an active row, in scaled units. */
-static OUT_OF_LINE real find_residuals(work *s)
-{
-    integer k;
-    real largest;
-    largest = 0.0;
-    for (k = 0; k < s->slots_used; k += 1) {
-        integer index;
-        real miss;
-        index = s->shared.active_set.slot_row[k];
-        miss = 0.0 < s->shared.active_set.variance[k] ? s->values[index] - s->shared.active_set.target[k] : 0.0;
-        s->shared.active_set.column[k] = miss;
-        largest = r_max(largest, (r_abs(miss)
-            - FEW_ROUNDINGS * r_abs(s->shared.active_set.target[k])) * ROW_SCALE[index]);
-        SHORT_LOOP;
-    }
-    return largest;
-}
-
-/* Meets all active rows, then drops those whose multiplier has left its range. */
-static OUT_OF_LINE int settle(work *s)
-{
-    integer slot_count, j, k, pass;
-    slot_count = s->slots_used;
-    for (j = 0; j < slot_count; j += LANES) {
-        v_store(&s->shared.active_set.direction[j], v_splat(0.0));
-    }
-    for (k = 0; k < slot_count; k += 4) {
-        integer row1, row2, row3;
-        real factor0, factor1, factor2, factor3;
-        factor0 = s->shared.active_set.column[k];
-        factor1 = s->shared.active_set.column[k + 1];
-        factor2 = s->shared.active_set.column[k + 2];
-        factor3 = s->shared.active_set.column[k + 3];
-        row1 = k + 1;
-        row2 = k + 2;
-        row3 = k + 3;
-        for (j = 0; j < slot_count; j += LANES) {
-            v_store(&s->shared.active_set.direction[j], v_load(&s->shared.active_set.direction[j])
-                + (factor0 * v_load(&s->shared.active_set.inverse[k][j])
-                + factor1 * v_load(&s->shared.active_set.inverse[row1][j])
-                + factor2 * v_load(&s->shared.active_set.inverse[row2][j])
-                + factor3 * v_load(&s->shared.active_set.inverse[row3][j])));
-        }
-    }
-    slot_count = s->slots_used;
-    for (k = 0; k < slot_count; k += LANES) {
-        lanes amount;
-        amount = v_load(&s->shared.active_set.direction[k]);
-        v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
-        v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
-    }
-    for (pass = 0; pass < 45; pass += 1) {
-        integer count, slot;
-        real top, share;
-        lanes best, best_place;
-        count = s->slots_used;
-        best = v_splat(0.0);
-        best_place = v_splat(0.0);
-        for (k = 0; k < count; k += LANES) {
-            lanes outside, candidate;
-            outside = v_load(&s->shared.active_set.multiplier[k])
-                - v_min(v_max(v_load(&s->shared.active_set.multiplier[k]), v_load(&s->shared.active_set.least[k])),
-                v_load(&s->shared.active_set.most[k]));
-            candidate = v_load(&s->shared.active_set.variance[k]) * outside * outside;
-            best_place = v_select(v_less(best, candidate), v_splat((real)k), best_place);
-            best = v_max(candidate, best);
-        }
-        top = v_largest(best);
-        s->is_settled = top <= 0.0 ? 1 : 0;
-        if (top <= 0.0 || s->budget <= s->pipg_iterations + s->newton_steps) {
-            break;
-        }
-        s->newton_steps = s->newton_steps + 1;
-        slot = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place + v_numbers(), v_splat(0.0)));
-        if (!(0.0 < s->shared.active_set.inverse[slot][slot])) {
-            return 0;
-        }
-        share = (s->shared.active_set.multiplier[slot]
-            - r_min(r_max(s->shared.active_set.multiplier[slot], s->shared.active_set.least[slot]),
-            s->shared.active_set.most[slot])) / s->shared.active_set.inverse[slot][slot];
-        slot_count = s->slots_used;
-        for (k = 0; k < slot_count; k += LANES) {
-            lanes amount;
-            amount = -(share * v_load(&s->shared.active_set.inverse[slot][k]));
-            v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
-            v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
-        }
-        take_out(s, slot);
-        release(s, slot);
-    }
-    return 1;
-}
-
-/* Another row's state, if this row has the bound and the prices for it. */
-static integer inherited_state(const work *s, integer index, integer from)
-{
-    integer state;
-    (void)index;
-    state = s->shared.active_set.row_state[from];
-    return !(i_max(state, -state) == ROW_EXCUSED) ? state : ROW_FREE;
-}
-
-/* Moves the active set as the guess says, with its multipliers at zero. False if it does not fit. */
-static int warm_start(work *s, integer guess)
-{
-    integer shift, first, last, used, slot, line;
-    int moves;
-    moves = s->slots_used < s->budget - s->pipg_iterations - s->newton_steps && !(guess == GUESS_SAME);
-    shift = moves ? 1 : 0;
-    first = 160;
-    last = -1;
-    used = s->slots_used;
-    for (slot = used - 1; slot >= 0; slot -= 1) {
-        if (0.0 < s->shared.active_set.variance[slot]) {
-            integer index, wanted;
-            index = s->shared.active_set.slot_row[slot];
-            wanted = inherited_state(s, index, index + (index - 10 * (index / 10) < 9 ? shift : 0));
-            if (0 < shift || !(wanted == s->shared.active_set.row_state[index])) {
-                first = i_min(first, index);
-                last = i_max(last, index);
-            }
-            if (wanted == s->shared.active_set.row_state[index]) {
-                s->shared.active_set.multiplier[slot] = 0.0;
-                s->shared.active_set.pending[slot] = 0.0;
-            } else {
-                if (s->budget <= s->pipg_iterations + s->newton_steps) {
-                    return 0;
-                }
-                s->newton_steps = s->newton_steps + 1;
-                take_out(s, slot);
-                close_slot(s, slot);
-            }
-        }
-    }
-    for (line = first / 10; line < (last + 10) / 10; line += 1) {
-        integer t;
-        for (t = 0; t < 10; t += 1) {
-            integer index, wanted;
-            index = 10 * line + t;
-            wanted = inherited_state(s, index, index + (t < 9 ? shift : 0));
-            if (!(wanted == s->shared.active_set.row_state[index])) {
-                set_state(s, index, wanted);
-                if (i_max(wanted, -wanted) == ROW_HELD || i_max(wanted, -wanted) == ROW_YIELDING) {
-                    real schur;
-                    if (s->budget <= s->pipg_iterations + s->newton_steps) {
-                        return 0;
-                    }
-                    s->newton_steps = s->newton_steps + 1;
-                    slot = open_slot(s, index, 0.0);
-                    if (slot < 0) {
-                        return 0;
-                    }
-                    schur = border(s, slot);
-                    if (!(s->noise < 1.0 / CLEARLY_INDEPENDENT * schur)) {
-                        set_state(s, index, ROW_FREE);
-                        close_slot(s, slot);
-                    } else {
-                        join(s, schur);
-                    }
-                }
-            }
-        }
-        SHORT_LOOP;
-    }
-    return 1;
-}
-
-/* Scores the guesses by the last solve's active set, and returns the best. */
-static integer choose_guess(work *s)
-{
-    integer k, best;
-    real stretches;
-    if (s->motion <= 0.0) {
-        return GUESS_SAME;
-    }
-    if (s->has_changed == 0) {
-        return s->last_guess;
-    }
-    s->has_changed = 0;
-    s->keep_saving = SCORE_MEMORY * s->keep_saving;
-    s->shift_saving = SCORE_MEMORY * s->shift_saving;
-    for (k = 0; k < s->earlier_count; k += 1) {
-        integer index;
-        index = s->shared.active_set.earlier_rows[k];
-        s->keep_saving = s->keep_saving
-            + (!(i_max(s->shared.active_set.row_state[index],
-            -s->shared.active_set.row_state[index]) == ROW_FREE) ? 1.0 : -WRONG_ROW_COST);
-        if (10 * (index / 10) < index) {
-            s->shift_saving = s->shift_saving + (!(i_max(s->shared.active_set.row_state[index
-                - 1], -s->shared.active_set.row_state[index - 1]) == ROW_FREE) ? 1.0 : -WRONG_ROW_COST);
-        }
-        SHORT_LOOP;
-    }
-    s->earlier_count = 0;
-    stretches = 0.0;
-    for (k = 0; k < s->slots_used; k += 1) {
-        if (0.0 < s->shared.active_set.variance[k]) {
-            integer index;
-            index = s->shared.active_set.slot_row[k];
-            s->shared.active_set.earlier_rows[s->earlier_count] = index;
-            s->earlier_count = s->earlier_count + 1;
-            stretches = stretches
-                + (index == 10 * (index / 10) || !(i_max(s->shared.active_set.row_state[i_max(index
-                - 1, 0)], -s->shared.active_set.row_state[i_max(index - 1, 0)]) == ROW_FREE) ? 0.0 : 1.0);
-        }
-        SHORT_LOOP;
-    }
-    best = s->keep_saving <= s->shift_saving ? GUESS_SHIFTED : GUESS_SAME;
-    s->last_guess = r_max(s->shift_saving, s->keep_saving) < 0.0 ? GUESS_EMPTY : best;
-    s->shift_saving = s->shift_saving - STRETCH_COST * stretches;
-    return s->last_guess;
-}
-
-/* Solves with the last active set, or starts cold if that fails. */
-static void resume(work *s)
-{
-    integer guess;
-    int is_whole;
-    if (0 < s->has_excused) {
-        integer i;
-        for (i = 0; i < 160; i += 1) {
-            if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
-                set_state(s, i, ROW_FREE);
-            }
-        }
-        s->has_excused = 0;
-    }
-    guess = choose_guess(s);
-    if (guess == GUESS_EMPTY) {
-        clear_active_set(s);
-        s->is_constrained = 0;
-        return;
-    }
-    is_whole = warm_start(s, guess);
-    if (is_whole) {
-        int is_sound;
-        s->is_constrained = 0 < s->slots_used || 0.0 < s->travel ? 1 : 0;
-        if (s->slots_used <= 0) {
-            return;
-        }
-        find_residuals(s);
-        is_sound = settle(s);
-        flush(s);
-        if (is_sound) {
-            return;
-        }
-    }
-    clear_active_set(s);
-    start_free(s);
-}
-
-/* Raises a violated row's multiplier until the row is met. */
-static integer enter(work *s, integer index)
-{
-    integer slot, pass;
-    real side, signed_miss, sense, miss, first_schur, schur;
-    side = 0.0 < s->values[index] - UPPER[index] ? 1.0 : -1.0;
-    set_state(s, index, 0.0 < side ? ROW_HELD : -ROW_HELD);
-    slot = open_slot(s, index, 0.0);
-    if (slot < 0) {
-        return BROKEN;
-    }
-    signed_miss = s->values[index] - s->shared.active_set.target[slot];
-    sense = -(0.0 < signed_miss ? 1.0 : -1.0);
-    miss = r_abs(signed_miss);
-    first_schur = border(s, slot);
-    schur = first_schur;
-    for (pass = 0; pass < 44; pass += 1) {
-        integer used, k, slot_count, blocker, j;
-        real whole, floor, top, length, share;
-        lanes best, best_place;
-        int is_dependent, is_whole;
-        s->newton_steps = s->newton_steps + 1;
-        is_dependent = !(s->noise < schur);
-        whole = is_dependent ? VAST : r_min(miss / schur, VAST);
-        used = s->slots_used;
-        best = v_splat(-whole);
-        best_place = v_splat(0.0);
-        floor = is_dependent ? STANDS_STILL * s->noise : 0.0;
-        for (k = 0; k < used; k += LANES) {
-            lanes rate, end, candidate;
-            rate = sense * v_load(&s->shared.active_set.direction[k]);
-            end = v_select(v_less(v_splat(0.0), rate), v_load(&s->shared.active_set.most[k]),
-                v_load(&s->shared.active_set.least[k]));
-            candidate = v_select(v_both(v_less(v_splat(floor),
-                v_load(&s->shared.active_set.variance[k]) * rate * rate), v_less(v_abs(end), v_splat(VAST))),
-                v_min((v_load(&s->shared.active_set.multiplier[k]) - end) / rate, v_splat(0.0)), v_splat(-VAST));
-            best_place = v_select(v_less(best, candidate), v_splat((real)k), best_place);
-            best = v_max(candidate, best);
-        }
-        top = v_largest(best);
-        is_whole = top <= -whole;
-        length = -top;
-        if (is_whole && is_dependent) {
-            release(s, slot);
-            return BLOCKED;
-        }
-        if (is_whole) {
-            real whole_length;
-            whole_length = miss / schur;
-            slot_count = s->slots_used;
-            for (k = 0; k < slot_count; k += LANES) {
-                lanes amount;
-                amount = whole_length * sense * v_load(&s->shared.active_set.direction[k]);
-                v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
-                v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
-            }
-            join(s, schur);
-            return ENTERED;
-        }
-        slot_count = s->slots_used;
-        for (k = 0; k < slot_count; k += LANES) {
-            lanes amount;
-            amount = length * sense * v_load(&s->shared.active_set.direction[k]);
-            v_store(&s->shared.active_set.multiplier[k], v_load(&s->shared.active_set.multiplier[k]) + amount);
-            v_store(&s->shared.active_set.pending[k], v_load(&s->shared.active_set.pending[k]) + amount);
-        }
-        blocker = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place
-            + v_numbers(), v_splat(0.0)));
-        if (blocker == slot || s->budget <= s->pipg_iterations + s->newton_steps) {
-            release(s, slot);
-            return ENTERED;
-        }
-        if (!(0.0 < s->shared.active_set.inverse[blocker][blocker])) {
-            return BROKEN;
-        }
-        share = s->shared.active_set.direction[blocker] / s->shared.active_set.inverse[blocker][blocker];
-        miss = r_max(miss - length * schur, 0.0);
-        schur = schur + share * s->shared.active_set.direction[blocker];
-        for (j = 0; j < used; j += LANES) {
-            v_store(&s->shared.active_set.direction[j], v_select(v_both(v_from(blocker - j), v_below(blocker - j
-                + 1)), v_splat(0.0), v_load(&s->shared.active_set.direction[j])
-                - share * v_load(&s->shared.active_set.inverse[blocker][j])));
-        }
-        take_out(s, blocker);
-        release(s, blocker);
-    }
-    return BROKEN;
-}
-
-/* The largest violation of any row, in scaled units. */
-static real price(work *s)
-{
-    integer i;
-    real top;
-    lanes best, best_place;
-    best = v_splat(0.0);
-    best_place = v_splat(0.0);
-    for (i = 0; i < 160; i += LANES) {
-        lanes value, above, below, candidate;
-        value = v_load(&s->values[i]);
-        above = value - v_load(&UPPER[i]);
-        below = v_load(&LOWER[i]) - value;
-        candidate = v_select(v_at_most(v_load(&s->shared.active_set.skipped[i]), v_splat(0.0)), (v_max(above,
-            below) - FEW_ROUNDINGS * v_abs(value)) * v_load(&ROW_SCALE[i]), v_splat(0.0));
-        best_place = v_select(v_less(best, candidate), v_splat((real)i), best_place);
-        best = v_max(candidate, best);
-    }
-    top = v_largest(best);
-    if (0.0 < top) {
-        s->worst_row = (integer)v_largest(v_select(v_at_most(v_splat(top), best), best_place
-            + v_numbers(), v_splat(0.0)));
-    }
-    return top;
-}
-
-/* Returns SOLVED if an error of this size in every row's value leaves u_0 where it is; else UNDECIDED. */
-static integer confirm_active_set(work *s, real error, real size, real magnitude)
-{
-    integer used, k, j;
-    real trace;
-    int is_right;
-    used = s->slots_used;
-    trace = 1.0;
-    for (k = 0; k < used; k += 1) {
-        trace = trace + s->shared.active_set.variance[k] * r_abs(s->shared.active_set.inverse[k][k]);
-        SHORT_LOOP;
-    }
-    if (error * r_sqrt(trace) <= r_max(MOST_ERROR * LEAST_RANGE,
-        r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD),
-        r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)))) {
-        return SOLVED;
-    }
-    is_right = 1;
-    for (j = 0; j < 4; j += 1) {
-        integer slot_count, j_2;
-        real squared_gain;
-        push(s, 10 * j, 1.0);
-        respond(s);
-        for (k = 0; k < used; k += 1) {
-            s->shared.active_set.column[k] = s->shared.active_set.change[s->shared.active_set.slot_row[k]];
-            SHORT_LOOP;
-        }
-        slot_count = s->slots_used;
-        for (j_2 = 0; j_2 < slot_count; j_2 += LANES) {
-            v_store(&s->shared.active_set.spare[j_2], v_splat(0.0));
-        }
-        for (k = 0; k < slot_count; k += 4) {
-            integer row1, row2, row3;
-            real factor0, factor1, factor2, factor3;
-            factor0 = s->shared.active_set.column[k];
-            factor1 = s->shared.active_set.column[k + 1];
-            factor2 = s->shared.active_set.column[k + 2];
-            factor3 = s->shared.active_set.column[k + 3];
-            row1 = k + 1;
-            row2 = k + 2;
-            row3 = k + 3;
-            for (j_2 = 0; j_2 < slot_count; j_2 += LANES) {
-                v_store(&s->shared.active_set.spare[j_2], v_load(&s->shared.active_set.spare[j_2])
-                    + (factor0 * v_load(&s->shared.active_set.inverse[k][j_2])
-                    + factor1 * v_load(&s->shared.active_set.inverse[row1][j_2])
-                    + factor2 * v_load(&s->shared.active_set.inverse[row2][j_2])
-                    + factor3 * v_load(&s->shared.active_set.inverse[row3][j_2])));
-            }
-        }
-        squared_gain = 0.0;
-        for (k = 0; k < used; k += 1) {
-            squared_gain = squared_gain
-                + s->shared.active_set.variance[k] * (s->shared.active_set.spare[k] * s->shared.active_set.spare[k]);
-            SHORT_LOOP;
-        }
-        is_right = is_right && error * (1.0
-            + r_sqrt(squared_gain) * TO_SCALED[j]) <= r_max(MOST_ERROR * LEAST_RANGE,
-            r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * size, LEAST_THRESHOLD),
-            r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE)));
-    }
-    if (is_right) {
-        return SOLVED;
-    }
-    return UNDECIDED;
-}
-
-/* Makes violated rows active until there is none. Returns the status, or UNDECIDED. */
-static OUT_OF_LINE integer iterate(work *s)
-{
-    integer repairs, most_passes, pass;
-    real excused, scaled_x0, scaled_x1, scaled_x2, scaled_x3, scaled_x4, scaled_x5, scaled_x6, scaled_x7,
-        scaled_x8, scaled_x9, scaled_x10, scaled_x11, squared_start;
-    repairs = 0;
-    excused = 0.0;
-    scaled_x0 = TO_SCALED_X0 * s->start[4];
-    scaled_x1 = TO_SCALED_X1 * s->start[5];
-    scaled_x2 = TO_SCALED_X2 * s->start[6];
-    scaled_x3 = TO_SCALED_X3 * s->start[7];
-    scaled_x4 = TO_SCALED_X4 * s->start[8];
-    scaled_x5 = TO_SCALED_X5 * s->start[9];
-    scaled_x6 = TO_SCALED_X6 * s->start[10];
-    scaled_x7 = TO_SCALED_X7 * s->start[11];
-    scaled_x8 = TO_SCALED_X8 * s->start[12];
-    scaled_x9 = TO_SCALED_X9 * s->start[13];
-    scaled_x10 = TO_SCALED_X10 * s->start[14];
-    scaled_x11 = TO_SCALED_X11 * s->start[15];
-    squared_start = scaled_x0 * scaled_x0 + scaled_x1 * scaled_x1 + scaled_x2 * scaled_x2 + scaled_x3 * scaled_x3
-        + scaled_x4 * scaled_x4 + scaled_x5 * scaled_x5 + scaled_x6 * scaled_x6 + scaled_x7 * scaled_x7
-        + scaled_x8 * scaled_x8 + scaled_x9 * scaled_x9 + scaled_x10 * scaled_x10 + scaled_x11 * scaled_x11;
-    most_passes = 0.0 < s->tolerance ? 44 * MOST_ENTRIES_PER_SLOT + MOST_REPAIRS : s->budget;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        real near_violation, violation, size_u0, size_u1, size_u2, size_u3, input_size, magnitude, threshold,
-            most_violation, residual;
-        int is_met;
-        near_violation = price(s);
-        violation = near_violation;
-        size_u0 = TO_SCALED_U0 * r_abs(s->values[0]);
-        size_u1 = TO_SCALED_U1 * r_abs(s->values[10]);
-        size_u2 = TO_SCALED_U2 * r_abs(s->values[20]);
-        size_u3 = TO_SCALED_U3 * r_abs(s->values[30]);
-        input_size = r_min(r_max(r_min(r_min(r_min(size_u0, size_u1), size_u2), size_u3),
-            IDLE_SHARE * r_max(r_max(r_max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
-        magnitude = r_sqrt(squared_start + s->travel);
-        threshold = r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * input_size, LEAST_THRESHOLD),
-            r_min(ROUNDING_FLOOR * magnitude, MOST_ROUNDING * LEAST_RANGE));
-        most_violation = r_max(EXACT_SHARE * threshold, r_min(0.25 * ROUNDING_FLOOR * magnitude,
-            MOST_ROUNDING * LEAST_RANGE));
-        if (!r_is_finite(violation + input_size + magnitude)) {
-            break;
-        }
-        if (LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, threshold) < EPSILON * r_sqrt(s->travel)
-            && 0 < s->slots_used) {
-            break;
-        }
-        residual = 0.0;
-        if (violation <= most_violation && 0 < s->slots_used) {
-            real found;
-            found = find_residuals(s);
-            residual = found;
-        }
-        is_met = violation <= most_violation && residual <= most_violation;
-        if ((is_met && 0.0 < s->tolerance) && 0 < s->is_settled) {
-            integer status;
-            real error;
-            error = r_max(violation + residual, excused) + EPSILON * magnitude;
-            if (!(0 < s->slots_used) && PLAIN_GAIN * error <= r_max(MOST_ERROR * LEAST_RANGE, threshold)) {
-                return SOLVED;
-            }
-            status = confirm_active_set(s, error, input_size, magnitude);
-            return status;
-        }
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return MAX_ITERATIONS;
-        }
-        if (violation <= most_violation) {
-            int is_sound;
-            repairs = repairs + (is_met ? 0 : 1);
-            s->newton_steps = s->newton_steps + 1;
-            is_sound = settle(s);
-            flush(s);
-            if (0 < s->has_excused) {
-                integer i;
-                for (i = 0; i < 160; i += 1) {
-                    if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
-                        set_state(s, i, ROW_FREE);
-                    }
-                }
-                s->has_excused = 0;
-            }
-            if (MOST_REPAIRS < repairs || !is_sound) {
-                break;
-            }
-        } else {
-            integer entry;
-            int is_blocked;
-            s->is_constrained = 1;
-            entry = enter(s, s->worst_row);
-            flush(s);
-            is_blocked = entry == BLOCKED;
-            if (entry == BROKEN || (is_blocked
-                && !(violation <= EXCUSABLE * r_max(r_min(SLIGHT * magnitude, MOST_SLIGHT * LEAST_RANGE),
-                PRIMAL_SHARE * threshold)))) {
-                break;
-            }
-            if (is_blocked) {
-                set_state(s, s->worst_row, ROW_EXCUSED);
-                s->has_excused = 1;
-                excused = r_max(excused, violation);
-            } else {
-                if (0 < s->has_excused) {
-                    integer i;
-                    for (i = 0; i < 160; i += 1) {
-                        if (s->shared.active_set.row_state[i] == ROW_EXCUSED) {
-                            set_state(s, i, ROW_FREE);
-                        }
-                    }
-                    s->has_excused = 0;
-                }
-            }
-            repairs = 0;
-        }
-    }
-    return UNDECIDED;
-}
-
-/* Starts from the last active set, and again from none if rounding has spoilt its inverse.
- * Returns the status, or UNDECIDED. */
-static integer solve_over_active_rows(work *s)
-{
-    integer pass;
-    for (pass = 0; pass < 2; pass += 1) {
-        integer status;
-        int is_warm;
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return MAX_ITERATIONS;
-        }
-        s->newton_steps = s->newton_steps + 1;
-        start_free(s);
-        s->is_settled = 1;
-        is_warm = 0 < s->is_constrained;
-        if (is_warm) {
-            resume(s);
-        }
-        status = iterate(s);
-        if (status < UNDECIDED || !is_warm) {
-            return status;
-        }
-        clear_active_set(s);
-        s->is_constrained = 0;
-    }
-    return UNDECIDED;
-}
-
-/* Catches up with what has been set, and solves. */
-static integer solve_by_active_set(work *s)
-{
-    integer status;
-    if (0 < s->is_base_outdated) {
-        follow_references(s);
-    }
-    s->is_base_outdated = 0;
-    if (0 < s->is_outdated) {
-        clear_active_set(s);
-    }
-    s->is_outdated = 0;
-    status = solve_over_active_rows(s);
-    return status;
-}
-
-/* Starts the pseudo-random signs from their beginning. */
-static void restart_signs(work *s)
-{
-    s->seed = SIGN_MULTIPLIER * SIGN_MULTIPLIER;
-}
-
-/* The next pseudo-random sign: 1 or -1. */
-static real random_sign(work *s)
-{
-    integer product;
-    product = SIGN_MULTIPLIER * s->seed;
-    s->seed = product - SIGN_MODULUS * (product / SIGN_MODULUS);
-    return SIGN_MODULUS / 2 < s->seed ? 1.0 : -1.0;
-}
-
-/* Forgets the warm start. */
-static void clear_plan(work *s)
-{
-    integer i;
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.plan[i][PAD + t], v_splat(0.0));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.multipliers[i][t], v_splat(0.0));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.changes[i][t], v_splat(0.0));
-        }
-    }
-    s->is_cut = 0;
-}
-
-/* Finds the sizes that the tolerance is relative to. */
-static OUT_OF_LINE void measure_plan(work *s)
-{
-    integer t;
-    real largest_u0, largest_u1, largest_u2, largest_u3, size_u0, size_u1, size_u2, size_u3;
-    lanes most_u0, most_u1, most_u2, most_u3, most;
-    most_u0 = v_splat(0.0);
-    most_u1 = v_splat(0.0);
-    most_u2 = v_splat(0.0);
-    most_u3 = v_splat(0.0);
-    most = v_splat(0.0);
-    for (t = 0; t < 10; t += LANES) {
-        integer i;
-        most_u0 = v_max(most_u0, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[0][PAD
-            + t])), v_splat(0.0)));
-        most_u1 = v_max(most_u1, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[1][PAD
-            + t])), v_splat(0.0)));
-        most_u2 = v_max(most_u2, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[2][PAD
-            + t])), v_splat(0.0)));
-        most_u3 = v_max(most_u3, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[3][PAD
-            + t])), v_splat(0.0)));
-        for (i = 0; i < 16; i += 1) {
-            most = v_max(most, v_select(v_below(10 - t), v_abs(v_load(&s->shared.riccati.plan[i][PAD
-                + t])) * TO_SCALED[i], v_splat(0.0)));
-        }
-    }
-    largest_u0 = v_largest(most_u0);
-    largest_u1 = v_largest(most_u1);
-    largest_u2 = v_largest(most_u2);
-    largest_u3 = v_largest(most_u3);
-    s->largest_input = r_max(r_max(r_max(TO_SCALED_U0 * largest_u0, TO_SCALED_U1 * largest_u1),
-        TO_SCALED_U2 * largest_u2), TO_SCALED_U3 * largest_u3);
-    size_u0 = TO_SCALED_U0 * largest_u0;
-    size_u1 = TO_SCALED_U1 * largest_u1;
-    size_u2 = TO_SCALED_U2 * largest_u2;
-    size_u3 = TO_SCALED_U3 * largest_u3;
-    s->input_size = r_min(r_max(r_min(r_min(r_min(size_u0, size_u1), size_u2), size_u3),
-        IDLE_SHARE * r_max(r_max(r_max(size_u0, size_u1), size_u2), size_u3)), LEAST_RANGE);
-    s->magnitude = v_largest(most);
-    s->threshold = r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
-        r_min(ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE));
-}
-
-/* L'L += incoming' incoming, by Givens rotations. Leaves `incoming` zero. */
-static OUT_OF_LINE void rotate_in(work *s)
-{
-    integer k;
-    for (k = 15; k >= 0; k -= 1) {
-        real entry;
-        entry = s->shared.riccati.incoming[k];
-        if (TINY < r_abs(entry)) {
-            integer j;
-            real diagonal, inverse, cosine, sine;
-            diagonal = s->shared.riccati.triangle[k][k];
-            inverse = 1.0 / r_sqrt(diagonal * diagonal + entry * entry);
-            cosine = diagonal * inverse;
-            sine = entry * inverse;
-            for (j = 0; j < k + 1; j += LANES) {
-                lanes kept, fresh;
-                kept = v_load(&s->shared.riccati.triangle[k][j]);
-                fresh = v_load(&s->shared.riccati.incoming[j]);
-                v_store(&s->shared.riccati.triangle[k][j], cosine * kept + sine * fresh);
-                v_store(&s->shared.riccati.incoming[j], v_select(v_below(k - j), cosine * fresh
-                    - sine * kept, v_splat(0.0)));
-            }
-        }
-        if (r_abs(entry) <= TINY && 0.0 < r_abs(entry)) {
-            s->shared.riccati.incoming[k] = 0.0;
-        }
-    }
-}
-
-/* Turns the weights in `triangle` into their L. */
-static void take_root(work *s)
-{
-    integer k, j;
-    for (k = 0; k < 16; k += 1) {
-        s->shared.riccati.incoming[k] = SINGULAR * s->shared.riccati.triangle[k][k];
-    }
-    for (k = 15; k >= 0; k -= 1) {
-        integer i;
-        real pivot, scale;
-        pivot = s->shared.riccati.triangle[k][k];
-        scale = r_max(s->shared.riccati.incoming[k], 0.0) < pivot ? 1.0 / r_sqrt(r_abs(pivot)) : 0.0;
-        for (j = 0; j < k + 1; j += LANES) {
-            v_store(&s->shared.riccati.triangle[k][j], scale * v_load(&s->shared.riccati.triangle[k][j]));
-        }
-        for (i = 0; i < k; i += 1) {
-            real factor;
-            factor = s->shared.riccati.triangle[k][i];
-            if (0.0 < r_abs(factor)) {
-                for (j = 0; j < i + 1; j += 1) {
-                    s->shared.riccati.triangle[i][j] = s->shared.riccati.triangle[i][j]
-                        - factor * s->shared.riccati.triangle[k][j];
-                    SHORT_LOOP;
-                }
-            }
-            SHORT_LOOP;
-        }
-    }
-    for (j = 0; j < 16; j += LANES) {
-        v_store(&s->shared.riccati.incoming[j], v_splat(0.0));
-    }
-}
-
-/* Renews the gains and pivots, however stiff the constraints are. */
-static OUT_OF_LINE void factor_by_rotations(work *s, real damping)
-{
-    integer t;
-    (void)damping;
-    for (t = 10; t >= 0; t -= 1) {
-        integer i;
-        if (t < 10) {
-            for (i = 0; i < 12; i += 1) {
-                s->shared.riccati.carried[i][0] = s->shared.riccati.triangle[i][0];
-                s->shared.riccati.carried[i][1] = s->shared.riccati.triangle[i][1];
-                s->shared.riccati.carried[i][2] = s->shared.riccati.triangle[i][2];
-                s->shared.riccati.carried[i][3] = s->shared.riccati.triangle[i][3]
-                    - 0.024525 * s->shared.riccati.triangle[i][1] - 0.981 * s->shared.riccati.triangle[i][7];
-                s->shared.riccati.carried[i][4] = s->shared.riccati.triangle[i][4]
-                    + 0.024525 * s->shared.riccati.triangle[i][0] + 0.981 * s->shared.riccati.triangle[i][6];
-                s->shared.riccati.carried[i][5] = s->shared.riccati.triangle[i][5];
-                s->shared.riccati.carried[i][6] = s->shared.riccati.triangle[i][6]
-                    + 0.05 * s->shared.riccati.triangle[i][0];
-                s->shared.riccati.carried[i][7] = s->shared.riccati.triangle[i][7]
-                    + 0.05 * s->shared.riccati.triangle[i][1];
-                s->shared.riccati.carried[i][8] = s->shared.riccati.triangle[i][8]
-                    + 0.05 * s->shared.riccati.triangle[i][2];
-                s->shared.riccati.carried[i][9] = s->shared.riccati.triangle[i][9]
-                    - 0.0002044 * s->shared.riccati.triangle[i][1] + 0.025 * s->shared.riccati.triangle[i][3]
-                    - 0.0122625 * s->shared.riccati.triangle[i][7];
-                s->shared.riccati.carried[i][10] = s->shared.riccati.triangle[i][10]
-                    + 0.0002044 * s->shared.riccati.triangle[i][0] + 0.025 * s->shared.riccati.triangle[i][4]
-                    + 0.0122625 * s->shared.riccati.triangle[i][6];
-                s->shared.riccati.carried[i][11] = s->shared.riccati.triangle[i][11]
-                    + 0.025 * s->shared.riccati.triangle[i][5];
-                s->shared.riccati.carried[i][12] = 0.0007034 * s->shared.riccati.triangle[i][1]
-                    - 0.0007069 * s->shared.riccati.triangle[i][0] + 0.0052554 * s->shared.riccati.triangle[i][2]
-                    - 0.1720966 * s->shared.riccati.triangle[i][3] - 0.1729419 * s->shared.riccati.triangle[i][4]
-                    + 0.0123423 * s->shared.riccati.triangle[i][5] - 0.056552 * s->shared.riccati.triangle[i][6]
-                    + 0.0562756 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
-                    - 13.7677303 * s->shared.riccati.triangle[i][9]
-                    - 13.8353509 * s->shared.riccati.triangle[i][10]
-                    + 0.9873856 * s->shared.riccati.triangle[i][11];
-                s->shared.riccati.carried[i][13] = 0.0007773 * s->shared.riccati.triangle[i][0]
-                    + 0.0007747 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
-                    - 0.1895213 * s->shared.riccati.triangle[i][3] + 0.190174 * s->shared.riccati.triangle[i][4]
-                    - 0.0045148 * s->shared.riccati.triangle[i][5] + 0.0621869 * s->shared.riccati.triangle[i][6]
-                    + 0.0619735 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
-                    - 15.1617018 * s->shared.riccati.triangle[i][9]
-                    + 15.2139209 * s->shared.riccati.triangle[i][10]
-                    - 0.361182 * s->shared.riccati.triangle[i][11];
-                s->shared.riccati.carried[i][14] = 0.0007091 * s->shared.riccati.triangle[i][0]
-                    - 0.0007042 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
-                    + 0.1722891 * s->shared.riccati.triangle[i][3] + 0.1734809 * s->shared.riccati.triangle[i][4]
-                    - 0.0174024 * s->shared.riccati.triangle[i][5] + 0.0567283 * s->shared.riccati.triangle[i][6]
-                    - 0.0563386 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
-                    + 13.7831318 * s->shared.riccati.triangle[i][9]
-                    + 13.8784751 * s->shared.riccati.triangle[i][10]
-                    - 1.392188 * s->shared.riccati.triangle[i][11];
-                s->shared.riccati.carried[i][15] = -0.0007795 * s->shared.riccati.triangle[i][0]
-                    - 0.0007739 * s->shared.riccati.triangle[i][1] + 0.0052554 * s->shared.riccati.triangle[i][2]
-                    + 0.1893288 * s->shared.riccati.triangle[i][3] - 0.1907131 * s->shared.riccati.triangle[i][4]
-                    + 0.0095748 * s->shared.riccati.triangle[i][5] - 0.0623632 * s->shared.riccati.triangle[i][6]
-                    - 0.0619105 * s->shared.riccati.triangle[i][7] + 0.2102143 * s->shared.riccati.triangle[i][8]
-                    + 15.1463003 * s->shared.riccati.triangle[i][9]
-                    - 15.257045 * s->shared.riccati.triangle[i][10]
-                    + 0.7659845 * s->shared.riccati.triangle[i][11];
-            }
-        }
-        for (i = 0; i < 16; i += 1) {
-            integer j;
-            for (j = 0; j < 16; j += LANES) {
-                v_store(&s->shared.riccati.triangle[i][j], v_splat(0.0));
-            }
-        }
-        if (t < 10) {
-            s->shared.riccati.triangle[12][12] = s->shared.riccati.triangle[12][12] + 4.0;
-            s->shared.riccati.triangle[13][13] = s->shared.riccati.triangle[13][13] + 4.0;
-            s->shared.riccati.triangle[14][14] = s->shared.riccati.triangle[14][14] + 4.0;
-            s->shared.riccati.triangle[15][15] = s->shared.riccati.triangle[15][15] + 4.0;
-        }
-        if (t < 10) {
-            if (0 < t) {
-                s->shared.riccati.triangle[0][0] = s->shared.riccati.triangle[0][0] + 100.0;
-                s->shared.riccati.triangle[1][1] = s->shared.riccati.triangle[1][1] + 100.0;
-                s->shared.riccati.triangle[2][2] = s->shared.riccati.triangle[2][2] + 100.0;
-                s->shared.riccati.triangle[3][3] = s->shared.riccati.triangle[3][3] + 4.0;
-                s->shared.riccati.triangle[4][4] = s->shared.riccati.triangle[4][4] + 4.0;
-                s->shared.riccati.triangle[5][5] = s->shared.riccati.triangle[5][5] + 400.0;
-                s->shared.riccati.triangle[6][6] = s->shared.riccati.triangle[6][6] + 4.0;
-                s->shared.riccati.triangle[7][7] = s->shared.riccati.triangle[7][7] + 4.0;
-                s->shared.riccati.triangle[8][8] = s->shared.riccati.triangle[8][8] + 4.0;
-                s->shared.riccati.triangle[9][9] = s->shared.riccati.triangle[9][9] + 2.0408163;
-                s->shared.riccati.triangle[10][10] = s->shared.riccati.triangle[10][10] + 2.0408163;
-                s->shared.riccati.triangle[11][11] = s->shared.riccati.triangle[11][11] + 4.0;
-            }
-        } else {
-            s->shared.riccati.triangle[0][0] = s->shared.riccati.triangle[0][0] + 1183.4742780930505;
-            s->shared.riccati.triangle[1][0] = s->shared.riccati.triangle[1][0] - 0.3713073039928585;
-            s->shared.riccati.triangle[1][1] = s->shared.riccati.triangle[1][1] + 1182.7395640506058;
-            s->shared.riccati.triangle[2][0] = s->shared.riccati.triangle[2][0] + 0.00014933388254236124;
-            s->shared.riccati.triangle[2][1] = s->shared.riccati.triangle[2][1] - 2.0916877405625106e-6;
-            s->shared.riccati.triangle[2][2] = s->shared.riccati.triangle[2][2] + 647.4448651609097;
-            s->shared.riccati.triangle[3][0] = s->shared.riccati.triangle[3][0] + 1.0778340957012982;
-            s->shared.riccati.triangle[3][1] = s->shared.riccati.triangle[3][1] - 705.3098882862865;
-            s->shared.riccati.triangle[3][2] = s->shared.riccati.triangle[3][2] + 6.685937036115414e-6;
-            s->shared.riccati.triangle[3][3] = s->shared.riccati.triangle[3][3] + 1761.0031082272467;
-            s->shared.riccati.triangle[4][0] = s->shared.riccati.triangle[4][0] + 707.4525742532197;
-            s->shared.riccati.triangle[4][1] = s->shared.riccati.triangle[4][1] - 1.077891045774434;
-            s->shared.riccati.triangle[4][2] = s->shared.riccati.triangle[4][2] + 0.00038671294977245626;
-            s->shared.riccati.triangle[4][3] = s->shared.riccati.triangle[4][3] + 3.7646584476513505;
-            s->shared.riccati.triangle[4][4] = s->shared.riccati.triangle[4][4] + 1768.5642617793912;
-            s->shared.riccati.triangle[5][0] = s->shared.riccati.triangle[5][0] + 20.01853436073005;
-            s->shared.riccati.triangle[5][1] = s->shared.riccati.triangle[5][1] - 8.006396822650602;
-            s->shared.riccati.triangle[5][2] = s->shared.riccati.triangle[5][2] + 0.0004816473650693853;
-            s->shared.riccati.triangle[5][3] = s->shared.riccati.triangle[5][3] + 29.494580794935484;
-            s->shared.riccati.triangle[5][4] = s->shared.riccati.triangle[5][4] + 73.74300766488167;
-            s->shared.riccati.triangle[5][5] = s->shared.riccati.triangle[5][5] + 2617.4692427613318;
-            s->shared.riccati.triangle[6][0] = s->shared.riccati.triangle[6][0] + 280.5910655992972;
-            s->shared.riccati.triangle[6][1] = s->shared.riccati.triangle[6][1] - 0.22038523865596446;
-            s->shared.riccati.triangle[6][2] = s->shared.riccati.triangle[6][2] + 8.743705830873327e-5;
-            s->shared.riccati.triangle[6][3] = s->shared.riccati.triangle[6][3] + 0.6893270435308829;
-            s->shared.riccati.triangle[6][4] = s->shared.riccati.triangle[6][4] + 383.85623110211037;
-            s->shared.riccati.triangle[6][5] = s->shared.riccati.triangle[6][5] + 13.023189849348451;
-            s->shared.riccati.triangle[6][6] = s->shared.riccati.triangle[6][6] + 124.99628132467257;
-            s->shared.riccati.triangle[7][0] = s->shared.riccati.triangle[7][0] - 0.22038017858046155;
-            s->shared.riccati.triangle[7][1] = s->shared.riccati.triangle[7][1] + 280.1537708580477;
-            s->shared.riccati.triangle[7][2] = s->shared.riccati.triangle[7][2] - 1.2941964823369755e-6;
-            s->shared.riccati.triangle[7][3] = s->shared.riccati.triangle[7][3] - 382.4787647354649;
-            s->shared.riccati.triangle[7][4] = s->shared.riccati.triangle[7][4] - 0.6893400039805052;
-            s->shared.riccati.triangle[7][5] = s->shared.riccati.triangle[7][5] - 5.208690455946333;
-            s->shared.riccati.triangle[7][6] = s->shared.riccati.triangle[7][6] - 0.13500751731620356;
-            s->shared.riccati.triangle[7][7] = s->shared.riccati.triangle[7][7] + 124.72736768162103;
-            s->shared.riccati.triangle[8][0] = s->shared.riccati.triangle[8][0] + 4.301100232534725e-5;
-            s->shared.riccati.triangle[8][1] = s->shared.riccati.triangle[8][1] - 1.0250631695824735e-6;
-            s->shared.riccati.triangle[8][2] = s->shared.riccati.triangle[8][2] + 48.61009172680453;
-            s->shared.riccati.triangle[8][3] = s->shared.riccati.triangle[8][3] + 3.7625447811388123e-6;
-            s->shared.riccati.triangle[8][4] = s->shared.riccati.triangle[8][4] + 0.0001617675798545458;
-            s->shared.riccati.triangle[8][5] = s->shared.riccati.triangle[8][5] + 0.00025187860059702755;
-            s->shared.riccati.triangle[8][6] = s->shared.riccati.triangle[8][6] + 2.8144450842999225e-5;
-            s->shared.riccati.triangle[8][7] = s->shared.riccati.triangle[8][7] - 6.688802328536516e-7;
-            s->shared.riccati.triangle[8][8] = s->shared.riccati.triangle[8][8] + 16.520950850302345;
-            s->shared.riccati.triangle[9][0] = s->shared.riccati.triangle[9][0] + 0.06268456303567153;
-            s->shared.riccati.triangle[9][1] = s->shared.riccati.triangle[9][1] - 7.772696418749705;
-            s->shared.riccati.triangle[9][2] = s->shared.riccati.triangle[9][2] + 4.1163841333150213e-7;
-            s->shared.riccati.triangle[9][3] = s->shared.riccati.triangle[9][3] + 20.599425626161796;
-            s->shared.riccati.triangle[9][4] = s->shared.riccati.triangle[9][4] + 0.25690317790489403;
-            s->shared.riccati.triangle[9][5] = s->shared.riccati.triangle[9][5] + 2.1590684251918386;
-            s->shared.riccati.triangle[9][6] = s->shared.riccati.triangle[9][6] + 0.04225955954961912;
-            s->shared.riccati.triangle[9][7] = s->shared.riccati.triangle[9][7] - 4.330918002792494;
-            s->shared.riccati.triangle[9][8] = s->shared.riccati.triangle[9][8] + 2.650674818892062e-7;
-            s->shared.riccati.triangle[9][9] = s->shared.riccati.triangle[9][9] + 2.2944784886851646;
-            s->shared.riccati.triangle[10][0] = s->shared.riccati.triangle[10][0] + 7.897294966363099;
-            s->shared.riccati.triangle[10][1] = s->shared.riccati.triangle[10][1] - 0.06269371759569281;
-            s->shared.riccati.triangle[10][2] = s->shared.riccati.triangle[10][2] + 5.329577227829354e-6;
-            s->shared.riccati.triangle[10][3] = s->shared.riccati.triangle[10][3] + 0.2569094839286047;
-            s->shared.riccati.triangle[10][4] = s->shared.riccati.triangle[10][4] + 21.117752573858372;
-            s->shared.riccati.triangle[10][5] = s->shared.riccati.triangle[10][5] + 5.397993697225802;
-            s->shared.riccati.triangle[10][6] = s->shared.riccati.triangle[10][6] + 4.415511628102436;
-            s->shared.riccati.triangle[10][7] = s->shared.riccati.triangle[10][7] - 0.04226231053455183;
-            s->shared.riccati.triangle[10][8] = s->shared.riccati.triangle[10][8] + 2.466504134182522e-6;
-            s->shared.riccati.triangle[10][9] = s->shared.riccati.triangle[10][9] + 0.02284985280821155;
-            s->shared.riccati.triangle[10][10] = s->shared.riccati.triangle[10][10] + 2.3410112712247266;
-            s->shared.riccati.triangle[11][0] = s->shared.riccati.triangle[11][0] + 2.1864086733899204;
-            s->shared.riccati.triangle[11][1] = s->shared.riccati.triangle[11][1] - 0.8745047696655166;
-            s->shared.riccati.triangle[11][2] = s->shared.riccati.triangle[11][2] + 1.952466473438567e-5;
-            s->shared.riccati.triangle[11][3] = s->shared.riccati.triangle[11][3] + 3.7038209136383253;
-            s->shared.riccati.triangle[11][4] = s->shared.riccati.triangle[11][4] + 9.260060898752005;
-            s->shared.riccati.triangle[11][5] = s->shared.riccati.triangle[11][5] + 101.43802862906604;
-            s->shared.riccati.triangle[11][6] = s->shared.riccati.triangle[11][6] + 1.4931126104984878;
-            s->shared.riccati.triangle[11][7] = s->shared.riccati.triangle[11][7] - 0.5972032581459111;
-            s->shared.riccati.triangle[11][8] = s->shared.riccati.triangle[11][8] + 1.2103793545369338e-5;
-            s->shared.riccati.triangle[11][9] = s->shared.riccati.triangle[11][9] + 0.3405531699846407;
-            s->shared.riccati.triangle[11][10] = s->shared.riccati.triangle[11][10] + 0.8514009515284371;
-            s->shared.riccati.triangle[11][11] = s->shared.riccati.triangle[11][11] + 17.33916217042846;
-        }
-        take_root(s);
-        if (t < 10) {
-            if (0.0 < s->shared.riccati.stiffnesses[12][t]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[12][t]);
-                s->shared.riccati.incoming[12] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[13][t]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[13][t]);
-                s->shared.riccati.incoming[13] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[14][t]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[14][t]);
-                s->shared.riccati.incoming[14] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[15][t]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[15][t]);
-                s->shared.riccati.incoming[15] = root;
-                rotate_in(s);
-            }
-        }
-        if (0 < t) {
-            if (0.0 < s->shared.riccati.stiffnesses[0][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[0][t - 1]);
-                s->shared.riccati.incoming[0] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[1][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[1][t - 1]);
-                s->shared.riccati.incoming[1] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[2][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[2][t - 1]);
-                s->shared.riccati.incoming[2] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[3][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[3][t - 1]);
-                s->shared.riccati.incoming[3] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[4][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[4][t - 1]);
-                s->shared.riccati.incoming[4] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[5][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[5][t - 1]);
-                s->shared.riccati.incoming[5] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[6][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[6][t - 1]);
-                s->shared.riccati.incoming[6] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[7][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[7][t - 1]);
-                s->shared.riccati.incoming[7] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[8][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[8][t - 1]);
-                s->shared.riccati.incoming[8] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[9][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[9][t - 1]);
-                s->shared.riccati.incoming[9] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[10][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[10][t - 1]);
-                s->shared.riccati.incoming[10] = root;
-                rotate_in(s);
-            }
-            if (0.0 < s->shared.riccati.stiffnesses[11][t - 1]) {
-                real root;
-                root = r_sqrt(s->shared.riccati.stiffnesses[11][t - 1]);
-                s->shared.riccati.incoming[11] = root;
-                rotate_in(s);
-            }
-        }
-        if (t < 10) {
-            integer input;
-            for (i = 0; i < 12; i += 1) {
-                integer j;
-                for (j = 0; j < 16; j += 1) {
-                    s->shared.riccati.incoming[j] = s->shared.riccati.carried[i][j];
-                }
-                rotate_in(s);
-            }
-            for (input = 0; input < 4; input += 1) {
-                integer row, j;
-                real inverse_pivot, scale;
-                row = input + 12;
-                inverse_pivot = 1.0 / r_max(s->shared.riccati.triangle[row][row] * s->shared.riccati.triangle[row][row], LEAST_PIVOT * (TO_SCALED[input] * TO_SCALED[input]) + TINY);
-                s->shared.riccati.inverse_pivots[t][input] = inverse_pivot;
-                scale = inverse_pivot * s->shared.riccati.triangle[row][row];
-                for (j = 0; j < row; j += 1) {
-                    s->shared.riccati.gains[4 * t + input][j] = scale * s->shared.riccati.triangle[row][j];
-                    SHORT_LOOP;
-                }
-            }
-        }
-    }
-}
-
-/* Turns the gradient into each input's feedforward. Returns twice the fall of the quadratic. */
-static OUT_OF_LINE real sweep_backward(work *s)
-{
-    integer t;
-    real decrement, slope_x0, slope_x1, slope_x2, slope_x3, slope_x4, slope_x5, slope_x6, slope_x7, slope_x8,
-        slope_x9, slope_x10, slope_x11;
-    decrement = 0.0;
-    slope_x0 = 0.0;
-    slope_x1 = 0.0;
-    slope_x2 = 0.0;
-    slope_x3 = 0.0;
-    slope_x4 = 0.0;
-    slope_x5 = 0.0;
-    slope_x6 = 0.0;
-    slope_x7 = 0.0;
-    slope_x8 = 0.0;
-    slope_x9 = 0.0;
-    slope_x10 = 0.0;
-    slope_x11 = 0.0;
-    for (t = 9; t >= 0; t -= 1) {
-        real own_x0, own_x1, own_x2, own_x3, own_x4, own_x5, own_x6, own_x7, own_x8, own_x9, own_x10, own_x11,
-            next_x0, next_x1, next_x2, next_x3, next_x4, next_x5, next_x6, next_x7, next_x8, next_x9, next_x10,
-            next_x11, force_u3, force_u2, force_u1, force_u0, feedforward_u0, feedforward_u1, feedforward_u2,
-            feedforward_u3;
-        own_x0 = s->shared.riccati.step[4][PAD + t];
-        own_x1 = s->shared.riccati.step[5][PAD + t];
-        own_x2 = s->shared.riccati.step[6][PAD + t];
-        own_x3 = s->shared.riccati.step[7][PAD + t];
-        own_x4 = s->shared.riccati.step[8][PAD + t];
-        own_x5 = s->shared.riccati.step[9][PAD + t];
-        own_x6 = s->shared.riccati.step[10][PAD + t];
-        own_x7 = s->shared.riccati.step[11][PAD + t];
-        own_x8 = s->shared.riccati.step[12][PAD + t];
-        own_x9 = s->shared.riccati.step[13][PAD + t];
-        own_x10 = s->shared.riccati.step[14][PAD + t];
-        own_x11 = s->shared.riccati.step[15][PAD + t];
-        next_x0 = own_x0 + slope_x0;
-        next_x1 = own_x1 + slope_x1;
-        next_x2 = own_x2 + slope_x2;
-        next_x3 = own_x3 + slope_x3;
-        next_x4 = own_x4 + slope_x4;
-        next_x5 = own_x5 + slope_x5;
-        next_x6 = own_x6 + slope_x6;
-        next_x7 = own_x7 + slope_x7;
-        next_x8 = own_x8 + slope_x8;
-        next_x9 = own_x9 + slope_x9;
-        next_x10 = own_x10 + slope_x10;
-        next_x11 = own_x11 + slope_x11;
-        force_u3 = s->shared.riccati.step[3][PAD + t] + (-0.0007795 * next_x0 - 0.0007739 * next_x1
-            + 0.0052554 * next_x2 + 0.1893288 * next_x3 - 0.1907131 * next_x4 + 0.0095748 * next_x5
-            - 0.0623632 * next_x6 - 0.0619105 * next_x7 + 0.2102143 * next_x8 + 15.1463003 * next_x9
-            - 15.257045 * next_x10 + 0.7659845 * next_x11);
-        force_u2 = s->shared.riccati.step[2][PAD + t] + (0.0007091 * next_x0 - 0.0007042 * next_x1
-            + 0.0052554 * next_x2 + 0.1722891 * next_x3 + 0.1734809 * next_x4 - 0.0174024 * next_x5
-            + 0.0567283 * next_x6 - 0.0563386 * next_x7 + 0.2102143 * next_x8 + 13.7831318 * next_x9
-            + 13.8784751 * next_x10 - 1.392188 * next_x11) - s->shared.riccati.gains[4 * t + 3][14] * force_u3;
-        force_u1 = s->shared.riccati.step[1][PAD + t] + (0.0007773 * next_x0 + 0.0007747 * next_x1
-            + 0.0052554 * next_x2 - 0.1895213 * next_x3 + 0.190174 * next_x4 - 0.0045148 * next_x5
-            + 0.0621869 * next_x6 + 0.0619735 * next_x7 + 0.2102143 * next_x8 - 15.1617018 * next_x9
-            + 15.2139209 * next_x10 - 0.361182 * next_x11) - s->shared.riccati.gains[4 * t + 3][13] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][13] * force_u2;
-        force_u0 = s->shared.riccati.step[0][PAD + t] + (0.0007034 * next_x1 - 0.0007069 * next_x0
-            + 0.0052554 * next_x2 - 0.1720966 * next_x3 - 0.1729419 * next_x4 + 0.0123423 * next_x5
-            - 0.056552 * next_x6 + 0.0562756 * next_x7 + 0.2102143 * next_x8 - 13.7677303 * next_x9
-            - 13.8353509 * next_x10 + 0.9873856 * next_x11) - s->shared.riccati.gains[4 * t + 3][12] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][12] * force_u2 - s->shared.riccati.gains[4 * t
-            + 1][12] * force_u1;
-        feedforward_u0 = -(force_u0 * s->shared.riccati.inverse_pivots[t][0]);
-        feedforward_u1 = -(force_u1 * s->shared.riccati.inverse_pivots[t][1]);
-        feedforward_u2 = -(force_u2 * s->shared.riccati.inverse_pivots[t][2]);
-        feedforward_u3 = -(force_u3 * s->shared.riccati.inverse_pivots[t][3]);
-        s->shared.riccati.step[0][PAD + t] = feedforward_u0;
-        s->shared.riccati.step[1][PAD + t] = feedforward_u1;
-        s->shared.riccati.step[2][PAD + t] = feedforward_u2;
-        s->shared.riccati.step[3][PAD + t] = feedforward_u3;
-        decrement = decrement - (feedforward_u0 * force_u0 + feedforward_u1 * force_u1
-            + feedforward_u2 * force_u2 + feedforward_u3 * force_u3);
-        slope_x0 = next_x0 - s->shared.riccati.gains[4 * t + 3][0] * force_u3 - s->shared.riccati.gains[4 * t
-            + 2][0] * force_u2 - s->shared.riccati.gains[4 * t + 1][0] * force_u1
-            - s->shared.riccati.gains[4 * t][0] * force_u0;
-        slope_x1 = next_x1 - s->shared.riccati.gains[4 * t + 3][1] * force_u3 - s->shared.riccati.gains[4 * t
-            + 2][1] * force_u2 - s->shared.riccati.gains[4 * t + 1][1] * force_u1
-            - s->shared.riccati.gains[4 * t][1] * force_u0;
-        slope_x2 = next_x2 - s->shared.riccati.gains[4 * t + 3][2] * force_u3 - s->shared.riccati.gains[4 * t
-            + 2][2] * force_u2 - s->shared.riccati.gains[4 * t + 1][2] * force_u1
-            - s->shared.riccati.gains[4 * t][2] * force_u0;
-        slope_x3 = next_x3 - 0.024525 * next_x1 - 0.981 * next_x7 - s->shared.riccati.gains[4 * t
-            + 3][3] * force_u3 - s->shared.riccati.gains[4 * t + 2][3] * force_u2 - s->shared.riccati.gains[4 * t
-            + 1][3] * force_u1 - s->shared.riccati.gains[4 * t][3] * force_u0;
-        slope_x4 = next_x4 + 0.024525 * next_x0 + 0.981 * next_x6 - s->shared.riccati.gains[4 * t
-            + 3][4] * force_u3 - s->shared.riccati.gains[4 * t + 2][4] * force_u2 - s->shared.riccati.gains[4 * t
-            + 1][4] * force_u1 - s->shared.riccati.gains[4 * t][4] * force_u0;
-        slope_x5 = next_x5 - s->shared.riccati.gains[4 * t + 3][5] * force_u3 - s->shared.riccati.gains[4 * t
-            + 2][5] * force_u2 - s->shared.riccati.gains[4 * t + 1][5] * force_u1
-            - s->shared.riccati.gains[4 * t][5] * force_u0;
-        slope_x6 = next_x6 + 0.05 * next_x0 - s->shared.riccati.gains[4 * t + 3][6] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][6] * force_u2 - s->shared.riccati.gains[4 * t + 1][6] * force_u1
-            - s->shared.riccati.gains[4 * t][6] * force_u0;
-        slope_x7 = next_x7 + 0.05 * next_x1 - s->shared.riccati.gains[4 * t + 3][7] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][7] * force_u2 - s->shared.riccati.gains[4 * t + 1][7] * force_u1
-            - s->shared.riccati.gains[4 * t][7] * force_u0;
-        slope_x8 = next_x8 + 0.05 * next_x2 - s->shared.riccati.gains[4 * t + 3][8] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][8] * force_u2 - s->shared.riccati.gains[4 * t + 1][8] * force_u1
-            - s->shared.riccati.gains[4 * t][8] * force_u0;
-        slope_x9 = next_x9 - 0.0002044 * next_x1 + 0.025 * next_x3 - 0.0122625 * next_x7
-            - s->shared.riccati.gains[4 * t + 3][9] * force_u3 - s->shared.riccati.gains[4 * t + 2][9] * force_u2
-            - s->shared.riccati.gains[4 * t + 1][9] * force_u1 - s->shared.riccati.gains[4 * t][9] * force_u0;
-        slope_x10 = next_x10 + 0.0002044 * next_x0 + 0.025 * next_x4 + 0.0122625 * next_x6
-            - s->shared.riccati.gains[4 * t + 3][10] * force_u3 - s->shared.riccati.gains[4 * t
-            + 2][10] * force_u2 - s->shared.riccati.gains[4 * t + 1][10] * force_u1
-            - s->shared.riccati.gains[4 * t][10] * force_u0;
-        slope_x11 = next_x11 + 0.025 * next_x5 - s->shared.riccati.gains[4 * t + 3][11] * force_u3
-            - s->shared.riccati.gains[4 * t + 2][11] * force_u2 - s->shared.riccati.gains[4 * t
-            + 1][11] * force_u1 - s->shared.riccati.gains[4 * t][11] * force_u0;
-    }
-    return decrement;
-}
-
-/* Rolls the dynamics out under the feedforward and the gains. */
-static void sweep_forward(work *s)
-{
-    integer t;
-    real state_x0, state_x1, state_x2, state_x3, state_x4, state_x5, state_x6, state_x7, state_x8, state_x9,
-        state_x10, state_x11;
-    state_x0 = 0.0;
-    state_x1 = 0.0;
-    state_x2 = 0.0;
-    state_x3 = 0.0;
-    state_x4 = 0.0;
-    state_x5 = 0.0;
-    state_x6 = 0.0;
-    state_x7 = 0.0;
-    state_x8 = 0.0;
-    state_x9 = 0.0;
-    state_x10 = 0.0;
-    state_x11 = 0.0;
-    for (t = 0; t < 10; t += 1) {
-        real now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7, now_x8, now_x9, now_x10, now_x11,
-            input_u0, input_u1, input_u2, input_u3;
-        now_x0 = state_x0;
-        now_x1 = state_x1;
-        now_x2 = state_x2;
-        now_x3 = state_x3;
-        now_x4 = state_x4;
-        now_x5 = state_x5;
-        now_x6 = state_x6;
-        now_x7 = state_x7;
-        now_x8 = state_x8;
-        now_x9 = state_x9;
-        now_x10 = state_x10;
-        now_x11 = state_x11;
-        input_u0 = s->shared.riccati.step[0][PAD + t] - s->shared.riccati.gains[4 * t][0] * now_x0
-            - s->shared.riccati.gains[4 * t][1] * now_x1 - s->shared.riccati.gains[4 * t][2] * now_x2
-            - s->shared.riccati.gains[4 * t][3] * now_x3 - s->shared.riccati.gains[4 * t][4] * now_x4
-            - s->shared.riccati.gains[4 * t][5] * now_x5 - s->shared.riccati.gains[4 * t][6] * now_x6
-            - s->shared.riccati.gains[4 * t][7] * now_x7 - s->shared.riccati.gains[4 * t][8] * now_x8
-            - s->shared.riccati.gains[4 * t][9] * now_x9 - s->shared.riccati.gains[4 * t][10] * now_x10
-            - s->shared.riccati.gains[4 * t][11] * now_x11;
-        input_u1 = s->shared.riccati.step[1][PAD + t] - s->shared.riccati.gains[4 * t + 1][0] * now_x0
-            - s->shared.riccati.gains[4 * t + 1][1] * now_x1 - s->shared.riccati.gains[4 * t + 1][2] * now_x2
-            - s->shared.riccati.gains[4 * t + 1][3] * now_x3 - s->shared.riccati.gains[4 * t + 1][4] * now_x4
-            - s->shared.riccati.gains[4 * t + 1][5] * now_x5 - s->shared.riccati.gains[4 * t + 1][6] * now_x6
-            - s->shared.riccati.gains[4 * t + 1][7] * now_x7 - s->shared.riccati.gains[4 * t + 1][8] * now_x8
-            - s->shared.riccati.gains[4 * t + 1][9] * now_x9 - s->shared.riccati.gains[4 * t + 1][10] * now_x10
-            - s->shared.riccati.gains[4 * t + 1][11] * now_x11 - s->shared.riccati.gains[4 * t + 1][12] * input_u0;
-        input_u2 = s->shared.riccati.step[2][PAD + t] - s->shared.riccati.gains[4 * t + 2][0] * now_x0
-            - s->shared.riccati.gains[4 * t + 2][1] * now_x1 - s->shared.riccati.gains[4 * t + 2][2] * now_x2
-            - s->shared.riccati.gains[4 * t + 2][3] * now_x3 - s->shared.riccati.gains[4 * t + 2][4] * now_x4
-            - s->shared.riccati.gains[4 * t + 2][5] * now_x5 - s->shared.riccati.gains[4 * t + 2][6] * now_x6
-            - s->shared.riccati.gains[4 * t + 2][7] * now_x7 - s->shared.riccati.gains[4 * t + 2][8] * now_x8
-            - s->shared.riccati.gains[4 * t + 2][9] * now_x9 - s->shared.riccati.gains[4 * t + 2][10] * now_x10
-            - s->shared.riccati.gains[4 * t + 2][11] * now_x11 - s->shared.riccati.gains[4 * t
-            + 2][12] * input_u0 - s->shared.riccati.gains[4 * t + 2][13] * input_u1;
-        input_u3 = s->shared.riccati.step[3][PAD + t] - s->shared.riccati.gains[4 * t + 3][0] * now_x0
-            - s->shared.riccati.gains[4 * t + 3][1] * now_x1 - s->shared.riccati.gains[4 * t + 3][2] * now_x2
-            - s->shared.riccati.gains[4 * t + 3][3] * now_x3 - s->shared.riccati.gains[4 * t + 3][4] * now_x4
-            - s->shared.riccati.gains[4 * t + 3][5] * now_x5 - s->shared.riccati.gains[4 * t + 3][6] * now_x6
-            - s->shared.riccati.gains[4 * t + 3][7] * now_x7 - s->shared.riccati.gains[4 * t + 3][8] * now_x8
-            - s->shared.riccati.gains[4 * t + 3][9] * now_x9 - s->shared.riccati.gains[4 * t + 3][10] * now_x10
-            - s->shared.riccati.gains[4 * t + 3][11] * now_x11 - s->shared.riccati.gains[4 * t
-            + 3][12] * input_u0 - s->shared.riccati.gains[4 * t + 3][13] * input_u1
-            - s->shared.riccati.gains[4 * t + 3][14] * input_u2;
-        s->shared.riccati.step[0][PAD + t] = input_u0;
-        s->shared.riccati.step[1][PAD + t] = input_u1;
-        s->shared.riccati.step[2][PAD + t] = input_u2;
-        s->shared.riccati.step[3][PAD + t] = input_u3;
-        state_x0 = s->shared.riccati.defect[0][t] - 0.0007069 * input_u0 + 0.0007773 * input_u1
-            + 0.0007091 * input_u2 - 0.0007795 * input_u3 + now_x0 + 0.024525 * now_x4 + 0.05 * now_x6
-            + 0.0002044 * now_x10;
-        state_x1 = s->shared.riccati.defect[1][t] + 0.0007034 * input_u0 + 0.0007747 * input_u1
-            - 0.0007042 * input_u2 - 0.0007739 * input_u3 + now_x1 - 0.024525 * now_x3 + 0.05 * now_x7
-            - 0.0002044 * now_x9;
-        state_x2 = s->shared.riccati.defect[2][t] + 0.0052554 * input_u0 + 0.0052554 * input_u1
-            + 0.0052554 * input_u2 + 0.0052554 * input_u3 + now_x2 + 0.05 * now_x8;
-        state_x3 = s->shared.riccati.defect[3][t] - 0.1720966 * input_u0 - 0.1895213 * input_u1
-            + 0.1722891 * input_u2 + 0.1893288 * input_u3 + now_x3 + 0.025 * now_x9;
-        state_x4 = s->shared.riccati.defect[4][t] - 0.1729419 * input_u0 + 0.190174 * input_u1
-            + 0.1734809 * input_u2 - 0.1907131 * input_u3 + now_x4 + 0.025 * now_x10;
-        state_x5 = s->shared.riccati.defect[5][t] + 0.0123423 * input_u0 - 0.0045148 * input_u1
-            - 0.0174024 * input_u2 + 0.0095748 * input_u3 + now_x5 + 0.025 * now_x11;
-        state_x6 = s->shared.riccati.defect[6][t] - 0.056552 * input_u0 + 0.0621869 * input_u1
-            + 0.0567283 * input_u2 - 0.0623632 * input_u3 + 0.981 * now_x4 + now_x6 + 0.0122625 * now_x10;
-        state_x7 = s->shared.riccati.defect[7][t] + 0.0562756 * input_u0 + 0.0619735 * input_u1
-            - 0.0563386 * input_u2 - 0.0619105 * input_u3 - 0.981 * now_x3 + now_x7 - 0.0122625 * now_x9;
-        state_x8 = s->shared.riccati.defect[8][t] + 0.2102143 * input_u0 + 0.2102143 * input_u1
-            + 0.2102143 * input_u2 + 0.2102143 * input_u3 + now_x8;
-        state_x9 = s->shared.riccati.defect[9][t] - 13.7677303 * input_u0 - 15.1617018 * input_u1
-            + 13.7831318 * input_u2 + 15.1463003 * input_u3 + now_x9;
-        state_x10 = s->shared.riccati.defect[10][t] - 13.8353509 * input_u0 + 15.2139209 * input_u1
-            + 13.8784751 * input_u2 - 15.257045 * input_u3 + now_x10;
-        state_x11 = s->shared.riccati.defect[11][t] + 0.9873856 * input_u0 - 0.361182 * input_u1
-            - 1.392188 * input_u2 + 0.7659845 * input_u3 + now_x11;
-        s->shared.riccati.step[4][PAD + t] = state_x0;
-        s->shared.riccati.step[5][PAD + t] = state_x1;
-        s->shared.riccati.step[6][PAD + t] = state_x2;
-        s->shared.riccati.step[7][PAD + t] = state_x3;
-        s->shared.riccati.step[8][PAD + t] = state_x4;
-        s->shared.riccati.step[9][PAD + t] = state_x5;
-        s->shared.riccati.step[10][PAD + t] = state_x6;
-        s->shared.riccati.step[11][PAD + t] = state_x7;
-        s->shared.riccati.step[12][PAD + t] = state_x8;
-        s->shared.riccati.step[13][PAD + t] = state_x9;
-        s->shared.riccati.step[14][PAD + t] = state_x10;
-        s->shared.riccati.step[15][PAD + t] = state_x11;
-    }
-}
-
-/* step = the cost's gradient + C' forces */
-static OUT_OF_LINE void find_gradient(work *s)
-{
-    real product[QUADROTOR_ROW(12, 0)];
-    integer row, t;
-    real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
-        terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
-        terminal_error_x10, terminal_error_x11, terminal_x0, terminal_x1, terminal_x2, terminal_x3, terminal_x4,
-        terminal_x5, terminal_x6, terminal_x7, terminal_x8, terminal_x9, terminal_x10, terminal_x11;
-    terminal_error_x0 = s->shared.riccati.plan[4][PAD + 9] - s->x_ref[0][9];
-    terminal_error_x1 = s->shared.riccati.plan[5][PAD + 9] - s->x_ref[1][9];
-    terminal_error_x2 = s->shared.riccati.plan[6][PAD + 9] - s->x_ref[2][9];
-    terminal_error_x3 = s->shared.riccati.plan[7][PAD + 9] - s->x_ref[3][9];
-    terminal_error_x4 = s->shared.riccati.plan[8][PAD + 9] - s->x_ref[4][9];
-    terminal_error_x5 = s->shared.riccati.plan[9][PAD + 9] - s->x_ref[5][9];
-    terminal_error_x6 = s->shared.riccati.plan[10][PAD + 9] - s->x_ref[6][9];
-    terminal_error_x7 = s->shared.riccati.plan[11][PAD + 9] - s->x_ref[7][9];
-    terminal_error_x8 = s->shared.riccati.plan[12][PAD + 9] - s->x_ref[8][9];
-    terminal_error_x9 = s->shared.riccati.plan[13][PAD + 9] - s->x_ref[9][9];
-    terminal_error_x10 = s->shared.riccati.plan[14][PAD + 9] - s->x_ref[10][9];
-    terminal_error_x11 = s->shared.riccati.plan[15][PAD + 9] - s->x_ref[11][9];
-    for (row = 0; row < 12; row += LANES) {
-        v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
-            + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
-            + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
-            + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
-            + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
-            + v_load(&COLUMNS[9][row]) * terminal_error_x9 + v_load(&COLUMNS[10][row]) * terminal_error_x10
-            + v_load(&COLUMNS[11][row]) * terminal_error_x11);
-    }
-    terminal_x0 = product[0];
-    terminal_x1 = product[1];
-    terminal_x2 = product[2];
-    terminal_x3 = product[3];
-    terminal_x4 = product[4];
-    terminal_x5 = product[5];
-    terminal_x6 = product[6];
-    terminal_x7 = product[7];
-    terminal_x8 = product[8];
-    terminal_x9 = product[9];
-    terminal_x10 = product[10];
-    terminal_x11 = product[11];
-    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
-            now_x8, now_x9, now_x10, now_x11, q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4,
-            q_error_x5, q_error_x6, q_error_x7, q_error_x8, q_error_x9, q_error_x10, q_error_x11, q_force_x0,
-            q_force_x1, q_force_x2, q_force_x3, q_force_x4, q_force_x5, q_force_x6, q_force_x7, q_force_x8,
-            q_force_x9, q_force_x10, q_force_x11, terminal_force_x0, terminal_force_x1, terminal_force_x2,
-            terminal_force_x3, terminal_force_x4, terminal_force_x5, terminal_force_x6, terminal_force_x7,
-            terminal_force_x8, terminal_force_x9, terminal_force_x10, terminal_force_x11, r_error_u0, r_error_u1,
-            r_error_u2, r_error_u3, r_force_u0, r_force_u1, r_force_u2, r_force_u3, force_x_box_x0, force_x_box_x1,
-            force_x_box_x2, force_x_box_x3, force_x_box_x4, force_x_box_x5, force_x_box_x6, force_x_box_x7,
-            force_x_box_x8, force_x_box_x9, force_x_box_x10, force_x_box_x11, force_u_box_u0, force_u_box_u1,
-            force_u_box_u2, force_u_box_u3, gradient_u0, gradient_u1, gradient_u2, gradient_u3, gradient_x0,
-            gradient_x1, gradient_x2, gradient_x3, gradient_x4, gradient_x5, gradient_x6, gradient_x7, gradient_x8,
-            gradient_x9, gradient_x10, gradient_x11;
-        mask holds;
-        now_u0 = v_load(&s->shared.riccati.plan[0][PAD + t]);
-        now_u1 = v_load(&s->shared.riccati.plan[1][PAD + t]);
-        now_u2 = v_load(&s->shared.riccati.plan[2][PAD + t]);
-        now_u3 = v_load(&s->shared.riccati.plan[3][PAD + t]);
-        now_x0 = v_load(&s->shared.riccati.plan[4][PAD + t]);
-        now_x1 = v_load(&s->shared.riccati.plan[5][PAD + t]);
-        now_x2 = v_load(&s->shared.riccati.plan[6][PAD + t]);
-        now_x3 = v_load(&s->shared.riccati.plan[7][PAD + t]);
-        now_x4 = v_load(&s->shared.riccati.plan[8][PAD + t]);
-        now_x5 = v_load(&s->shared.riccati.plan[9][PAD + t]);
-        now_x6 = v_load(&s->shared.riccati.plan[10][PAD + t]);
-        now_x7 = v_load(&s->shared.riccati.plan[11][PAD + t]);
-        now_x8 = v_load(&s->shared.riccati.plan[12][PAD + t]);
-        now_x9 = v_load(&s->shared.riccati.plan[13][PAD + t]);
-        now_x10 = v_load(&s->shared.riccati.plan[14][PAD + t]);
-        now_x11 = v_load(&s->shared.riccati.plan[15][PAD + t]);
-        q_error_x0 = now_x0 - v_load(&s->x_ref[0][t]);
-        q_error_x1 = now_x1 - v_load(&s->x_ref[1][t]);
-        q_error_x2 = now_x2 - v_load(&s->x_ref[2][t]);
-        q_error_x3 = now_x3 - v_load(&s->x_ref[3][t]);
-        q_error_x4 = now_x4 - v_load(&s->x_ref[4][t]);
-        q_error_x5 = now_x5 - v_load(&s->x_ref[5][t]);
-        q_error_x6 = now_x6 - v_load(&s->x_ref[6][t]);
-        q_error_x7 = now_x7 - v_load(&s->x_ref[7][t]);
-        q_error_x8 = now_x8 - v_load(&s->x_ref[8][t]);
-        q_error_x9 = now_x9 - v_load(&s->x_ref[9][t]);
-        q_error_x10 = now_x10 - v_load(&s->x_ref[10][t]);
-        q_error_x11 = now_x11 - v_load(&s->x_ref[11][t]);
-        holds = v_below(9 - t);
-        q_force_x0 = v_select(holds, 100.0 * q_error_x0, v_splat(0.0));
-        q_force_x1 = v_select(holds, 100.0 * q_error_x1, v_splat(0.0));
-        q_force_x2 = v_select(holds, 100.0 * q_error_x2, v_splat(0.0));
-        q_force_x3 = v_select(holds, 4.0 * q_error_x3, v_splat(0.0));
-        q_force_x4 = v_select(holds, 4.0 * q_error_x4, v_splat(0.0));
-        q_force_x5 = v_select(holds, 400.0 * q_error_x5, v_splat(0.0));
-        q_force_x6 = v_select(holds, 4.0 * q_error_x6, v_splat(0.0));
-        q_force_x7 = v_select(holds, 4.0 * q_error_x7, v_splat(0.0));
-        q_force_x8 = v_select(holds, 4.0 * q_error_x8, v_splat(0.0));
-        q_force_x9 = v_select(holds, 2.0408163 * q_error_x9, v_splat(0.0));
-        q_force_x10 = v_select(holds, 2.0408163 * q_error_x10, v_splat(0.0));
-        q_force_x11 = v_select(holds, 4.0 * q_error_x11, v_splat(0.0));
-        holds = v_both(v_from(9 - t), v_below(10 - t));
-        terminal_force_x0 = v_select(holds, v_splat(terminal_x0), v_splat(0.0));
-        terminal_force_x1 = v_select(holds, v_splat(terminal_x1), v_splat(0.0));
-        terminal_force_x2 = v_select(holds, v_splat(terminal_x2), v_splat(0.0));
-        terminal_force_x3 = v_select(holds, v_splat(terminal_x3), v_splat(0.0));
-        terminal_force_x4 = v_select(holds, v_splat(terminal_x4), v_splat(0.0));
-        terminal_force_x5 = v_select(holds, v_splat(terminal_x5), v_splat(0.0));
-        terminal_force_x6 = v_select(holds, v_splat(terminal_x6), v_splat(0.0));
-        terminal_force_x7 = v_select(holds, v_splat(terminal_x7), v_splat(0.0));
-        terminal_force_x8 = v_select(holds, v_splat(terminal_x8), v_splat(0.0));
-        terminal_force_x9 = v_select(holds, v_splat(terminal_x9), v_splat(0.0));
-        terminal_force_x10 = v_select(holds, v_splat(terminal_x10), v_splat(0.0));
-        terminal_force_x11 = v_select(holds, v_splat(terminal_x11), v_splat(0.0));
-        r_error_u0 = now_u0 - v_load(&s->u_ref[0][t]);
-        r_error_u1 = now_u1 - v_load(&s->u_ref[1][t]);
-        r_error_u2 = now_u2 - v_load(&s->u_ref[2][t]);
-        r_error_u3 = now_u3 - v_load(&s->u_ref[3][t]);
-        r_force_u0 = 4.0 * r_error_u0;
-        r_force_u1 = 4.0 * r_error_u1;
-        r_force_u2 = 4.0 * r_error_u2;
-        r_force_u3 = 4.0 * r_error_u3;
-        force_x_box_x0 = v_load(&s->shared.riccati.forces[0][t]);
-        force_x_box_x1 = v_load(&s->shared.riccati.forces[1][t]);
-        force_x_box_x2 = v_load(&s->shared.riccati.forces[2][t]);
-        force_x_box_x3 = v_load(&s->shared.riccati.forces[3][t]);
-        force_x_box_x4 = v_load(&s->shared.riccati.forces[4][t]);
-        force_x_box_x5 = v_load(&s->shared.riccati.forces[5][t]);
-        force_x_box_x6 = v_load(&s->shared.riccati.forces[6][t]);
-        force_x_box_x7 = v_load(&s->shared.riccati.forces[7][t]);
-        force_x_box_x8 = v_load(&s->shared.riccati.forces[8][t]);
-        force_x_box_x9 = v_load(&s->shared.riccati.forces[9][t]);
-        force_x_box_x10 = v_load(&s->shared.riccati.forces[10][t]);
-        force_x_box_x11 = v_load(&s->shared.riccati.forces[11][t]);
-        force_u_box_u0 = v_load(&s->shared.riccati.forces[12][t]);
-        force_u_box_u1 = v_load(&s->shared.riccati.forces[13][t]);
-        force_u_box_u2 = v_load(&s->shared.riccati.forces[14][t]);
-        force_u_box_u3 = v_load(&s->shared.riccati.forces[15][t]);
-        gradient_u0 = r_force_u0 + force_u_box_u0;
-        gradient_u1 = r_force_u1 + force_u_box_u1;
-        gradient_u2 = r_force_u2 + force_u_box_u2;
-        gradient_u3 = r_force_u3 + force_u_box_u3;
-        gradient_x0 = q_force_x0 + terminal_force_x0 + force_x_box_x0;
-        gradient_x1 = q_force_x1 + terminal_force_x1 + force_x_box_x1;
-        gradient_x2 = q_force_x2 + terminal_force_x2 + force_x_box_x2;
-        gradient_x3 = q_force_x3 + terminal_force_x3 + force_x_box_x3;
-        gradient_x4 = q_force_x4 + terminal_force_x4 + force_x_box_x4;
-        gradient_x5 = q_force_x5 + terminal_force_x5 + force_x_box_x5;
-        gradient_x6 = q_force_x6 + terminal_force_x6 + force_x_box_x6;
-        gradient_x7 = q_force_x7 + terminal_force_x7 + force_x_box_x7;
-        gradient_x8 = q_force_x8 + terminal_force_x8 + force_x_box_x8;
-        gradient_x9 = q_force_x9 + terminal_force_x9 + force_x_box_x9;
-        gradient_x10 = q_force_x10 + terminal_force_x10 + force_x_box_x10;
-        gradient_x11 = q_force_x11 + terminal_force_x11 + force_x_box_x11;
-        v_store(&s->shared.riccati.step[0][PAD + t], v_select(v_below(10 - t), gradient_u0, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[1][PAD + t], v_select(v_below(10 - t), gradient_u1, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[2][PAD + t], v_select(v_below(10 - t), gradient_u2, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[3][PAD + t], v_select(v_below(10 - t), gradient_u3, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[4][PAD + t], v_select(v_below(10 - t), gradient_x0, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[5][PAD + t], v_select(v_below(10 - t), gradient_x1, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[6][PAD + t], v_select(v_below(10 - t), gradient_x2, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[7][PAD + t], v_select(v_below(10 - t), gradient_x3, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[8][PAD + t], v_select(v_below(10 - t), gradient_x4, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[9][PAD + t], v_select(v_below(10 - t), gradient_x5, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[10][PAD + t], v_select(v_below(10 - t), gradient_x6, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[11][PAD + t], v_select(v_below(10 - t), gradient_x7, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[12][PAD + t], v_select(v_below(10 - t), gradient_x8, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[13][PAD + t], v_select(v_below(10 - t), gradient_x9, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[14][PAD + t], v_select(v_below(10 - t), gradient_x10, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[15][PAD + t], v_select(v_below(10 - t), gradient_x11, v_splat(0.0)));
-    }
-}
-
-/* Finds the forces and stiffnesses at s + length ds, for a penalty and a stiffness in scaled units.
- * Returns the residual |s - prox(s + y / rho)| in scaled units. */
-static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiffness)
-{
-    integer t;
-    real inverse_penalty, on_states;
-    lanes total, most_on_inputs, most_on_states;
-    inverse_penalty = 1.0 / penalty;
-    total = v_splat(0.0);
-    most_on_inputs = v_splat(0.0);
-    most_on_states = v_splat(0.0);
-    for (t = 0; t < 10; t += LANES) {
-        real firmness_2;
-        lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_x_box_x0, excess, firmness,
-            gap_x_box_x1, gap_x_box_x2, gap_x_box_x3, gap_x_box_x4, gap_x_box_x5, gap_x_box_x6, gap_x_box_x7,
-            gap_x_box_x8, gap_x_box_x9, gap_x_box_x10, gap_x_box_x11, gap_u_box_u0, gap_u_box_u1, gap_u_box_u2,
-            gap_u_box_u3;
-        mask is_active, holds_x_box_x0, holds_x_box_x1, holds_x_box_x2, holds_x_box_x3, holds_x_box_x4,
-            holds_x_box_x5, holds_x_box_x6, holds_x_box_x7, holds_x_box_x8, holds_x_box_x9, holds_x_box_x10,
-            holds_x_box_x11, holds_u_box_u0, holds_u_box_u1, holds_u_box_u2, holds_u_box_u3;
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[0][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[0][t]);
-        moved = v_load(&s->shared.riccati.remainders[0][t]) + length * v_load(&s->shared.riccati.changes[0][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[0][t]);
-        shifted = moved + v_load(&X_BOX_X0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x0 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x0 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x0, v_load(&X_BOX_X0_FIRMNESS[t]) * (gap_x_box_x0 * gap_x_box_x0),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x0,
-            v_load(&X_BOX_X0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[0][t]) * v_load(&s->shared.riccati.multipliers[0][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[0][t], v_select(holds_x_box_x0, v_select(is_active, multiplier
-            + firmness * gap_x_box_x0, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[0][t], v_select(holds_x_box_x0, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[1][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[1][t]);
-        moved = v_load(&s->shared.riccati.remainders[1][t]) + length * v_load(&s->shared.riccati.changes[1][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[1][t]);
-        shifted = moved + v_load(&X_BOX_X0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x1 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x1 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x1, v_load(&X_BOX_X0_FIRMNESS[t]) * (gap_x_box_x1 * gap_x_box_x1),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x1,
-            v_load(&X_BOX_X0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[1][t]) * v_load(&s->shared.riccati.multipliers[1][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[1][t], v_select(holds_x_box_x1, v_select(is_active, multiplier
-            + firmness * gap_x_box_x1, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[1][t], v_select(holds_x_box_x1, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[2][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[2][t]);
-        moved = v_load(&s->shared.riccati.remainders[2][t]) + length * v_load(&s->shared.riccati.changes[2][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[2][t]);
-        shifted = moved + v_load(&X_BOX_X2_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x2 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X2_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x2 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x2, v_load(&X_BOX_X2_FIRMNESS[t]) * (gap_x_box_x2 * gap_x_box_x2),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x2,
-            v_load(&X_BOX_X2_GIVE[t]) * v_load(&s->shared.riccati.multipliers[2][t]) * v_load(&s->shared.riccati.multipliers[2][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[2][t], v_select(holds_x_box_x2, v_select(is_active, multiplier
-            + firmness * gap_x_box_x2, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[2][t], v_select(holds_x_box_x2, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[3][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[3][t]);
-        moved = v_load(&s->shared.riccati.remainders[3][t]) + length * v_load(&s->shared.riccati.changes[3][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[3][t]);
-        shifted = moved + v_load(&X_BOX_X3_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x3 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X3_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x3 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x3, v_load(&X_BOX_X3_FIRMNESS[t]) * (gap_x_box_x3 * gap_x_box_x3),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x3,
-            v_load(&X_BOX_X3_GIVE[t]) * v_load(&s->shared.riccati.multipliers[3][t]) * v_load(&s->shared.riccati.multipliers[3][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[3][t], v_select(holds_x_box_x3, v_select(is_active, multiplier
-            + firmness * gap_x_box_x3, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[3][t], v_select(holds_x_box_x3, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[4][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[4][t]);
-        moved = v_load(&s->shared.riccati.remainders[4][t]) + length * v_load(&s->shared.riccati.changes[4][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[4][t]);
-        shifted = moved + v_load(&X_BOX_X3_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x4 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X3_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x4 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x4, v_load(&X_BOX_X3_FIRMNESS[t]) * (gap_x_box_x4 * gap_x_box_x4),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x4,
-            v_load(&X_BOX_X3_GIVE[t]) * v_load(&s->shared.riccati.multipliers[4][t]) * v_load(&s->shared.riccati.multipliers[4][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[4][t], v_select(holds_x_box_x4, v_select(is_active, multiplier
-            + firmness * gap_x_box_x4, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[4][t], v_select(holds_x_box_x4, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[5][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[5][t]);
-        moved = v_load(&s->shared.riccati.remainders[5][t]) + length * v_load(&s->shared.riccati.changes[5][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[5][t]);
-        shifted = moved + v_load(&X_BOX_X5_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x5 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X5_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x5 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x5, v_load(&X_BOX_X5_FIRMNESS[t]) * (gap_x_box_x5 * gap_x_box_x5),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x5,
-            v_load(&X_BOX_X5_GIVE[t]) * v_load(&s->shared.riccati.multipliers[5][t]) * v_load(&s->shared.riccati.multipliers[5][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[5][t], v_select(holds_x_box_x5, v_select(is_active, multiplier
-            + firmness * gap_x_box_x5, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[5][t], v_select(holds_x_box_x5, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[6][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[6][t]);
-        moved = v_load(&s->shared.riccati.remainders[6][t]) + length * v_load(&s->shared.riccati.changes[6][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[6][t]);
-        shifted = moved + v_load(&X_BOX_X6_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x6 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X6_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x6 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x6, v_load(&X_BOX_X6_FIRMNESS[t]) * (gap_x_box_x6 * gap_x_box_x6),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x6,
-            v_load(&X_BOX_X6_GIVE[t]) * v_load(&s->shared.riccati.multipliers[6][t]) * v_load(&s->shared.riccati.multipliers[6][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[6][t], v_select(holds_x_box_x6, v_select(is_active, multiplier
-            + firmness * gap_x_box_x6, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[6][t], v_select(holds_x_box_x6, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[7][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[7][t]);
-        moved = v_load(&s->shared.riccati.remainders[7][t]) + length * v_load(&s->shared.riccati.changes[7][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[7][t]);
-        shifted = moved + v_load(&X_BOX_X6_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x7 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X6_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x7 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x7, v_load(&X_BOX_X6_FIRMNESS[t]) * (gap_x_box_x7 * gap_x_box_x7),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x7,
-            v_load(&X_BOX_X6_GIVE[t]) * v_load(&s->shared.riccati.multipliers[7][t]) * v_load(&s->shared.riccati.multipliers[7][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[7][t], v_select(holds_x_box_x7, v_select(is_active, multiplier
-            + firmness * gap_x_box_x7, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[7][t], v_select(holds_x_box_x7, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[8][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[8][t]);
-        moved = v_load(&s->shared.riccati.remainders[8][t]) + length * v_load(&s->shared.riccati.changes[8][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[8][t]);
-        shifted = moved + X_BOX_X8_GIVE * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x8 = moved - nearest;
-        excess = shifted - nearest;
-        firmness_2 = X_BOX_X8_FIRMNESS * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x8 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x8, X_BOX_X8_FIRMNESS * (gap_x_box_x8 * gap_x_box_x8), v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x8,
-            X_BOX_X8_GIVE * v_load(&s->shared.riccati.multipliers[8][t]) * v_load(&s->shared.riccati.multipliers[8][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[8][t], v_select(holds_x_box_x8, v_select(is_active, multiplier
-            + firmness_2 * gap_x_box_x8, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[8][t], v_select(holds_x_box_x8, v_select(is_active,
-            v_splat(firmness_2), v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[9][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[9][t]);
-        moved = v_load(&s->shared.riccati.remainders[9][t]) + length * v_load(&s->shared.riccati.changes[9][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[9][t]);
-        shifted = moved + v_load(&X_BOX_X9_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x9 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X9_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x9 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x9, v_load(&X_BOX_X9_FIRMNESS[t]) * (gap_x_box_x9 * gap_x_box_x9),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x9,
-            v_load(&X_BOX_X9_GIVE[t]) * v_load(&s->shared.riccati.multipliers[9][t]) * v_load(&s->shared.riccati.multipliers[9][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[9][t], v_select(holds_x_box_x9, v_select(is_active, multiplier
-            + firmness * gap_x_box_x9, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[9][t], v_select(holds_x_box_x9, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[10][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[10][t]);
-        moved = v_load(&s->shared.riccati.remainders[10][t]) + length * v_load(&s->shared.riccati.changes[10][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[10][t]);
-        shifted = moved + v_load(&X_BOX_X9_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x10 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&X_BOX_X9_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x10 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x10, v_load(&X_BOX_X9_FIRMNESS[t]) * (gap_x_box_x10 * gap_x_box_x10),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x10,
-            v_load(&X_BOX_X9_GIVE[t]) * v_load(&s->shared.riccati.multipliers[10][t]) * v_load(&s->shared.riccati.multipliers[10][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[10][t], v_select(holds_x_box_x10, v_select(is_active, multiplier
-            + firmness * gap_x_box_x10, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[10][t], v_select(holds_x_box_x10, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -5.0 - v_load(&s->shared.riccati.constrained[11][t]);
-        room_above = 5.0 - v_load(&s->shared.riccati.constrained[11][t]);
-        moved = v_load(&s->shared.riccati.remainders[11][t]) + length * v_load(&s->shared.riccati.changes[11][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[11][t]);
-        shifted = moved + X_BOX_X11_GIVE * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_x_box_x11 = moved - nearest;
-        excess = shifted - nearest;
-        firmness_2 = X_BOX_X11_FIRMNESS * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_x_box_x11 = v_below(10 - t);
-        total = total + v_select(holds_x_box_x11, X_BOX_X11_FIRMNESS * (gap_x_box_x11 * gap_x_box_x11),
-            v_splat(0.0));
-        most_on_states = v_max(most_on_states, v_select(holds_x_box_x11,
-            X_BOX_X11_GIVE * v_load(&s->shared.riccati.multipliers[11][t]) * v_load(&s->shared.riccati.multipliers[11][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[11][t], v_select(holds_x_box_x11, v_select(is_active, multiplier
-            + firmness_2 * gap_x_box_x11, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[11][t], v_select(holds_x_box_x11, v_select(is_active,
-            v_splat(firmness_2), v_splat(0.0)), v_splat(0.0)));
-        room_below = -0.5 - v_load(&s->shared.riccati.constrained[12][t]);
-        room_above = 0.5 - v_load(&s->shared.riccati.constrained[12][t]);
-        moved = v_load(&s->shared.riccati.remainders[12][t]) + length * v_load(&s->shared.riccati.changes[12][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[12][t]);
-        shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_u_box_u0 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_u_box_u0 = v_below(10 - t);
-        total = total + v_select(holds_u_box_u0, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u0 * gap_u_box_u0),
-            v_splat(0.0));
-        most_on_inputs = v_max(most_on_inputs, v_select(holds_u_box_u0,
-            v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[12][t]) * v_load(&s->shared.riccati.multipliers[12][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[12][t], v_select(holds_u_box_u0, v_select(is_active, multiplier
-            + firmness * gap_u_box_u0, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[12][t], v_select(holds_u_box_u0, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -0.5 - v_load(&s->shared.riccati.constrained[13][t]);
-        room_above = 0.5 - v_load(&s->shared.riccati.constrained[13][t]);
-        moved = v_load(&s->shared.riccati.remainders[13][t]) + length * v_load(&s->shared.riccati.changes[13][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[13][t]);
-        shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_u_box_u1 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_u_box_u1 = v_below(10 - t);
-        total = total + v_select(holds_u_box_u1, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u1 * gap_u_box_u1),
-            v_splat(0.0));
-        most_on_inputs = v_max(most_on_inputs, v_select(holds_u_box_u1,
-            v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[13][t]) * v_load(&s->shared.riccati.multipliers[13][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[13][t], v_select(holds_u_box_u1, v_select(is_active, multiplier
-            + firmness * gap_u_box_u1, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[13][t], v_select(holds_u_box_u1, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -0.5 - v_load(&s->shared.riccati.constrained[14][t]);
-        room_above = 0.5 - v_load(&s->shared.riccati.constrained[14][t]);
-        moved = v_load(&s->shared.riccati.remainders[14][t]) + length * v_load(&s->shared.riccati.changes[14][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[14][t]);
-        shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_u_box_u2 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_u_box_u2 = v_below(10 - t);
-        total = total + v_select(holds_u_box_u2, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u2 * gap_u_box_u2),
-            v_splat(0.0));
-        most_on_inputs = v_max(most_on_inputs, v_select(holds_u_box_u2,
-            v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[14][t]) * v_load(&s->shared.riccati.multipliers[14][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[14][t], v_select(holds_u_box_u2, v_select(is_active, multiplier
-            + firmness * gap_u_box_u2, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[14][t], v_select(holds_u_box_u2, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-        room_below = -0.5 - v_load(&s->shared.riccati.constrained[15][t]);
-        room_above = 0.5 - v_load(&s->shared.riccati.constrained[15][t]);
-        moved = v_load(&s->shared.riccati.remainders[15][t]) + length * v_load(&s->shared.riccati.changes[15][t]);
-        multiplier = v_load(&s->shared.riccati.multipliers[15][t]);
-        shifted = moved + v_load(&U_BOX_U0_GIVE[t]) * inverse_penalty * multiplier;
-        nearest = v_min(v_max(shifted, room_below), room_above);
-        gap_u_box_u3 = moved - nearest;
-        excess = shifted - nearest;
-        firmness = v_load(&U_BOX_U0_FIRMNESS[t]) * stiffness;
-        is_active = v_less(v_splat(0.0), v_abs(excess));
-        holds_u_box_u3 = v_below(10 - t);
-        total = total + v_select(holds_u_box_u3, v_load(&U_BOX_U0_FIRMNESS[t]) * (gap_u_box_u3 * gap_u_box_u3),
-            v_splat(0.0));
-        most_on_inputs = v_max(most_on_inputs, v_select(holds_u_box_u3,
-            v_load(&U_BOX_U0_GIVE[t]) * v_load(&s->shared.riccati.multipliers[15][t]) * v_load(&s->shared.riccati.multipliers[15][t]), v_splat(0.0)));
-        v_store(&s->shared.riccati.forces[15][t], v_select(holds_u_box_u3, v_select(is_active, multiplier
-            + firmness * gap_u_box_u3, v_splat(0.0)), v_splat(0.0)));
-        v_store(&s->shared.riccati.stiffnesses[15][t], v_select(holds_u_box_u3, v_select(is_active, firmness,
-            v_splat(0.0)), v_splat(0.0)));
-    }
-    on_states = v_largest(most_on_states);
-    s->largest_force = r_sqrt(r_max(v_largest(most_on_inputs), on_states));
-    s->holds_states = 0.0 < on_states ? 1 : 0;
-    return r_sqrt(v_sum(total));
-}
-
-/* Factors the rows up to the last one that changed. */
-static void renew_factor(work *s, real stiffness, real damping)
-{
-    (void)stiffness;
-    if (0 < s->holds_factor) {
-        return;
-    }
-    factor_by_rotations(s, damping);
-}
-
-/* Finds s and the defects afresh from the plan. */
-static OUT_OF_LINE void evaluate(work *s)
-{
-    integer t;
-    for (t = 0; t < 10; t += LANES) {
-        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
-            now_x8, now_x9, now_x10, now_x11, earlier_x0, earlier_x1, earlier_x2, earlier_x3, earlier_x4,
-            earlier_x5, earlier_x6, earlier_x7, earlier_x8, earlier_x9, earlier_x10, earlier_x11;
-        now_u0 = v_load(&s->shared.riccati.plan[0][PAD + t]);
-        now_u1 = v_load(&s->shared.riccati.plan[1][PAD + t]);
-        now_u2 = v_load(&s->shared.riccati.plan[2][PAD + t]);
-        now_u3 = v_load(&s->shared.riccati.plan[3][PAD + t]);
-        now_x0 = v_load(&s->shared.riccati.plan[4][PAD + t]);
-        now_x1 = v_load(&s->shared.riccati.plan[5][PAD + t]);
-        now_x2 = v_load(&s->shared.riccati.plan[6][PAD + t]);
-        now_x3 = v_load(&s->shared.riccati.plan[7][PAD + t]);
-        now_x4 = v_load(&s->shared.riccati.plan[8][PAD + t]);
-        now_x5 = v_load(&s->shared.riccati.plan[9][PAD + t]);
-        now_x6 = v_load(&s->shared.riccati.plan[10][PAD + t]);
-        now_x7 = v_load(&s->shared.riccati.plan[11][PAD + t]);
-        now_x8 = v_load(&s->shared.riccati.plan[12][PAD + t]);
-        now_x9 = v_load(&s->shared.riccati.plan[13][PAD + t]);
-        now_x10 = v_load(&s->shared.riccati.plan[14][PAD + t]);
-        now_x11 = v_load(&s->shared.riccati.plan[15][PAD + t]);
-        earlier_x0 = v_shift_up(v_load(&s->shared.riccati.plan[4][PAD + (t - LANES)]), now_x0);
-        earlier_x1 = v_shift_up(v_load(&s->shared.riccati.plan[5][PAD + (t - LANES)]), now_x1);
-        earlier_x2 = v_shift_up(v_load(&s->shared.riccati.plan[6][PAD + (t - LANES)]), now_x2);
-        earlier_x3 = v_shift_up(v_load(&s->shared.riccati.plan[7][PAD + (t - LANES)]), now_x3);
-        earlier_x4 = v_shift_up(v_load(&s->shared.riccati.plan[8][PAD + (t - LANES)]), now_x4);
-        earlier_x5 = v_shift_up(v_load(&s->shared.riccati.plan[9][PAD + (t - LANES)]), now_x5);
-        earlier_x6 = v_shift_up(v_load(&s->shared.riccati.plan[10][PAD + (t - LANES)]), now_x6);
-        earlier_x7 = v_shift_up(v_load(&s->shared.riccati.plan[11][PAD + (t - LANES)]), now_x7);
-        earlier_x8 = v_shift_up(v_load(&s->shared.riccati.plan[12][PAD + (t - LANES)]), now_x8);
-        earlier_x9 = v_shift_up(v_load(&s->shared.riccati.plan[13][PAD + (t - LANES)]), now_x9);
-        earlier_x10 = v_shift_up(v_load(&s->shared.riccati.plan[14][PAD + (t - LANES)]), now_x10);
-        earlier_x11 = v_shift_up(v_load(&s->shared.riccati.plan[15][PAD + (t - LANES)]), now_x11);
-        v_store(&s->shared.riccati.constrained[0][t], now_x0);
-        v_store(&s->shared.riccati.remainders[0][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[1][t], now_x1);
-        v_store(&s->shared.riccati.remainders[1][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[2][t], now_x2);
-        v_store(&s->shared.riccati.remainders[2][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[3][t], now_x3);
-        v_store(&s->shared.riccati.remainders[3][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[4][t], now_x4);
-        v_store(&s->shared.riccati.remainders[4][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[5][t], now_x5);
-        v_store(&s->shared.riccati.remainders[5][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[6][t], now_x6);
-        v_store(&s->shared.riccati.remainders[6][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[7][t], now_x7);
-        v_store(&s->shared.riccati.remainders[7][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[8][t], now_x8);
-        v_store(&s->shared.riccati.remainders[8][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[9][t], now_x9);
-        v_store(&s->shared.riccati.remainders[9][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[10][t], now_x10);
-        v_store(&s->shared.riccati.remainders[10][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[11][t], now_x11);
-        v_store(&s->shared.riccati.remainders[11][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[12][t], now_u0);
-        v_store(&s->shared.riccati.remainders[12][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[13][t], now_u1);
-        v_store(&s->shared.riccati.remainders[13][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[14][t], now_u2);
-        v_store(&s->shared.riccati.remainders[14][t], v_splat(0.0));
-        v_store(&s->shared.riccati.constrained[15][t], now_u3);
-        v_store(&s->shared.riccati.remainders[15][t], v_splat(0.0));
-        v_store(&s->shared.riccati.defect[0][t], -(now_x0 + 0.0007069 * now_u0 - 0.0007773 * now_u1
-            - 0.0007091 * now_u2 + 0.0007795 * now_u3 - earlier_x0 - 0.024525 * earlier_x4 - 0.05 * earlier_x6
-            - 0.0002044 * earlier_x10));
-        v_store(&s->shared.riccati.defect[1][t], -(now_x1 - 0.0007034 * now_u0 - 0.0007747 * now_u1
-            + 0.0007042 * now_u2 + 0.0007739 * now_u3 - earlier_x1 + 0.024525 * earlier_x3 - 0.05 * earlier_x7
-            + 0.0002044 * earlier_x9));
-        v_store(&s->shared.riccati.defect[2][t], -(now_x2 - 0.0052554 * now_u0 - 0.0052554 * now_u1
-            - 0.0052554 * now_u2 - 0.0052554 * now_u3 - earlier_x2 - 0.05 * earlier_x8));
-        v_store(&s->shared.riccati.defect[3][t], -(now_x3 + 0.1720966 * now_u0 + 0.1895213 * now_u1
-            - 0.1722891 * now_u2 - 0.1893288 * now_u3 - earlier_x3 - 0.025 * earlier_x9));
-        v_store(&s->shared.riccati.defect[4][t], -(now_x4 + 0.1729419 * now_u0 - 0.190174 * now_u1
-            - 0.1734809 * now_u2 + 0.1907131 * now_u3 - earlier_x4 - 0.025 * earlier_x10));
-        v_store(&s->shared.riccati.defect[5][t], -(now_x5 - 0.0123423 * now_u0 + 0.0045148 * now_u1
-            + 0.0174024 * now_u2 - 0.0095748 * now_u3 - earlier_x5 - 0.025 * earlier_x11));
-        v_store(&s->shared.riccati.defect[6][t], -(now_x6 + 0.056552 * now_u0 - 0.0621869 * now_u1
-            - 0.0567283 * now_u2 + 0.0623632 * now_u3 - 0.981 * earlier_x4 - earlier_x6
-            - 0.0122625 * earlier_x10));
-        v_store(&s->shared.riccati.defect[7][t], -(now_x7 - 0.0562756 * now_u0 - 0.0619735 * now_u1
-            + 0.0563386 * now_u2 + 0.0619105 * now_u3 + 0.981 * earlier_x3 - earlier_x7 + 0.0122625 * earlier_x9));
-        v_store(&s->shared.riccati.defect[8][t], -(now_x8 - 0.2102143 * now_u0 - 0.2102143 * now_u1
-            - 0.2102143 * now_u2 - 0.2102143 * now_u3 - earlier_x8));
-        v_store(&s->shared.riccati.defect[9][t], -(now_x9 + 13.7677303 * now_u0 + 15.1617018 * now_u1
-            - 13.7831318 * now_u2 - 15.1463003 * now_u3 - earlier_x9));
-        v_store(&s->shared.riccati.defect[10][t], -(now_x10 + 13.8353509 * now_u0 - 15.2139209 * now_u1
-            - 13.8784751 * now_u2 + 15.257045 * now_u3 - earlier_x10));
-        v_store(&s->shared.riccati.defect[11][t], -(now_x11 - 0.9873856 * now_u0 + 0.361182 * now_u1
-            + 1.392188 * now_u2 - 0.7659845 * now_u3 - earlier_x11));
-    }
-    s->has_defects = 1;
-    s->peak_magnitude = 0.0;
-    s->peak_input = 0.0;
-}
-
-/* The second half of a step: the step of z, and ds. */
-static OUT_OF_LINE void complete_step(work *s)
-{
-    integer t;
-    sweep_forward(s);
-    for (t = 0; t < 10; t += LANES) {
-        lanes now_u0, now_u1, now_u2, now_u3, now_x0, now_x1, now_x2, now_x3, now_x4, now_x5, now_x6, now_x7,
-            now_x8, now_x9, now_x10, now_x11;
-        now_u0 = v_load(&s->shared.riccati.step[0][PAD + t]);
-        now_u1 = v_load(&s->shared.riccati.step[1][PAD + t]);
-        now_u2 = v_load(&s->shared.riccati.step[2][PAD + t]);
-        now_u3 = v_load(&s->shared.riccati.step[3][PAD + t]);
-        now_x0 = v_load(&s->shared.riccati.step[4][PAD + t]);
-        now_x1 = v_load(&s->shared.riccati.step[5][PAD + t]);
-        now_x2 = v_load(&s->shared.riccati.step[6][PAD + t]);
-        now_x3 = v_load(&s->shared.riccati.step[7][PAD + t]);
-        now_x4 = v_load(&s->shared.riccati.step[8][PAD + t]);
-        now_x5 = v_load(&s->shared.riccati.step[9][PAD + t]);
-        now_x6 = v_load(&s->shared.riccati.step[10][PAD + t]);
-        now_x7 = v_load(&s->shared.riccati.step[11][PAD + t]);
-        now_x8 = v_load(&s->shared.riccati.step[12][PAD + t]);
-        now_x9 = v_load(&s->shared.riccati.step[13][PAD + t]);
-        now_x10 = v_load(&s->shared.riccati.step[14][PAD + t]);
-        now_x11 = v_load(&s->shared.riccati.step[15][PAD + t]);
-        v_store(&s->shared.riccati.changes[0][t], now_x0);
-        v_store(&s->shared.riccati.changes[1][t], now_x1);
-        v_store(&s->shared.riccati.changes[2][t], now_x2);
-        v_store(&s->shared.riccati.changes[3][t], now_x3);
-        v_store(&s->shared.riccati.changes[4][t], now_x4);
-        v_store(&s->shared.riccati.changes[5][t], now_x5);
-        v_store(&s->shared.riccati.changes[6][t], now_x6);
-        v_store(&s->shared.riccati.changes[7][t], now_x7);
-        v_store(&s->shared.riccati.changes[8][t], now_x8);
-        v_store(&s->shared.riccati.changes[9][t], now_x9);
-        v_store(&s->shared.riccati.changes[10][t], now_x10);
-        v_store(&s->shared.riccati.changes[11][t], now_x11);
-        v_store(&s->shared.riccati.changes[12][t], now_u0);
-        v_store(&s->shared.riccati.changes[13][t], now_u1);
-        v_store(&s->shared.riccati.changes[14][t], now_u2);
-        v_store(&s->shared.riccati.changes[15][t], now_u3);
-    }
-}
-
-/* Moves the plan and s by `length` times the step. */
-static OUT_OF_LINE void advance(work *s, real length)
-{
-    integer i;
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.plan[i][PAD + t], v_load(&s->shared.riccati.plan[i][PAD + t])
-                + length * v_load(&s->shared.riccati.step[i][PAD + t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            lanes amount, base, total;
-            amount = v_load(&s->shared.riccati.remainders[i][t])
-                + length * v_load(&s->shared.riccati.changes[i][t]);
-            base = v_load(&s->shared.riccati.constrained[i][t]);
-            total = base + amount;
-            v_store(&s->shared.riccati.remainders[i][t], amount - (total - base));
-            v_store(&s->shared.riccati.constrained[i][t], total);
-        }
-    }
-    if (0 < s->has_defects) {
-        for (i = 0; i < 12; i += 1) {
-            integer t;
-            for (t = 0; t < 10; t += LANES) {
-                v_store(&s->shared.riccati.defect[i][t], v_splat(0.0));
-            }
-        }
-    }
-    s->has_defects = 0;
-}
-
-/* The first half of a step. Returns twice the fall of the cost that it expects. */
-static real find_direction(work *s, real stiffness, real damping)
-{
-    real decrement;
-    find_gradient(s);
-    renew_factor(s, stiffness, damping);
-    decrement = sweep_backward(s);
-    return decrement;
-}
-
-/* How far the step would move the inputs, in scaled units. */
-static OUT_OF_LINE real step_norm(const work *s)
-{
-    integer t;
-    lanes most, faults;
-    most = v_splat(0.0);
-    faults = v_splat(0.0);
-    for (t = 0; t < 10; t += LANES) {
-        lanes scaled_u0, scaled_u1, scaled_u2, scaled_u3;
-        scaled_u0 = TO_SCALED_U0 * v_load(&s->shared.riccati.step[0][PAD + t]);
-        scaled_u1 = TO_SCALED_U1 * v_load(&s->shared.riccati.step[1][PAD + t]);
-        scaled_u2 = TO_SCALED_U2 * v_load(&s->shared.riccati.step[2][PAD + t]);
-        scaled_u3 = TO_SCALED_U3 * v_load(&s->shared.riccati.step[3][PAD + t]);
-        most = v_max(most, v_select(v_below(10
-            - t), v_max(v_max(v_max(v_abs(scaled_u0), v_abs(scaled_u1)), v_abs(scaled_u2)), v_abs(scaled_u3)),
-            v_splat(0.0)));
-        faults = faults + v_select(v_below(10 - t), v_nan_unless_finite(scaled_u0), v_splat(0.0));
-    }
-    return v_largest(most) + v_sum(faults);
-}
-
-/* Rolls the defects out under the feedback gains. */
-static OUT_OF_LINE void close_defects(work *s, real stiffness)
-{
-    integer i;
-    renew_factor(s, stiffness, 1.0);
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.step[i][PAD + t], v_splat(0.0));
-        }
-    }
-    complete_step(s);
-    advance(s, 1.0);
-}
-
-/* Linearizes at the plan, and returns the residual.
- * Where the next step cannot close the defects, a rollout does so first. */
-static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int must_obey)
-{
-    real residual;
-    (void)must_obey;
-    measure_plan(s);
-    if (MOST_SHRINKAGE * s->magnitude < s->peak_magnitude || (MOST_SHRINKAGE * s->largest_input < s->peak_input
-        && r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size,
-        LEAST_THRESHOLD) < EPSILON * s->peak_input)) {
-        evaluate(s);
-    }
-    s->peak_input = r_max(s->peak_input, s->largest_input);
-    if (0 < s->has_defects) {
-        linearize(s, 0.0, penalty, stiffness);
-        s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
-        close_defects(s, stiffness);
-        measure_plan(s);
-    }
-    s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
-    s->peak_input = r_max(s->peak_input, s->largest_input);
-    residual = linearize(s, 0.0, penalty, stiffness);
-    return residual;
-}
-
-/* Saves the plan and its multipliers. */
-static OUT_OF_LINE void save_checkpoint(work *s)
-{
-    integer i;
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.saved_plan[i][t], v_load(&s->shared.riccati.plan[i][PAD + t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.saved_multipliers[i][t], v_load(&s->shared.riccati.multipliers[i][t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.saved_constrained[i][t], v_load(&s->shared.riccati.constrained[i][t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.saved_remainders[i][t], v_load(&s->shared.riccati.remainders[i][t]));
-        }
-    }
-    s->saved_peak = s->peak_magnitude;
-    s->saved_peak_input = s->peak_input;
-}
-
-/* Goes back to the saved plan. */
-static OUT_OF_LINE void restore_checkpoint(work *s)
-{
-    integer i;
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.plan[i][PAD + t], v_load(&s->shared.riccati.saved_plan[i][t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.saved_multipliers[i][t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.constrained[i][t], v_load(&s->shared.riccati.saved_constrained[i][t]));
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.remainders[i][t], v_load(&s->shared.riccati.saved_remainders[i][t]));
-        }
-    }
-    s->peak_magnitude = s->saved_peak;
-    s->peak_input = s->saved_peak_input;
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.changes[i][t], v_splat(0.0));
-        }
-    }
-    for (i = 0; i < 12; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.defect[i][t], v_splat(0.0));
-        }
-    }
-    s->has_defects = 0;
-}
-
-/* Shakes the problem by its rounding. Returns SOLVED if a Newton step then leaves u_0 where it is. */
-static integer confirm(work *s, real stiffness)
-{
-    integer shake;
-    real first_u0, first_u1, first_u2, first_u3;
-    save_checkpoint(s);
-    restart_signs(s);
-    first_u0 = s->shared.riccati.plan[0][PAD];
-    first_u1 = s->shared.riccati.plan[1][PAD];
-    first_u2 = s->shared.riccati.plan[2][PAD];
-    first_u3 = s->shared.riccati.plan[3][PAD];
-    for (shake = 0; shake < SHAKES; shake += 1) {
-        integer i, pass;
-        int is_still;
-        linearize(s, 0.0, FIRST_PENALTY, stiffness);
-        for (i = 0; i < 12; i += 1) {
-            integer t;
-            real lasting;
-            lasting = random_sign(s);
-            for (t = 0; t < 10; t += 1) {
-                real passing;
-                passing = random_sign(s);
-                s->shared.riccati.defect[i][t] = 0.5 * (EPSILON * lasting
-                    + EPSILON * passing) * r_abs(s->shared.riccati.plan[i + 4][PAD + t]);
-            }
-        }
-        s->has_defects = 1;
-        for (i = 0; i < 16; i += 1) {
-            integer t;
-            for (t = 0; t < 10; t += 1) {
-                real sign;
-                sign = random_sign(s);
-                s->shared.riccati.forces[i][t] = s->shared.riccati.forces[i][t]
-                    + EPSILON * sign * s->shared.riccati.forces[i][t];
-            }
-        }
-        close_defects(s, stiffness);
-        s->holds_factor = 1;
-        is_still = 0;
-        for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
-            for (i = 0; i < 16; i += 1) {
-                integer t;
-                for (t = 0; t < 10; t += LANES) {
-                    lanes change;
-                    change = v_load(&s->shared.riccati.changes[i][t]);
-                    v_store(&s->shared.riccati.forces[i][t], v_load(&s->shared.riccati.forces[i][t])
-                        + v_load(&s->shared.riccati.stiffnesses[i][t]) * change);
-                }
-            }
-            if (is_still || s->budget <= s->pipg_iterations + s->newton_steps) {
-                break;
-            }
-            s->newton_steps = s->newton_steps + 1;
-            find_direction(s, stiffness, LEAST_DAMPING);
-            complete_step(s);
-            advance(s, 1.0);
-            is_still = (((TO_SCALED_U0 * r_abs(s->shared.riccati.plan[0][PAD]
-                - first_u0) <= r_max(3.1808543280569315 * MOST_ERROR, s->threshold)
-                && r_is_finite(TO_SCALED_U0 * r_abs(s->shared.riccati.plan[0][PAD] - first_u0)))
-                && (TO_SCALED_U1 * r_abs(s->shared.riccati.plan[1][PAD]
-                - first_u1) <= r_max(3.1868905949181103 * MOST_ERROR, s->threshold)
-                && r_is_finite(TO_SCALED_U1 * r_abs(s->shared.riccati.plan[1][PAD] - first_u1))))
-                && (TO_SCALED_U2 * r_abs(s->shared.riccati.plan[2][PAD]
-                - first_u2) <= r_max(3.1954738651713535 * MOST_ERROR, s->threshold)
-                && r_is_finite(TO_SCALED_U2 * r_abs(s->shared.riccati.plan[2][PAD] - first_u2))))
-                && (TO_SCALED_U3 * r_abs(s->shared.riccati.plan[3][PAD]
-                - first_u3) <= r_max(3.192846554085958 * MOST_ERROR, s->threshold)
-                && r_is_finite(TO_SCALED_U3 * r_abs(s->shared.riccati.plan[3][PAD] - first_u3)));
-        }
-        restore_checkpoint(s);
-        if (!is_still) {
-            s->holds_factor = 0;
-            return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
-        }
-    }
-    s->holds_factor = 0;
-    return SOLVED;
-}
-
-/* Notes the plan to go back to if Newton's steps fail. */
-static void begin_newton(work *s)
-{
-    save_checkpoint(s);
-    s->newton_stiffness = r_min(r_max(PENALTY_GROWTH * s->penalty, FIRST_STIFFNESS), MOST_STIFFNESS);
-    s->best_residual = VAST;
-    s->steps_in_run = 0;
-    s->setbacks = 0;
-    s->is_stale = s->has_defects;
-    s->is_in_newton = 1;
-}
-
-/* Takes whole Newton steps while they gain. If they fail, undoes them and returns UNDECIDED. */
-static OUT_OF_LINE integer take_newton_steps(work *s)
-{
-    integer pass;
-    real last_norm, multiplier_error;
-    int has_stepped;
-    has_stepped = 0;
-    last_norm = VAST;
-    multiplier_error = 0.0;
-    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass += 1) {
-        integer i;
-        real stiffness, residual, threshold, slight, decrement;
-        int is_met, is_slow, is_stuck, is_setback, is_feasible, is_blurred;
-        stiffness = s->newton_stiffness;
-        residual = prepare_step(s, FIRST_PENALTY, stiffness, 0);
-        threshold = s->threshold;
-        slight = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold);
-        is_met = has_stepped && residual <= PRIMAL_SHARE * s->threshold;
-        is_slow = (has_stepped && !is_met) && SLOW_FALL * s->best_residual < residual;
-        is_stuck = (is_slow && residual <= slight) && STIFF_ENOUGH <= stiffness;
-        is_setback = has_stepped && r_max(s->best_residual, slight) < residual;
-        if (is_slow && residual < BLOW_UP * threshold) {
-            s->newton_stiffness = r_min(STIFFENING * stiffness, MOST_STIFFNESS);
-        }
-        if (is_setback) {
-            s->setbacks = s->setbacks + 1;
-        }
-        if ((MOST_SETBACKS <= s->setbacks || (is_setback
-            && BLOW_UP * r_max(s->best_residual, threshold) < residual)) || !r_is_finite(residual)) {
-            break;
-        }
-        if (has_stepped) {
-            s->best_residual = r_min(residual, s->best_residual);
-        }
-        if (is_setback && s->budget <= s->pipg_iterations + s->newton_steps) {
-            advance(s, -1.0);
-            for (i = 0; i < 16; i += 1) {
-                integer t;
-                for (t = 0; t < 10; t += LANES) {
-                    v_store(&s->shared.riccati.multipliers[i][t], v_splat(0.0));
-                }
-            }
-            s->is_in_newton = 0;
-            return MAX_ITERATIONS;
-        }
-        decrement = find_direction(s, stiffness, LEAST_DAMPING);
-        if (!r_is_finite(decrement)) {
-            s->doubts_factor = 1;
-        }
-        if (!r_is_finite(decrement)) {
-            break;
-        }
-        is_feasible = (is_met || is_stuck) && s->has_defects == 0;
-        is_blurred = !(SIGN_MARGIN * multiplier_error <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold));
-        if (is_feasible && is_blurred) {
-            s->newton_stiffness = r_max(1.0 / STIFFENING * stiffness, FIRST_STIFFNESS);
-        }
-        if (is_feasible && !is_blurred) {
-            real norm, stiffness_needed;
-            int is_stationary;
-            norm = step_norm(s);
-            is_stationary = norm <= s->threshold;
-            stiffness_needed = r_max(r_max(stiffness, s->peak_penalty), 0.0);
-            if ((is_met && is_stationary)
-                && EPSILON * (0 < s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
-                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(MOST_ERROR * LEAST_RANGE, s->threshold)) {
-                return SOLVED;
-            }
-            if (is_stationary || (norm <= LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, s->threshold)
-                && NOISY_FALL * last_norm < norm)) {
-                integer status;
-                status = confirm(s, stiffness_needed);
-                return status;
-            }
-            last_norm = norm;
-        }
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return MAX_ITERATIONS;
-        }
-        if (MOST_NEWTON_STEPS <= s->steps_in_run) {
-            break;
-        }
-        s->newton_steps = s->newton_steps + 1;
-        s->steps_in_run = s->steps_in_run + 1;
-        multiplier_error = 0.0;
-        if (FIRST_STIFFNESS < stiffness) {
-            real norm;
-            norm = step_norm(s);
-            multiplier_error = EPSILON * stiffness * norm;
-            s->peak_penalty = r_max(s->peak_penalty, stiffness);
-        }
-        complete_step(s);
-        for (i = 0; i < 16; i += 1) {
-            integer t;
-            for (t = 0; t < 10; t += LANES) {
-                lanes change;
-                change = v_load(&s->shared.riccati.changes[i][t]);
-                v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.forces[i][t])
-                    + v_load(&s->shared.riccati.stiffnesses[i][t]) * change);
-            }
-        }
-        advance(s, 1.0);
-        has_stepped = 1;
-    }
-    restore_checkpoint(s);
-    if (0 < s->is_stale) {
-        evaluate(s);
-    }
-    s->is_in_newton = 0;
-    return UNDECIDED;
-}
-
-/* Goes back to the checkpoint, and gives up the ordinary factor. */
-static void recover(work *s)
-{
-    restore_checkpoint(s);
-    evaluate(s);
-    s->doubts_factor = 1;
-}
-
-/* The constraints' first and second derivative along the step. */
-static OUT_OF_LINE void measure_slope(work *s)
-{
-    integer i;
-    lanes first, second;
-    first = v_splat(0.0);
-    second = v_splat(0.0);
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            lanes change;
-            change = v_load(&s->shared.riccati.changes[i][t]);
-            first = first + v_select(v_below(10 - t), (v_load(&s->shared.riccati.forces[i][t])
-                - v_load(&s->shared.riccati.multipliers[i][t])) * change, v_splat(0.0));
-            second = second + v_load(&s->shared.riccati.stiffnesses[i][t]) * change * change;
-        }
-    }
-    s->line_slope = v_sum(first);
-    s->bend = v_sum(second);
-}
-
-/* The length, at most 1, that minimises the augmented Lagrangian. */
-static real search_line(work *s, real penalty, real decrement)
-{
-    integer pass;
-    real first_slope, curvature, low, high, length;
-    measure_slope(s);
-    first_slope = s->line_slope;
-    curvature = r_max(decrement - s->bend, 0.0);
-    low = 0.0;
-    high = 1.0;
-    length = 1.0;
-    for (pass = 0; pass < MOST_TRIALS; pass += 1) {
-        real total, newton;
-        int is_whole;
-        linearize(s, length, penalty, penalty);
-        measure_slope(s);
-        total = length * curvature - decrement + (s->line_slope - first_slope);
-        is_whole = 1.0 <= length;
-        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement ? 1 : 0;
-        if (r_abs(total) <= FLAT_SLOPE * decrement || (is_whole && total < 0.0)) {
-            return length;
-        }
-        if (total < 0.0) {
-            low = length;
-        } else {
-            high = length;
-        }
-        newton = length - total / (curvature + s->bend);
-        if (r_abs(newton - length) <= EPSILON * length && 0.0 < total) {
-            break;
-        }
-        length = low < newton && newton < high ? newton : 0.5 * (low + high);
-    }
-    return high;
-}
-
-/* Whether no inputs within their limits can undo the conflict that the multipliers show. */
-static int proves_infeasible(const work *s, real conflict)
-{
-    real costate[12];
-    real next[12];
-    integer i, t;
-    real relief;
-    relief = 0.0;
-    for (i = 0; i < 12; i += 1) {
-        costate[i] = 0.0;
-    }
-    for (t = 9; t >= 0; t -= 1) {
-        real slope_u0, slope_u1, slope_u2, slope_u3;
-        for (i = 0; i < 12; i += 1) {
-            next[i] = costate[i] + s->shared.riccati.step[i + 4][PAD + t];
-        }
-        slope_u0 = s->shared.riccati.step[0][PAD + t] + (0.0007034 * next[1] - 0.0007069 * next[0]
-            + 0.0052554 * next[2] - 0.1720966 * next[3] - 0.1729419 * next[4] + 0.0123423 * next[5]
-            - 0.056552 * next[6] + 0.0562756 * next[7] + 0.2102143 * next[8] - 13.7677303 * next[9]
-            - 13.8353509 * next[10] + 0.9873856 * next[11]);
-        slope_u1 = s->shared.riccati.step[1][PAD + t] + (0.0007773 * next[0] + 0.0007747 * next[1]
-            + 0.0052554 * next[2] - 0.1895213 * next[3] + 0.190174 * next[4] - 0.0045148 * next[5]
-            + 0.0621869 * next[6] + 0.0619735 * next[7] + 0.2102143 * next[8] - 15.1617018 * next[9]
-            + 15.2139209 * next[10] - 0.361182 * next[11]);
-        slope_u2 = s->shared.riccati.step[2][PAD + t] + (0.0007091 * next[0] - 0.0007042 * next[1]
-            + 0.0052554 * next[2] + 0.1722891 * next[3] + 0.1734809 * next[4] - 0.0174024 * next[5]
-            + 0.0567283 * next[6] - 0.0563386 * next[7] + 0.2102143 * next[8] + 13.7831318 * next[9]
-            + 13.8784751 * next[10] - 1.392188 * next[11]);
-        slope_u3 = s->shared.riccati.step[3][PAD + t] + (-0.0007795 * next[0] - 0.0007739 * next[1]
-            + 0.0052554 * next[2] + 0.1893288 * next[3] - 0.1907131 * next[4] + 0.0095748 * next[5]
-            - 0.0623632 * next[6] - 0.0619105 * next[7] + 0.2102143 * next[8] + 15.1463003 * next[9]
-            - 15.257045 * next[10] + 0.7659845 * next[11]);
-        costate[0] = next[0];
-        costate[1] = next[1];
-        costate[2] = next[2];
-        costate[3] = next[3] - 0.024525 * next[1] - 0.981 * next[7];
-        costate[4] = next[4] + 0.024525 * next[0] + 0.981 * next[6];
-        costate[5] = next[5];
-        costate[6] = next[6] + 0.05 * next[0];
-        costate[7] = next[7] + 0.05 * next[1];
-        costate[8] = next[8] + 0.05 * next[2];
-        costate[9] = next[9] - 0.0002044 * next[1] + 0.025 * next[3] - 0.0122625 * next[7];
-        costate[10] = next[10] + 0.0002044 * next[0] + 0.025 * next[4] + 0.0122625 * next[6];
-        costate[11] = next[11] + 0.025 * next[5];
-        relief = relief + r_abs(slope_u0) * (0.0 < slope_u0 ? r_abs(s->shared.riccati.plan[0][PAD + t]
-            + 0.5) : r_abs(-(s->shared.riccati.plan[0][PAD + t] - 0.5)));
-        relief = relief + r_abs(slope_u1) * (0.0 < slope_u1 ? r_abs(s->shared.riccati.plan[1][PAD + t]
-            + 0.5) : r_abs(-(s->shared.riccati.plan[1][PAD + t] - 0.5)));
-        relief = relief + r_abs(slope_u2) * (0.0 < slope_u2 ? r_abs(s->shared.riccati.plan[2][PAD + t]
-            + 0.5) : r_abs(-(s->shared.riccati.plan[2][PAD + t] - 0.5)));
-        relief = relief + r_abs(slope_u3) * (0.0 < slope_u3 ? r_abs(s->shared.riccati.plan[3][PAD + t]
-            + 0.5) : r_abs(-(s->shared.riccati.plan[3][PAD + t] - 0.5)));
-    }
-    return CERTAINTY * relief < conflict && r_is_finite(conflict + relief);
-}
-
-/* Whether the forces of the hard constraints prove that they cannot be met. */
-static OUT_OF_LINE int is_infeasible(work *s, real penalty)
-{
-    integer t;
-    real slight;
-    lanes conflict;
-    int proof;
-    conflict = v_splat(0.0);
-    slight = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold);
-    for (t = 0; t < 10; t += LANES) {
-        lanes force;
-        force = v_load(&s->shared.riccati.forces[0][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[0][t])) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[0][t]))
-            + v_abs(force) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X0_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[1][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[1][t])) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[1][t]))
-            + v_abs(force) * (v_load(&X_BOX_X0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X0_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[2][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[2][t])) * (v_load(&X_BOX_X2_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[2][t]))
-            + v_abs(force) * (v_load(&X_BOX_X2_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X2_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[3][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[3][t])) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[3][t]))
-            + v_abs(force) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X3_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[4][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[4][t])) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[4][t]))
-            + v_abs(force) * (v_load(&X_BOX_X3_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X3_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[5][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[5][t])) * (v_load(&X_BOX_X5_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[5][t]))
-            + v_abs(force) * (v_load(&X_BOX_X5_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X5_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[6][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[6][t])) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[6][t]))
-            + v_abs(force) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X6_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[7][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[7][t])) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[7][t]))
-            + v_abs(force) * (v_load(&X_BOX_X6_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X6_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[8][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[8][t])) * (X_BOX_X8_GIVE / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[8][t]))
-            + v_abs(force) * (X_BOX_X8_GIVE / penalty)) + 0.25 * slight * r_sqrt(X_BOX_X8_GIVE)), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[9][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[9][t])) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[9][t]))
-            + v_abs(force) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X9_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[10][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[10][t])) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[10][t]))
-            + v_abs(force) * (v_load(&X_BOX_X9_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&X_BOX_X9_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[11][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[11][t])) * (X_BOX_X11_GIVE / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[11][t]))
-            + v_abs(force) * (X_BOX_X11_GIVE / penalty)) + 0.25 * slight * r_sqrt(X_BOX_X11_GIVE)), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[12][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[12][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[12][t]))
-            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[13][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[13][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[13][t]))
-            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[14][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[14][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[14][t]))
-            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
-        force = v_load(&s->shared.riccati.forces[15][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
-            - v_load(&s->shared.riccati.multipliers[15][t])) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->shared.riccati.constrained[15][t]))
-            + v_abs(force) * (v_load(&U_BOX_U0_GIVE[t]) / penalty))
-            + 0.25 * slight * v_sqrt(v_load(&U_BOX_U0_GIVE[t]))), v_splat(0.0));
-    }
-    for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-        lanes force_x_box_x0, force_x_box_x1, force_x_box_x2, force_x_box_x3, force_x_box_x4, force_x_box_x5,
-            force_x_box_x6, force_x_box_x7, force_x_box_x8, force_x_box_x9, force_x_box_x10, force_x_box_x11,
-            force_u_box_u0, force_u_box_u1, force_u_box_u2, force_u_box_u3;
-        force_x_box_x0 = v_load(&s->shared.riccati.forces[0][t]);
-        force_x_box_x1 = v_load(&s->shared.riccati.forces[1][t]);
-        force_x_box_x2 = v_load(&s->shared.riccati.forces[2][t]);
-        force_x_box_x3 = v_load(&s->shared.riccati.forces[3][t]);
-        force_x_box_x4 = v_load(&s->shared.riccati.forces[4][t]);
-        force_x_box_x5 = v_load(&s->shared.riccati.forces[5][t]);
-        force_x_box_x6 = v_load(&s->shared.riccati.forces[6][t]);
-        force_x_box_x7 = v_load(&s->shared.riccati.forces[7][t]);
-        force_x_box_x8 = v_load(&s->shared.riccati.forces[8][t]);
-        force_x_box_x9 = v_load(&s->shared.riccati.forces[9][t]);
-        force_x_box_x10 = v_load(&s->shared.riccati.forces[10][t]);
-        force_x_box_x11 = v_load(&s->shared.riccati.forces[11][t]);
-        force_u_box_u0 = v_load(&s->shared.riccati.forces[12][t]);
-        force_u_box_u1 = v_load(&s->shared.riccati.forces[13][t]);
-        force_u_box_u2 = v_load(&s->shared.riccati.forces[14][t]);
-        force_u_box_u3 = v_load(&s->shared.riccati.forces[15][t]);
-        v_store(&s->shared.riccati.step[0][PAD + t], v_select(v_below(10 - t), force_u_box_u0, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[1][PAD + t], v_select(v_below(10 - t), force_u_box_u1, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[2][PAD + t], v_select(v_below(10 - t), force_u_box_u2, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[3][PAD + t], v_select(v_below(10 - t), force_u_box_u3, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[4][PAD + t], v_select(v_below(10 - t), force_x_box_x0, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[5][PAD + t], v_select(v_below(10 - t), force_x_box_x1, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[6][PAD + t], v_select(v_below(10 - t), force_x_box_x2, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[7][PAD + t], v_select(v_below(10 - t), force_x_box_x3, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[8][PAD + t], v_select(v_below(10 - t), force_x_box_x4, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[9][PAD + t], v_select(v_below(10 - t), force_x_box_x5, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[10][PAD + t], v_select(v_below(10 - t), force_x_box_x6, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[11][PAD + t], v_select(v_below(10 - t), force_x_box_x7, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[12][PAD + t], v_select(v_below(10 - t), force_x_box_x8, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[13][PAD + t], v_select(v_below(10 - t), force_x_box_x9, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[14][PAD + t], v_select(v_below(10 - t), force_x_box_x10, v_splat(0.0)));
-        v_store(&s->shared.riccati.step[15][PAD + t], v_select(v_below(10 - t), force_x_box_x11, v_splat(0.0)));
-    }
-    proof = proves_infeasible(s, v_sum(conflict));
-    return proof;
-}
-
-/* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static integer run_round(work *s)
-{
-    integer steps, idle_steps, pass, i;
-    real rho, damping, gap;
-    int is_minimised, is_open, is_stubborn, is_proven;
-    rho = s->penalty;
-    damping = s->damping;
-    if (MOST_STALLS <= s->stalls) {
-        return NUMERICAL_ERROR;
-    }
-    steps = 0;
-    idle_steps = 0;
-    is_minimised = 0;
-    if (rho <= FIRST_PENALTY) {
-        s->last_gap = VAST;
-    }
-    for (pass = 0; pass < MOST_ROUND_STEPS; pass += 1) {
-        real decrement, norm, length;
-        if (s->budget <= s->pipg_iterations + s->newton_steps || 0 < s->met_empty_set) {
-            return MAX_ITERATIONS;
-        }
-        s->newton_steps = s->newton_steps + 1;
-        prepare_step(s, rho, rho, 1);
-        decrement = find_direction(s, rho, damping);
-        if (!r_is_finite(decrement)) {
-            if (0 < s->doubts_factor) {
-                return NUMERICAL_ERROR;
-            }
-            recover(s);
-            return UNDECIDED;
-        }
-        norm = step_norm(s);
-        complete_step(s);
-        length = search_line(s, rho, decrement);
-        advance(s, length);
-        idle_steps = norm <= r_max(s->threshold, STEP_ROUNDING * s->magnitude) ? idle_steps + 1 : 0;
-        is_minimised = 0 < s->is_at_minimum || MOST_IDLE_STEPS <= idle_steps;
-        if (is_minimised) {
-            break;
-        }
-        steps = steps + 1;
-        if (MOST_TRUSTING_STEPS <= (real)steps) {
-            s->doubts_factor = 1;
-        }
-    }
-    gap = linearize(s, 0.0, rho, rho);
-    is_open = r_max(r_min(SLIGHT * s->magnitude, MOST_SLIGHT * LEAST_RANGE), PRIMAL_SHARE * s->threshold) < gap;
-    is_stubborn = is_open && STUBBORN * s->last_gap < gap;
-    is_proven = 0;
-    if (is_stubborn) {
-        int proof;
-        proof = is_infeasible(s, rho);
-        is_proven = proof;
-        linearize(s, 0.0, rho, rho);
-    }
-    if (is_proven) {
-        return INFEASIBLE;
-    }
-    for (i = 0; i < 16; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            v_store(&s->shared.riccati.multipliers[i][t], v_load(&s->shared.riccati.forces[i][t]));
-        }
-    }
-    s->last_gap = gap;
-    s->penalty = is_minimised ? (!(gap <= r_min(PRIMAL_SHARE * s->threshold, r_max(EXACT_SHARE * s->threshold,
-        r_min(0.25 * ROUNDING_FLOOR * s->magnitude, MOST_ROUNDING * LEAST_RANGE)))) ? r_min(PENALTY_GROWTH * rho,
-        MOST_STIFFNESS) : (0 < s->stalls ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
-        PENALTY_FOR_NEWTON) : rho)) : r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho, PENALTY_FOR_NEWTON);
-    s->peak_penalty = r_max(s->peak_penalty, s->penalty);
-    if (s->penalty <= rho) {
-        s->stalls = s->stalls + 1;
-    }
-    s->damping = r_max((is_open ? DAMPING_FALL : DAMPING_DROP) * damping, LEAST_ROUND_DAMPING);
-    if ((PENALTY_FOR_NEWTON <= rho && !is_stubborn) || !is_open) {
-        begin_newton(s);
-    }
-    return UNDECIDED;
-}
-
-/* Newton steps, and a safeguard whenever they fail. */
-static integer converge(work *s)
-{
-    integer pass;
-    for (pass = 0; pass < MOST_ROUNDS; pass += 1) {
-        integer status;
-        if (0 < s->is_in_newton) {
-            status = take_newton_steps(s);
-            if (status < UNDECIDED) {
-                return status;
-            }
-        }
-        status = run_round(s);
-        if (status < UNDECIDED) {
-            return status;
-        }
-    }
-    return NUMERICAL_ERROR;
-}
-
-/* Starts from the last plan, and returns the status. */
-static integer solve_by_sweeps(work *s)
-{
-    integer i, status, most_passes, pass;
-    int has_moved;
-    has_moved = 0.0 < s->motion;
-    if (has_moved) {
-        for (i = 0; i < 16; i += 1) {
-            integer t;
-            lanes later;
-            later = v_splat(0.0);
-            for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-                lanes now;
-                now = v_load(&s->shared.riccati.plan[i][PAD + t]);
-                v_store(&s->shared.riccati.plan[i][PAD + t], v_select(v_below(9
-                    - t), v_shift_down(now, later), now));
-                later = now;
-            }
-        }
-        for (i = 0; i < 16; i += 1) {
-            integer t;
-            lanes later;
-            later = v_splat(0.0);
-            for (t = 9 / LANES * LANES; t >= 0; t -= LANES) {
-                lanes now;
-                now = v_load(&s->shared.riccati.multipliers[i][t]);
-                v_store(&s->shared.riccati.multipliers[i][t], v_select(v_below(9
-                    - t), v_shift_down(now, later), now));
-                later = now;
-            }
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        s->shared.riccati.plan[i][PAD - 1] = s->start[i];
-    }
-    evaluate(s);
-    if (s->is_cut == 0) {
-        s->penalty = FIRST_PENALTY;
-        s->damping = 1.0;
-        s->peak_penalty = 0.0;
-        s->stalls = 0;
-        s->doubts_factor = 0;
-    }
-    if (has_moved) {
-        s->penalty = r_min(s->penalty, MOST_PENALTY_KEPT);
-        s->stalls = 0;
-    }
-    if (s->is_cut == 0 || (has_moved && 0 < s->is_in_newton)) {
-        begin_newton(s);
-    } else {
-        s->is_stale = 1;
-    }
-    status = converge(s);
-    s->is_cut = status == MAX_ITERATIONS ? 1 : 0;
-    most_passes = 0.0 < s->tolerance ? 0 : s->budget - s->pipg_iterations - s->newton_steps;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        s->newton_steps = s->newton_steps + 1;
-        find_direction(s, s->penalty, 1.0);
-        complete_step(s);
-    }
-    return status;
-}
-
-/* Forgets the warm start. */
-static void clear(work *s)
-{
-    if (s->has_fallen_back == 0) {
-        clear_active_set(s);
-    }
-    s->rest = 0;
-    s->next_rest = 0;
-}
-
-/* Gives the shared memory to this method, which starts cold. */
-static void use_active_set(work *s)
-{
-    integer j, i;
-    for (j = 0; j < 160; j += 1) {
-        s->shared.active_set.row_state[j] = 0;
-    }
-    for (j = 0; j < ((PAD + 159) / PAD + 1) * PAD; j += 1) {
-        s->shared.active_set.skipped[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < ((PAD + 159) / PAD + 1) * PAD; j += 1) {
-        s->shared.active_set.change[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < 209; j += 1) {
-        s->shared.active_set.pushed_rows[j] = 0;
-    }
-    for (j = 0; j < 209; j += 1) {
-        s->shared.active_set.pushed_amounts[j] = 0.0;
-    }
-    for (j = 0; j < 44; j += 1) {
-        s->shared.active_set.slot_row[j] = 0;
-    }
-    for (i = 0; i < 44; i += 1) {
-        for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-            s->shared.active_set.inverse[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.multiplier[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.pending[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.least[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.most[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.target[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.variance[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.column[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.direction[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (j = 0; j < (PAD + 43) / PAD * PAD; j += 1) {
-        s->shared.active_set.spare[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j += 1) {
-            s->shared.active_set.path[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (j = 0; j < 44; j += 1) {
-        s->shared.active_set.earlier_rows[j] = 0;
-    }
-    clear_active_set(s);
-}
-
-/* Gives the shared memory to this method, which starts cold. */
-static void use_riccati(work *s)
-{
-    integer i, j;
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j += 1) {
-            s->shared.riccati.plan[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < ((PAD + 9) / PAD + 1) * PAD; j += 1) {
-            s->shared.riccati.step[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 12; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.defect[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.constrained[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.remainders[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.changes[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.multipliers[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.forces[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.stiffnesses[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 40; i += 1) {
-        for (j = 0; j < 15; j += 1) {
-            s->shared.riccati.gains[i][j] = 0.0;
-        }
-    }
-    for (i = 0; i < 10; i += 1) {
-        for (j = 0; j < 4; j += 1) {
-            s->shared.riccati.inverse_pivots[i][j] = 0.0;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 15) / PAD * PAD; j += 1) {
-            s->shared.riccati.triangle[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 12; i += 1) {
-        for (j = 0; j < 16; j += 1) {
-            s->shared.riccati.carried[i][j] = 0.0;
-        }
-    }
-    for (j = 0; j < (PAD + 15) / PAD * PAD; j += 1) {
-        s->shared.riccati.incoming[j] = 0.0;
-        SHORT_LOOP;
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.saved_plan[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.saved_multipliers[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.saved_constrained[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    for (i = 0; i < 16; i += 1) {
-        for (j = 0; j < (PAD + 9) / PAD * PAD; j += 1) {
-            s->shared.riccati.saved_remainders[i][j] = 0.0;
-            SHORT_LOOP;
-        }
-    }
-    clear_plan(s);
-}
-
-/* Tries the active-set method, and if that cannot confirm an answer, the Riccati method. */
-static integer solve_or_fall_back(work *s)
-{
-    integer spent, status;
-    if (s->rest == 0) {
-        if (0 < s->has_fallen_back) {
-            use_active_set(s);
-        }
-        s->has_fallen_back = 0;
-        status = solve_by_active_set(s);
-        if (status < UNDECIDED) {
-            s->next_rest = 0;
-            return status;
-        }
-        use_riccati(s);
-        s->has_fallen_back = 1;
-        s->rest = s->next_rest + 1;
-        s->next_rest = i_min(2 * s->next_rest + 1, LONGEST_REST);
-    }
-    spent = s->newton_steps;
-    status = solve_by_sweeps(s);
-    if (spent < s->newton_steps) {
-        integer j;
-        for (j = 0; j < 4; j += 1) {
-            integer t;
-            for (t = 0; t < 10; t += 1) {
-                s->values[10 * j + t] = s->shared.riccati.plan[j][PAD + t];
-            }
-        }
-    }
-    s->rest = s->rest + (status == MAX_ITERATIONS && 0.0 < s->tolerance ? 0 : -1);
-    return status;
-}
-
-/* The whole cost of the answer, under the references and parameters now set. */
-static real objective(const work *s)
-{
-    real now[16];
-    real earlier[16];
-    real product[QUADROTOR_ROW(12, 0)];
-    integer i, t;
-    real total;
-    total = 0.0;
-    for (i = 0; i < 16; i += 1) {
-        now[i] = s->start[i];
-    }
-    for (t = 0; t < 10; t += 1) {
-        integer j;
-        real r_error_u0, r_error_u1, r_error_u2, r_error_u3;
-        for (i = 0; i < 16; i += 1) {
-            earlier[i] = now[i];
-        }
-        for (j = 0; j < 4; j += 1) {
-            now[j] = s->values[10 * j + t];
-        }
-        now[4] = earlier[4] - 0.0007069 * now[0] + 0.0007773 * now[1] + 0.0007091 * now[2] - 0.0007795 * now[3]
-            + 0.024525 * earlier[8] + 0.05 * earlier[10] + 0.0002044 * earlier[14];
-        now[5] = earlier[5] + 0.0007034 * now[0] + 0.0007747 * now[1] - 0.0007042 * now[2] - 0.0007739 * now[3]
-            - 0.024525 * earlier[7] + 0.05 * earlier[11] - 0.0002044 * earlier[13];
-        now[6] = earlier[6] + 0.0052554 * now[0] + 0.0052554 * now[1] + 0.0052554 * now[2] + 0.0052554 * now[3]
-            + 0.05 * earlier[12];
-        now[7] = earlier[7] - 0.1720966 * now[0] - 0.1895213 * now[1] + 0.1722891 * now[2] + 0.1893288 * now[3]
-            + 0.025 * earlier[13];
-        now[8] = earlier[8] - 0.1729419 * now[0] + 0.190174 * now[1] + 0.1734809 * now[2] - 0.1907131 * now[3]
-            + 0.025 * earlier[14];
-        now[9] = earlier[9] + 0.0123423 * now[0] - 0.0045148 * now[1] - 0.0174024 * now[2] + 0.0095748 * now[3]
-            + 0.025 * earlier[15];
-        now[10] = earlier[10] - 0.056552 * now[0] + 0.0621869 * now[1] + 0.0567283 * now[2] - 0.0623632 * now[3]
-            + 0.981 * earlier[8] + 0.0122625 * earlier[14];
-        now[11] = earlier[11] + 0.0562756 * now[0] + 0.0619735 * now[1] - 0.0563386 * now[2] - 0.0619105 * now[3]
-            - 0.981 * earlier[7] - 0.0122625 * earlier[13];
-        now[12] = earlier[12] + 0.2102143 * now[0] + 0.2102143 * now[1] + 0.2102143 * now[2] + 0.2102143 * now[3];
-        now[13] = earlier[13] - 13.7677303 * now[0] - 15.1617018 * now[1] + 13.7831318 * now[2]
-            + 15.1463003 * now[3];
-        now[14] = earlier[14] - 13.8353509 * now[0] + 15.2139209 * now[1] + 13.8784751 * now[2]
-            - 15.257045 * now[3];
-        now[15] = earlier[15] + 0.9873856 * now[0] - 0.361182 * now[1] - 1.392188 * now[2] + 0.7659845 * now[3];
-        if (t < 9) {
-            real q_error_x0, q_error_x1, q_error_x2, q_error_x3, q_error_x4, q_error_x5, q_error_x6, q_error_x7,
-                q_error_x8, q_error_x9, q_error_x10, q_error_x11;
-            q_error_x0 = now[4] - s->x_ref[0][t];
-            q_error_x1 = now[5] - s->x_ref[1][t];
-            q_error_x2 = now[6] - s->x_ref[2][t];
-            q_error_x3 = now[7] - s->x_ref[3][t];
-            q_error_x4 = now[8] - s->x_ref[4][t];
-            q_error_x5 = now[9] - s->x_ref[5][t];
-            q_error_x6 = now[10] - s->x_ref[6][t];
-            q_error_x7 = now[11] - s->x_ref[7][t];
-            q_error_x8 = now[12] - s->x_ref[8][t];
-            q_error_x9 = now[13] - s->x_ref[9][t];
-            q_error_x10 = now[14] - s->x_ref[10][t];
-            q_error_x11 = now[15] - s->x_ref[11][t];
-            total = total + 0.5 * (q_error_x0 * (100.0 * q_error_x0) + q_error_x1 * (100.0 * q_error_x1)
-                + q_error_x2 * (100.0 * q_error_x2) + q_error_x3 * (4.0 * q_error_x3)
-                + q_error_x4 * (4.0 * q_error_x4) + q_error_x5 * (400.0 * q_error_x5)
-                + q_error_x6 * (4.0 * q_error_x6) + q_error_x7 * (4.0 * q_error_x7)
-                + q_error_x8 * (4.0 * q_error_x8) + q_error_x9 * (2.0408163 * q_error_x9)
-                + q_error_x10 * (2.0408163 * q_error_x10) + q_error_x11 * (4.0 * q_error_x11));
-        }
-        if (9 <= t) {
-            integer row;
-            real terminal_error_x0, terminal_error_x1, terminal_error_x2, terminal_error_x3, terminal_error_x4,
-                terminal_error_x5, terminal_error_x6, terminal_error_x7, terminal_error_x8, terminal_error_x9,
-                terminal_error_x10, terminal_error_x11;
-            terminal_error_x0 = now[4] - s->x_ref[0][t];
-            terminal_error_x1 = now[5] - s->x_ref[1][t];
-            terminal_error_x2 = now[6] - s->x_ref[2][t];
-            terminal_error_x3 = now[7] - s->x_ref[3][t];
-            terminal_error_x4 = now[8] - s->x_ref[4][t];
-            terminal_error_x5 = now[9] - s->x_ref[5][t];
-            terminal_error_x6 = now[10] - s->x_ref[6][t];
-            terminal_error_x7 = now[11] - s->x_ref[7][t];
-            terminal_error_x8 = now[12] - s->x_ref[8][t];
-            terminal_error_x9 = now[13] - s->x_ref[9][t];
-            terminal_error_x10 = now[14] - s->x_ref[10][t];
-            terminal_error_x11 = now[15] - s->x_ref[11][t];
-            for (row = 0; row < 12; row += LANES) {
-                v_store(&product[row], v_load(&COLUMNS[0][row]) * terminal_error_x0
-                    + v_load(&COLUMNS[1][row]) * terminal_error_x1 + v_load(&COLUMNS[2][row]) * terminal_error_x2
-                    + v_load(&COLUMNS[3][row]) * terminal_error_x3 + v_load(&COLUMNS[4][row]) * terminal_error_x4
-                    + v_load(&COLUMNS[5][row]) * terminal_error_x5 + v_load(&COLUMNS[6][row]) * terminal_error_x6
-                    + v_load(&COLUMNS[7][row]) * terminal_error_x7 + v_load(&COLUMNS[8][row]) * terminal_error_x8
-                    + v_load(&COLUMNS[9][row]) * terminal_error_x9
-                    + v_load(&COLUMNS[10][row]) * terminal_error_x10
-                    + v_load(&COLUMNS[11][row]) * terminal_error_x11);
-            }
-            total = total + 0.5 * (terminal_error_x0 * product[0] + terminal_error_x1 * product[1]
-                + terminal_error_x2 * product[2] + terminal_error_x3 * product[3]
-                + terminal_error_x4 * product[4] + terminal_error_x5 * product[5]
-                + terminal_error_x6 * product[6] + terminal_error_x7 * product[7]
-                + terminal_error_x8 * product[8] + terminal_error_x9 * product[9]
-                + terminal_error_x10 * product[10] + terminal_error_x11 * product[11]);
-        }
-        r_error_u0 = now[0] - s->u_ref[0][t];
-        r_error_u1 = now[1] - s->u_ref[1][t];
-        r_error_u2 = now[2] - s->u_ref[2][t];
-        r_error_u3 = now[3] - s->u_ref[3][t];
-        total = total + 0.5 * (r_error_u0 * (4.0 * r_error_u0) + r_error_u1 * (4.0 * r_error_u1)
-            + r_error_u2 * (4.0 * r_error_u2) + r_error_u3 * (4.0 * r_error_u3));
-    }
-    return total;
-}
-
-/* Reads u_t of the last plan. */
-static void get_u(const work *s, integer stage, real *result)
-{
-    integer t, j;
-    t = i_min(i_max(stage, 0), 9);
-    for (j = 0; j < 4; j += 1) {
-        result[j] = t == 0 ? s->first_input[j] : s->values[10 * j + t];
-    }
-}
-
-/* Reads x_{t+1} of the last plan. */
-static void get_x(const work *s, integer stage, real *result)
-{
-    real now[16];
-    real earlier[16];
-    integer t, i, t_2;
-    t = i_min(i_max(stage, 0), 9);
-    for (i = 0; i < 16; i += 1) {
-        now[i] = s->start[i];
-    }
-    for (t_2 = 0; t_2 < t + 1; t_2 += 1) {
-        integer j;
-        for (i = 0; i < 16; i += 1) {
-            earlier[i] = now[i];
-        }
-        for (j = 0; j < 4; j += 1) {
-            now[j] = s->values[10 * j + t_2];
-        }
-        now[4] = earlier[4] - 0.0007069 * now[0] + 0.0007773 * now[1] + 0.0007091 * now[2] - 0.0007795 * now[3]
-            + 0.024525 * earlier[8] + 0.05 * earlier[10] + 0.0002044 * earlier[14];
-        now[5] = earlier[5] + 0.0007034 * now[0] + 0.0007747 * now[1] - 0.0007042 * now[2] - 0.0007739 * now[3]
-            - 0.024525 * earlier[7] + 0.05 * earlier[11] - 0.0002044 * earlier[13];
-        now[6] = earlier[6] + 0.0052554 * now[0] + 0.0052554 * now[1] + 0.0052554 * now[2] + 0.0052554 * now[3]
-            + 0.05 * earlier[12];
-        now[7] = earlier[7] - 0.1720966 * now[0] - 0.1895213 * now[1] + 0.1722891 * now[2] + 0.1893288 * now[3]
-            + 0.025 * earlier[13];
-        now[8] = earlier[8] - 0.1729419 * now[0] + 0.190174 * now[1] + 0.1734809 * now[2] - 0.1907131 * now[3]
-            + 0.025 * earlier[14];
-        now[9] = earlier[9] + 0.0123423 * now[0] - 0.0045148 * now[1] - 0.0174024 * now[2] + 0.0095748 * now[3]
-            + 0.025 * earlier[15];
-        now[10] = earlier[10] - 0.056552 * now[0] + 0.0621869 * now[1] + 0.0567283 * now[2] - 0.0623632 * now[3]
-            + 0.981 * earlier[8] + 0.0122625 * earlier[14];
-        now[11] = earlier[11] + 0.0562756 * now[0] + 0.0619735 * now[1] - 0.0563386 * now[2] - 0.0619105 * now[3]
-            - 0.981 * earlier[7] - 0.0122625 * earlier[13];
-        now[12] = earlier[12] + 0.2102143 * now[0] + 0.2102143 * now[1] + 0.2102143 * now[2] + 0.2102143 * now[3];
-        now[13] = earlier[13] - 13.7677303 * now[0] - 15.1617018 * now[1] + 13.7831318 * now[2]
-            + 15.1463003 * now[3];
-        now[14] = earlier[14] - 13.8353509 * now[0] + 15.2139209 * now[1] + 13.8784751 * now[2]
-            - 15.257045 * now[3];
-        now[15] = earlier[15] + 0.9873856 * now[0] - 0.361182 * now[1] - 1.392188 * now[2] + 0.7659845 * now[3];
-        SHORT_LOOP;
-    }
-    for (i = 0; i < 12; i += 1) {
-        result[i] = now[i + 4];
-    }
-}
-
-/* Moves u_0 inside the hard limits on u and du. In a conflict, constants win over params, and then u over
- * du. */
-static void make_safe(work *s)
-{
-    s->first_input[0] = r_min(r_max(s->first_input[0], -0.5), 0.5);
-    s->first_input[1] = r_min(r_max(s->first_input[1], -0.5), 0.5);
-    s->first_input[2] = r_min(r_max(s->first_input[2], -0.5), 0.5);
-    s->first_input[3] = r_min(r_max(s->first_input[3], -0.5), 0.5);
-}
-
-/* Returns SOLVED if every reference is finite, and else a status. */
-static integer check_references(const work *s)
-{
-    integer i;
-    real sum;
-    lanes total;
-    total = v_splat(0.0);
-    for (i = 0; i < 12; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            total = total + v_nan_unless_finite(v_load(&s->x_ref[i][t]));
-        }
-    }
-    for (i = 0; i < 4; i += 1) {
-        integer t;
-        for (t = 0; t < 10; t += LANES) {
-            total = total + v_nan_unless_finite(v_load(&s->u_ref[i][t]));
-        }
-    }
-    sum = v_sum(total);
-    return r_is_finite(sum) ? SOLVED : INVALID_INPUT;
-}
-
-/* Refreshes what depends on what has been set. Returns SOLVED, or why it cannot. */
-static integer take_in_changes(work *s)
-{
-    int is_new;
-    is_new = 0 < s->new_references;
-    if (!is_new) {
-        return SOLVED;
-    }
-    if (0 < s->new_references) {
-        integer objection;
-        objection = check_references(s);
-        if (SOLVED < objection) {
-            return objection;
-        }
-    }
-    follow_changes(s);
-    s->new_references = 0;
-    return SOLVED;
-}
-
-/* Makes the next solve start cold. */
-static void reset(work *s)
-{
-    s->is_warm = 0;
-}
-
-/* Returns the status. */
-static integer solve(work *s, const real *x0, real tolerance, integer max_iterations)
-{
-    integer j, objection, status;
-    real faults;
-    s->tolerance = tolerance;
-    s->budget = max_iterations;
-    s->pipg_iterations = 0;
-    s->newton_steps = 0;
-    s->met_empty_set = 0;
-    faults = r_nan_unless_finite(1.0 / (r_abs(s->tolerance) + 1.0));
-    for (j = 0; j < 4; j += 1) {
-        s->start[j] = s->u_prev[j];
-    }
-    faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
-        + r_nan_unless_finite(x0[3]) + r_nan_unless_finite(x0[4]) + r_nan_unless_finite(x0[5])
-        + r_nan_unless_finite(x0[6]) + r_nan_unless_finite(x0[7]) + r_nan_unless_finite(x0[8])
-        + r_nan_unless_finite(x0[9]) + r_nan_unless_finite(x0[10]) + r_nan_unless_finite(x0[11]));
-    objection = take_in_changes(s);
-    status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
-    if (status == SOLVED) {
-        integer i, verdict, pass;
-        real motion;
-        motion = 0.0;
-        for (i = 0; i < 12; i += 1) {
-            real state;
-            state = x0[i];
-            motion = r_max(motion, r_abs(state - s->start[i + 4]) * TO_SCALED[i + 4]);
-            s->start[i + 4] = state;
-        }
-        s->motion = motion;
-        if (WILD_JUMP * LEAST_RANGE < motion) {
-            s->is_warm = 0;
-        }
-        verdict = UNDECIDED;
-        for (pass = 0; pass < 2; pass += 1) {
-            integer found;
-            if (s->is_warm == 0) {
-                clear(s);
-            }
-            found = solve_or_fall_back(s);
-            verdict = found;
-            if (!((NUMERICAL_ERROR <= verdict && 0 < s->is_warm) && !(s->budget <= s->pipg_iterations
-                + s->newton_steps))) {
-                break;
-            }
-            s->is_warm = 0;
-        }
-        status = r_is_finite(r_nan_unless_finite(s->values[0]) + r_nan_unless_finite(s->values[10])
-            + r_nan_unless_finite(s->values[20]) + r_nan_unless_finite(s->values[30]))
-            && verdict < UNDECIDED ? verdict : NUMERICAL_ERROR;
-        if (0 < s->met_empty_set) {
-            status = INFEASIBLE;
-        }
-        if ((!(0.0 < s->tolerance) && (status == SOLVED || status == INFEASIBLE)) && s->met_empty_set == 0) {
-            status = MAX_ITERATIONS;
-        }
-        s->is_warm = verdict <= MAX_ITERATIONS && status <= MAX_ITERATIONS ? 1 : 0;
-        for (j = 0; j < 4; j += 1) {
-            real answer;
-            answer = s->values[10 * j];
-            s->first_input[j] = r_is_finite(answer) ? answer : s->u_prev[j];
-        }
-    } else {
-        s->bad_call = 0;
-        for (j = 0; j < 4; j += 1) {
-            s->first_input[j] = s->u_prev[j];
-        }
-    }
-    make_safe(s);
-    for (j = 0; j < 4; j += 1) {
-        s->u_prev[j] = s->first_input[j];
-    }
-    return status;
-}
-
-/* The calls of quadrotor.h, which describes them. */
-
-void quadrotor_init(quadrotor_solver *solver)
-{
-    /* Zero bytes are the number zero, in an integer and in an IEEE 754 real. */
-    unsigned char *byte;
-    for (byte = (unsigned char *)solver; byte != (unsigned char *)(solver + 1); byte++) {
-        *byte = 0;
-    }
-    init(&solver->work);
-    solver->settings.tolerance = 1e-7;
-    solver->settings.max_iterations = 2000;
-}
-
-void quadrotor_reset(quadrotor_solver *solver)
-{
-    reset(&solver->work);
-}
-
-/* More would leave a 32-bit count no room for its sums. */
-#define MOST_BUDGET 0x40000000
-
-static int counted(quadrotor_solver *solver, integer status)
-{
-    solver->info.pipg_iterations = solver->work.pipg_iterations;
-    solver->info.newton_steps = solver->work.newton_steps;
-    solver->info.iterations = solver->work.pipg_iterations + solver->work.newton_steps;
-    return (int)status;
-}
-
-int quadrotor_solve(quadrotor_solver *solver, const real *x0)
-{
-    const integer budget = i_min(solver->settings.max_iterations, MOST_BUDGET);
-    return counted(solver, solve(&solver->work, x0, solver->settings.tolerance, budget));
-}
-
-void quadrotor_get_u(const quadrotor_solver *solver, int row, real *u)
-{
-    get_u(&solver->work, row, u);
-}
-
-void quadrotor_get_x(const quadrotor_solver *solver, int row, real *x)
-{
-    get_x(&solver->work, row, x);
-}
-
-real quadrotor_objective(const quadrotor_solver *solver)
-{
-    return objective(&solver->work);
-}
-
-void quadrotor_set_x_ref(quadrotor_solver *solver, const real *value)
-{
-    set_x_ref(&solver->work, value);
-}
-
-void quadrotor_set_x_ref_at(quadrotor_solver *solver, int row, const real *value)
-{
-    set_x_ref_at(&solver->work, row, value);
-}
-
-void quadrotor_set_u_ref(quadrotor_solver *solver, const real *value)
-{
-    set_u_ref(&solver->work, value);
-}
-
-void quadrotor_set_u_ref_at(quadrotor_solver *solver, int row, const real *value)
-{
-    set_u_ref_at(&solver->work, row, value);
-}
+#endif

@@ -13,8 +13,8 @@
  * x: x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11
  * u: u0, u1, u2, u3
  *
- * RAM: 30552 bytes on a 32-bit chip, 30720 on AArch64, and 42304 on x86-64, for each solver.
- * All solvers share 231520 bytes of constant tables. Where those are copied to RAM, as on an AVR, one solver takes 262072.
+ * RAM: 30544 bytes on a 32-bit chip, 30704 on AArch64, and 42304 on x86-64, for each solver.
+ * All solvers share 231520 bytes of constant tables. Where those are copied to RAM, as on an AVR, one solver takes 262064.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef QUADROTOR_MPCGEN_H
@@ -25,7 +25,7 @@
 /* With 16-bit addresses, sizes and offsets would wrap around. */
 #if defined(__PTRDIFF_MAX__)
 #if __PTRDIFF_MAX__ <= 32767
-#error "This solver is too large for 16-bit addresses: it takes 30552 bytes, of at most 32767, and with its tables 262072, of at most 65535. Shorten the horizon, or generate it with --set solver.method=pipg --set codegen.optimize=size."
+#error "This solver is too large for 16-bit addresses: it takes 30544 bytes, of at most 32767, and with its tables 262064, of at most 65535. Shorten the horizon, or generate it with --set solver.method=pipg --set codegen.optimize=size."
 #endif
 #else
 /* The first term is the largest size_t. */
@@ -178,7 +178,7 @@ typedef struct {
     quadrotor_real motion;
     /* u_prev and x0 of the last solve. */
     quadrotor_real start[16];
-    /* The tolerance of this solve. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     quadrotor_real tolerance;
     /* The input before the next solve's u_0. */
     quadrotor_real u_prev[4];
@@ -226,80 +226,78 @@ typedef struct {
     quadrotor_real bend;
     /* The residual after the last round. */
     quadrotor_real last_gap;
-    /* The most iterations of this solve. */
-    quadrotor_int budget;
-    /* The PIPG iterations of the last solve. */
+    /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
+    quadrotor_int max_iterations;
+    /* Iterations of the projected gradient method. */
     quadrotor_int pipg_iterations;
-    /* The Newton or active-set steps of the last solve. */
+    /* Steps that solve a linear system. */
     quadrotor_int newton_steps;
-    /* Whether a set was found to hold no point. */
-    quadrotor_int met_empty_set;
-    /* Whether a reference was set since the last valid solve. */
-    quadrotor_int new_references;
-    /* Whether a call since the last solve had a bad row or a wild value. */
-    quadrotor_int bad_call;
-    /* Whether any row may be ROW_AT_PRICE. */
-    quadrotor_int has_priced_rows;
     /* How many rows `pushed_rows` holds. */
     quadrotor_int pushes;
     /* One past the last slot that holds an active row. */
     quadrotor_int slots_used;
     /* The most slots in use since the inverse was cleared. */
     quadrotor_int slots_touched;
-    /* Whether a row has come or gone since the last guess. */
-    quadrotor_int has_changed;
-    /* Whether `base` has yet to follow the references. */
-    quadrotor_int is_base_outdated;
-    /* Whether new prices have outdated the inverse. */
-    quadrotor_int is_outdated;
-    /* Whether every multiplier has the sign of its bound. */
-    quadrotor_int is_settled;
-    /* Whether a row may have a state. */
-    quadrotor_int is_constrained;
-    /* Whether a row is excused. */
-    quadrotor_int has_excused;
-    /* The guess that `choose_guess` last found best. */
-    quadrotor_int last_guess;
     /* How many rows `earlier_rows` holds. */
     quadrotor_int earlier_count;
     /* The most violated row that the last search found. */
     quadrotor_int worst_row;
-    /* Whether the plan has yet to obey the dynamics. */
-    quadrotor_int has_defects;
-    /* Whether any constraint on a state is active. */
-    quadrotor_int holds_states;
-    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
-    quadrotor_int doubts_factor;
     /* The state of the pseudo-random signs. */
     quadrotor_int seed;
-    /* Whether Newton steps come next, or the multipliers' rounds. */
-    quadrotor_int is_in_newton;
-    /* Whether the last solve ran out of its budget. */
-    quadrotor_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     quadrotor_int stalls;
-    /* Whether the last factor by rotations is known to stand. */
-    quadrotor_int holds_factor;
     /* The Newton steps since they last began. */
     quadrotor_int steps_in_run;
     /* Those of them that did not beat the best residual. */
     quadrotor_int setbacks;
-    /* Whether the checkpoint's s and defects have to be found afresh. */
-    quadrotor_int is_stale;
-    /* Whether the last step was whole, and ended flat. */
-    quadrotor_int is_at_minimum;
     /* The solves that go straight to the Riccati method. */
     quadrotor_int rest;
     /* What `rest` becomes if the active-set method fails again. */
     quadrotor_int next_rest;
+    /* Whether a set was found to hold no point. */
+    int met_empty_set;
+    /* Whether a reference was set since the last valid solve. */
+    int new_references;
+    /* Whether a call since the last solve had a bad row or a wild value. */
+    int bad_call;
+    /* Whether a row has come or gone since the last guess. */
+    int has_changed;
+    /* Whether `base` has yet to follow the references. */
+    int is_base_outdated;
+    /* Whether new prices have outdated the inverse. */
+    int is_outdated;
+    /* Whether every multiplier has the sign of its bound. */
+    int is_settled;
+    /* Whether a row may have a state. */
+    int is_constrained;
+    /* Whether a row is excused. */
+    int has_excused;
+    /* The guess that `choose_guess` last found best. */
+    int last_guess;
+    /* Whether the plan has yet to obey the dynamics. */
+    int has_defects;
+    /* Whether any constraint on a state is active. */
+    int holds_states;
+    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
+    int doubts_factor;
+    /* Whether Newton steps come next, or the multipliers' rounds. */
+    int is_in_newton;
+    /* Whether the last solve ran out of its budget. */
+    int is_cut;
+    /* Whether the last factor by rotations is known to stand. */
+    int holds_factor;
+    /* Whether the checkpoint's s and defects have to be found afresh. */
+    int is_stale;
+    /* Whether the last step was whole, and ended flat. */
+    int is_at_minimum;
     /* Whether the Riccati method holds the warm start. */
-    quadrotor_int has_fallen_back;
+    int has_fallen_back;
     /* Whether the last solve left something to start from. */
-    quadrotor_int is_warm;
+    int is_warm;
 } quadrotor_work;
 
 typedef struct {
-    /* Relative to the size of the inputs. 0 runs exactly max_iterations. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     quadrotor_real tolerance;
     /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
     quadrotor_int max_iterations;
@@ -307,8 +305,11 @@ typedef struct {
 
 /* The work of the last solve. */
 typedef struct {
-    quadrotor_int iterations; /* the sum of the two below */
+    /* The sum of `pipg_iterations` and `newton_steps`. */
+    quadrotor_int iterations;
+    /* Iterations of the projected gradient method. */
     quadrotor_int pipg_iterations;
+    /* Steps that solve a linear system. */
     quadrotor_int newton_steps;
 } quadrotor_info;
 
@@ -324,31 +325,38 @@ typedef struct {
 #endif
 } quadrotor_solver;
 
-/* Call this first. It sets the defaults: for each reference zero, or the operating point. */
+/* Call this first. It sets the defaults: for each reference zero, or the operating point. A value that is set later
+ * stays until it is set again. Matrices are dense and row-major. */
 void quadrotor_init(quadrotor_solver *solver);
 
-/* Makes the next solve start cold. What has been set stays. */
-void quadrotor_reset(quadrotor_solver *solver);
-
-/* Solves from the measured state x0[12], and returns the status. */
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. Takes
+ * x0[12]. */
 int quadrotor_solve(quadrotor_solver *solver, const quadrotor_real *x0);
-
-/* Write u_row to u[4], and x_{row+1} to x[12]. A row outside the horizon reads the nearest one. */
-void quadrotor_get_u(const quadrotor_solver *solver, int row, quadrotor_real *u);
-void quadrotor_get_x(const quadrotor_solver *solver, int row, quadrotor_real *x);
 
 /* The whole cost of the last answer, under the references and parameters as they are set now. */
 quadrotor_real quadrotor_objective(const quadrotor_solver *solver);
 
-/* A value stays until it is set again. Matrices are dense and row-major. If a row is outside the horizon, nothing is
- * set, and the next solve returns QUADROTOR_INVALID_INPUT. */
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. Takes u[4]. */
+void quadrotor_get_u(const quadrotor_solver *solver, int row, quadrotor_real *u);
 
-/* The state to track: value[12], for every row or for one. */
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. Takes x[12]. */
+void quadrotor_get_x(const quadrotor_solver *solver, int row, quadrotor_real *x);
+
+/* Makes the next solve start cold. What has been set stays. */
+void quadrotor_reset(quadrotor_solver *solver);
+
+/* The state to track, for every row. Takes value[12]. */
 void quadrotor_set_x_ref(quadrotor_solver *solver, const quadrotor_real *value);
+
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[12]. */
 void quadrotor_set_x_ref_at(quadrotor_solver *solver, int row, const quadrotor_real *value);
 
-/* The input to track: value[4], for every row or for one. */
+/* The input to track, for every row. Takes value[4]. */
 void quadrotor_set_u_ref(quadrotor_solver *solver, const quadrotor_real *value);
+
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[4]. */
 void quadrotor_set_u_ref_at(quadrotor_solver *solver, int row, const quadrotor_real *value);
 
 #ifdef __cplusplus

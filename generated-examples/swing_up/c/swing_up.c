@@ -3,9 +3,10 @@
  *
  * The controller `swing_up`. Method: riccati (Newton steps, each solved by a Riccati sweep), on one linearization after another.
  *
- * In order: helpers for the compiler and the processor; constants and tables; the algorithm, with each function after
- * those that it calls; and the calls of swing_up.h. In code, `s` is the solver's memory, whose fields that
- * header describes. A loop in steps of LANES runs along the horizon, with a row in each lane.
+ * In order: helpers for the compiler and the processor; constants; the algorithm, with each function after
+ * those that it calls; the calls of swing_up.h; and the tables' numbers. In code, `s` is the solver's memory, whose
+ * fields that header describes, and `v` holds what the parts of a long function hand on.
+ * A loop in steps of LANES runs along the horizon, with a row in each lane.
  *
  * Row t of the horizon holds z_t = (u_t, x_{t+1}), and all rows together are the plan. A defect is by how much a plan
  * misses the dynamics, and y are the constraints' multipliers. A signal's scaled unit is the root of how far a unit
@@ -310,11 +311,34 @@ HELPER lanes v_rounded(lanes a) { __asm__("" : "+x"(a)); return a; }
 HELPER lanes v_rounded(lanes a) { __asm__("" : "+x"(a)); return a; }
 #endif
 
-#define SOLVED 0
-#define MAX_ITERATIONS 1
-#define INFEASIBLE 2
-#define INVALID_INPUT 3
-#define NUMERICAL_ERROR 4
+/* How a method ended. */
+enum outcome {
+    /* The judge has accepted its plan. */
+    OUTCOME_OPTIMAL,
+    /* It can go on from here in the next solve. */
+    OUTCOME_OUT_OF_BUDGET,
+    /* It has a proof that the hard constraints conflict. */
+    OUTCOME_INFEASIBLE,
+    /* Another round, or another method, has to go on. */
+    OUTCOME_UNDECIDED,
+    /* An overflow, or rounding too coarse for the answer. */
+    OUTCOME_INACCURATE
+};
+
+/* What a solve returns, with the numbers that the API gives them. */
+enum status {
+    /* The plan is the optimum. */
+    STATUS_SOLVED,
+    /* The budget ran out. */
+    STATUS_MAX_ITERATIONS,
+    /* The hard constraints cannot be met. */
+    STATUS_INFEASIBLE,
+    /* Something that the caller gave cannot be used. */
+    STATUS_INVALID_INPUT,
+    /* An overflow, or rounding too coarse for the answer. */
+    STATUS_NUMERICAL_ERROR
+};
+
 /* The multiplier of the generator of pseudo-random signs. */
 #define SIGN_MULTIPLIER 75
 /* The modulus of the generator of pseudo-random signs. Its product with SIGN_MULTIPLIER stays within 31
@@ -331,8 +355,6 @@ HELPER lanes v_rounded(lanes a) { __asm__("" : "+x"(a)); return a; }
 #define MOST_NEWTON_STEPS 14
 /* Newton's steps give up at this many that do not beat their best residual. */
 #define MOST_SETBACKS 2
-/* No status: another method or another round has to go on. */
-#define UNDECIDED 5
 /* Lengths that one line search tries. */
 #define MOST_TRIALS 24
 /* Rounds that leave the penalty and the damping as they were, before a solve is taken to have stalled. */
@@ -557,15 +579,47 @@ HELPER lanes v_rounded(lanes a) { __asm__("" : "+x"(a)); return a; }
 /* A jump of x0 by this many of the inputs' ranges, in scaled units, leaves the last plan worse than none. */
 #define WILD_JUMP 1000.0
 
+/* The tables, whose numbers are at the end of this file. */
+#ifdef __cplusplus
+#define TABLE extern const
+namespace {
+#else
+#define TABLE static const
+#endif
+#ifdef _MSC_VER
+#pragma warning(disable : 4132) /* a constant is declared before it is given its value */
+#endif
 /* How far each input and state is nudged, no two alike. */
-static const real NUDGES[5] = {
-    0.8090169943749475, 0.618033988749895, -0.9270509831248426, 0.73606797749979, 0.5450849718747375
-};
-
+TABLE real NUDGES[5];
 /* Where the inputs are in their range, in each cold start. */
-static const real COLD_INPUTS[8] = {
-    0.0, 0.5, 0.9, 0.1, 0.7, 0.3, 1.0, 0.0
-};
+TABLE real COLD_INPUTS[8];
+#ifdef __cplusplus
+}
+#endif
+
+/* The sum of `pipg_iterations` and `newton_steps`. */
+static integer info_iterations(const work *s)
+{
+    return s->pipg_iterations + s->newton_steps;
+}
+
+/* Iterations of the projected gradient method. */
+static integer info_pipg_iterations(const work *s)
+{
+    return s->pipg_iterations;
+}
+
+/* Steps that solve a linear system. */
+static integer info_newton_steps(const work *s)
+{
+    return s->newton_steps;
+}
+
+/* Linearizations of the model that were solved. */
+static integer info_linearizations(const work *s)
+{
+    return s->linearizations;
+}
 
 /* Gives the parameters their defaults. */
 static void init(work *s)
@@ -575,11 +629,11 @@ static void init(work *s)
     s->new_matrices = 1;
 }
 
-/* Sets `x_ref`. */
+/* The state to track, for every row. */
 static void set_x_ref(work *s, const real *value)
 {
     integer i;
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->x_ref[i][t], v_splat(value[i]));
@@ -588,21 +642,21 @@ static void set_x_ref(work *s, const real *value)
     s->new_references = 1;
 }
 
-/* Sets `x_ref` in one row. */
-static void set_x_ref_at(work *s, integer stage, const real *value)
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_x_ref_at(work *s, integer row, const real *value)
 {
     integer i;
-    if (stage < 0 || 20 <= stage) {
+    if (row < 0 || row >= 20) {
         s->bad_call = 1;
         return;
     }
-    for (i = 0; i < 4; i += 1) {
-        s->x_ref[i][stage] = value[i];
+    for (i = 0; i < 4; i++) {
+        s->x_ref[i][row] = value[i];
     }
     s->new_references = 1;
 }
 
-/* Sets `u_ref`. */
+/* The input to track, for every row. */
 static void set_u_ref(work *s, const real *value)
 {
     integer t;
@@ -612,14 +666,14 @@ static void set_u_ref(work *s, const real *value)
     s->new_references = 1;
 }
 
-/* Sets `u_ref` in one row. */
-static void set_u_ref_at(work *s, integer stage, const real *value)
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. */
+static void set_u_ref_at(work *s, integer row, const real *value)
 {
-    if (stage < 0 || 20 <= stage) {
+    if (row < 0 || row >= 20) {
         s->bad_call = 1;
         return;
     }
-    s->u_ref[0][stage] = value[0];
+    s->u_ref[0][row] = value[0];
     s->new_references = 1;
 }
 
@@ -635,13 +689,13 @@ static real random_sign(work *s)
     integer product;
     product = SIGN_MULTIPLIER * s->seed;
     s->seed = product - SIGN_MODULUS * (product / SIGN_MODULUS);
-    return SIGN_MODULUS / 2 < s->seed ? 1.0 : -1.0;
+    return s->seed > SIGN_MODULUS / 2 ? 1.0 : -1.0;
 }
 
 /* Drops a factor that new matrices have outdated. */
 static void drop_stale_factor(work *s)
 {
-    if (0 < s->new_matrices) {
+    if (s->new_matrices) {
         s->has_factor = 0;
     }
 }
@@ -650,7 +704,7 @@ static void drop_stale_factor(work *s)
 static void clear_plan(work *s)
 {
     integer i, t;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_splat(0.0));
         }
@@ -676,7 +730,7 @@ static OUT_OF_LINE void measure_plan(work *s)
         integer i;
         most_force = v_max(most_force, v_select(v_below(20 - t), v_abs(v_load(&s->plan[0][PAD
             + t])), v_splat(0.0)));
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             most = v_max(most, v_select(v_below(20 - t), v_abs(v_load(&s->plan[i][PAD
                 + t])) * s->to_scaled[i], v_splat(0.0)));
         }
@@ -686,7 +740,7 @@ static OUT_OF_LINE void measure_plan(work *s)
     size_force = largest_force * s->to_scaled[0];
     s->input_size = r_min(size_force, 160.0 * s->to_scaled[0]);
     s->magnitude = v_largest(most);
-    s->threshold = r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
+    s->threshold = r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size, LEAST_THRESHOLD),
         r_min(ROUNDING_FLOOR * s->magnitude, 160.0 * MOST_ROUNDING * s->to_scaled[0]));
 }
 
@@ -712,10 +766,10 @@ static integer assemble(work *s, real share_of_intervals)
 static OUT_OF_LINE void rotate_in(work *s)
 {
     integer k;
-    for (k = 4; k >= 0; k -= 1) {
+    for (k = 4; k >= 0; k--) {
         real entry;
         entry = s->incoming[k];
-        if (TINY < r_abs(entry)) {
+        if (r_abs(entry) > TINY) {
             integer j;
             real diagonal, inverse, cosine, sine;
             diagonal = s->triangle[k][k];
@@ -730,7 +784,7 @@ static OUT_OF_LINE void rotate_in(work *s)
                 v_store(&s->incoming[j], v_select(v_below(k - j), cosine * fresh - sine * kept, v_splat(0.0)));
             }
         }
-        if (r_abs(entry) <= TINY && 0.0 < r_abs(entry)) {
+        if (r_abs(entry) <= TINY && r_abs(entry) > 0.0) {
             s->incoming[k] = 0.0;
         }
     }
@@ -740,10 +794,10 @@ static OUT_OF_LINE void rotate_in(work *s)
 static void take_root(work *s)
 {
     integer k, j;
-    for (k = 0; k < 5; k += 1) {
+    for (k = 0; k < 5; k++) {
         s->incoming[k] = SINGULAR * s->triangle[k][k];
     }
-    for (k = 4; k >= 0; k -= 1) {
+    for (k = 4; k >= 0; k--) {
         integer i;
         real pivot, scale;
         pivot = s->triangle[k][k];
@@ -751,12 +805,12 @@ static void take_root(work *s)
         for (j = 0; j < k + 1; j += LANES) {
             v_store(&s->triangle[k][j], scale * v_load(&s->triangle[k][j]));
         }
-        for (i = 0; i < k; i += 1) {
+        for (i = 0; i < k; i++) {
             real factor;
             factor = s->triangle[k][i];
-            if (0.0 < r_abs(factor)) {
-                for (j = 0; j < i + 1; j += 1) {
-                    s->triangle[i][j] = s->triangle[i][j] - factor * s->triangle[k][j];
+            if (r_abs(factor) > 0.0) {
+                for (j = 0; j < i + 1; j++) {
+                    s->triangle[i][j] -= factor * s->triangle[k][j];
                     SHORT_LOOP;
                 }
             }
@@ -773,10 +827,10 @@ static void factor_by_rotations(work *s, real damping)
 {
     integer t;
     (void)damping;
-    for (t = 20; t >= 0; t -= 1) {
+    for (t = 20; t >= 0; t--) {
         integer i;
         if (t < 20) {
-            for (i = 0; i < 4; i += 1) {
+            for (i = 0; i < 4; i++) {
                 s->carried[i][0] = s->triangle[i][0];
                 s->carried[i][1] = s->tangent_next_p[0][t] * s->triangle[i][0]
                     + s->tangent_next_theta[0][t] * s->triangle[i][1]
@@ -793,31 +847,31 @@ static void factor_by_rotations(work *s, real damping)
                     + s->tangent_next_omega[2][t] * s->triangle[i][3];
             }
         }
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer j;
             for (j = 0; j < 5; j += LANES) {
                 v_store(&s->triangle[i][j], v_splat(0.0));
             }
         }
         if (t < 20) {
-            s->triangle[4][4] = s->triangle[4][4] + s->hessian_force_force[0];
+            s->triangle[4][4] += s->hessian_force_force[0];
         }
         if (t < 20) {
-            if (0 < t) {
-                s->triangle[0][0] = s->triangle[0][0] + s->hessian_p_p[0];
-                s->triangle[1][1] = s->triangle[1][1] + s->hessian_theta_theta[0];
-                s->triangle[2][2] = s->triangle[2][2] + s->hessian_v_v[0];
-                s->triangle[3][3] = s->triangle[3][3] + s->hessian_omega_omega[0];
+            if (t > 0) {
+                s->triangle[0][0] += s->hessian_p_p[0];
+                s->triangle[1][1] += s->hessian_theta_theta[0];
+                s->triangle[2][2] += s->hessian_v_v[0];
+                s->triangle[3][3] += s->hessian_omega_omega[0];
             }
         } else {
-            s->triangle[0][0] = s->triangle[0][0] + s->hessian_p_p_2[0];
-            s->triangle[1][1] = s->triangle[1][1] + s->hessian_theta_theta_2[0];
-            s->triangle[2][2] = s->triangle[2][2] + s->hessian_v_v_2[0];
-            s->triangle[3][3] = s->triangle[3][3] + s->hessian_omega_omega_2[0];
+            s->triangle[0][0] += s->hessian_p_p_2[0];
+            s->triangle[1][1] += s->hessian_theta_theta_2[0];
+            s->triangle[2][2] += s->hessian_v_v_2[0];
+            s->triangle[3][3] += s->hessian_omega_omega_2[0];
         }
         take_root(s);
         if (t < 20) {
-            if (0.0 < s->stiffnesses[0][t]) {
+            if (s->stiffnesses[0][t] > 0.0) {
                 real root;
                 root = r_sqrt(s->stiffnesses[0][t]);
                 s->incoming[4] = root;
@@ -827,8 +881,8 @@ static void factor_by_rotations(work *s, real damping)
         if (t < 20) {
             integer j;
             real inverse_pivot, scale;
-            for (i = 0; i < 4; i += 1) {
-                for (j = 0; j < 5; j += 1) {
+            for (i = 0; i < 4; i++) {
+                for (j = 0; j < 5; j++) {
                     s->incoming[j] = s->carried[i][j];
                 }
                 rotate_in(s);
@@ -837,7 +891,7 @@ static void factor_by_rotations(work *s, real damping)
                 LEAST_PIVOT * (s->to_scaled[0] * s->to_scaled[0]) * s->cost_ratio + TINY);
             s->inverse_pivots[t][0] = inverse_pivot;
             scale = inverse_pivot * s->triangle[4][4];
-            for (j = 0; j < 4; j += 1) {
+            for (j = 0; j < 4; j++) {
                 s->gains[t][j] = scale * s->triangle[4][j];
             }
         }
@@ -849,7 +903,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
 {
     integer t;
     (void)damping;
-    if (19 <= changed) {
+    if (changed >= 19) {
         s->cost_to_go[19][0] = s->hessian_p_p_3[0];
         s->cost_to_go[19][1] = 0.0;
         s->cost_to_go[19][2] = s->hessian_theta_theta_3[0];
@@ -861,7 +915,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         s->cost_to_go[19][8] = 0.0;
         s->cost_to_go[19][9] = s->hessian_omega_omega_3[0];
     }
-    for (t = i_min(changed + 1, 19); t >= 0; t -= 1) {
+    for (t = i_min(changed + 1, 19); t >= 0; t--) {
         real p_p_p, p_theta_p, p_theta_theta, p_v_p, p_v_theta, p_v_v, p_omega_p, p_omega_theta, p_omega_v,
             p_omega_omega, pf_theta_p, pf_theta_theta, pf_theta_v, pf_theta_omega, pf_v_p, pf_v_v, pf_omega_p,
             pf_omega_theta, pf_omega_v, pf_omega_omega, pf_force_p, pf_force_theta, pf_force_v, pf_force_omega,
@@ -877,6 +931,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         p_omega_theta = s->cost_to_go[t][7];
         p_omega_v = s->cost_to_go[t][8];
         p_omega_omega = s->cost_to_go[t][9];
+        /* products */
         pf_theta_p = s->tangent_next_p[0][t] * p_p_p + s->tangent_next_theta[0][t] * p_theta_p
             + s->tangent_next_v[0][t] * p_v_p + s->tangent_next_omega[0][t] * p_omega_p;
         pf_theta_theta = s->tangent_next_p[0][t] * p_theta_p + s->tangent_next_theta[0][t] * p_theta_theta
@@ -906,6 +961,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         diagonal_force = s->hessian_force_force_2[0] + s->hessian_terms[0][t]
             + s->tangent_next_p[2][t] * pf_force_p + s->tangent_next_theta[2][t] * pf_force_theta
             + s->tangent_next_v[2][t] * pf_force_v + s->tangent_next_omega[2][t] * pf_force_omega;
+        /* elimination */
         h_force_theta = s->tangent_next_p[0][t] * pf_force_p + s->tangent_next_theta[0][t] * pf_force_theta
             + s->tangent_next_v[0][t] * pf_force_v + s->tangent_next_omega[0][t] * pf_force_omega;
         h_force_v = pf_force_v + 0.05 * pf_force_p;
@@ -922,7 +978,7 @@ static OUT_OF_LINE void factor_by_elimination(work *s, integer changed, real dam
         s->gains[t][2] = gain_force_v;
         s->gains[t][3] = gain_force_omega;
         s->inverse_pivots[t][0] = inverse_force;
-        if (0 < t) {
+        if (t > 0) {
             s->cost_to_go[t - 1][0] = s->hessian_p_p_4[0] + (p_p_p - gain_force_p * pf_force_p);
             s->cost_to_go[t - 1][1] = pf_theta_p - gain_force_theta * pf_force_p;
             s->cost_to_go[t - 1][2] = s->hessian_theta_theta_4[0] + (s->tangent_next_p[0][t] * pf_theta_p
@@ -953,14 +1009,14 @@ static real sweep_backward(work *s)
     slope_theta = 0.0;
     slope_v = 0.0;
     slope_omega = 0.0;
-    for (t = 19; t >= 0; t -= 1) {
+    for (t = 19; t >= 0; t--) {
         real own_p, own_theta, own_v, own_omega, next_p, next_theta, next_v, next_omega, force_force,
             feedforward_force;
         own_p = s->step[1][PAD + t];
         own_theta = s->step[2][PAD + t];
         own_v = s->step[3][PAD + t];
         own_omega = s->step[4][PAD + t];
-        if (0 < s->has_defects) {
+        if (s->has_defects) {
             real p_p_p, p_theta_p, p_theta_theta, p_v_p, p_v_theta, p_v_v, p_omega_p, p_omega_theta, p_omega_v,
                 p_omega_omega, defect_p, defect_theta, defect_v, defect_omega;
             p_p_p = s->cost_to_go[t][0];
@@ -977,14 +1033,12 @@ static real sweep_backward(work *s)
             defect_theta = s->defect[1][t];
             defect_v = s->defect[2][t];
             defect_omega = s->defect[3][t];
-            own_p = own_p + (p_p_p * defect_p + p_theta_p * defect_theta + p_v_p * defect_v
-                + p_omega_p * defect_omega);
-            own_theta = own_theta + (p_theta_p * defect_p + p_theta_theta * defect_theta + p_v_theta * defect_v
-                + p_omega_theta * defect_omega);
-            own_v = own_v + (p_v_p * defect_p + p_v_theta * defect_theta + p_v_v * defect_v
-                + p_omega_v * defect_omega);
-            own_omega = own_omega + (p_omega_p * defect_p + p_omega_theta * defect_theta + p_omega_v * defect_v
-                + p_omega_omega * defect_omega);
+            own_p += p_p_p * defect_p + p_theta_p * defect_theta + p_v_p * defect_v + p_omega_p * defect_omega;
+            own_theta += p_theta_p * defect_p + p_theta_theta * defect_theta + p_v_theta * defect_v
+                + p_omega_theta * defect_omega;
+            own_v += p_v_p * defect_p + p_v_theta * defect_theta + p_v_v * defect_v + p_omega_v * defect_omega;
+            own_omega += p_omega_p * defect_p + p_omega_theta * defect_theta + p_omega_v * defect_v
+                + p_omega_omega * defect_omega;
         }
         next_p = own_p + slope_p;
         next_theta = own_theta + slope_theta;
@@ -995,7 +1049,7 @@ static real sweep_backward(work *s)
             + s->tangent_next_omega[2][t] * next_omega);
         feedforward_force = -(force_force * s->inverse_pivots[t][0]);
         s->step[0][PAD + t] = feedforward_force;
-        decrement = decrement - feedforward_force * force_force;
+        decrement -= feedforward_force * force_force;
         slope_p = next_p - s->gains[t][0] * force_force;
         slope_theta = s->tangent_next_p[0][t] * next_p + s->tangent_next_theta[0][t] * next_theta
             + s->tangent_next_v[0][t] * next_v + s->tangent_next_omega[0][t] * next_omega
@@ -1017,7 +1071,7 @@ static void sweep_forward(work *s)
     state_theta = 0.0;
     state_v = 0.0;
     state_omega = 0.0;
-    for (t = 0; t < 20; t += 1) {
+    for (t = 0; t < 20; t++) {
         real now_p, now_theta, now_v, now_omega, input_force;
         now_p = state_p;
         now_theta = state_theta;
@@ -1125,6 +1179,7 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
     for (t = 0; t < 20; t += LANES) {
         lanes room_below, room_above, moved, multiplier, shifted, nearest, gap_force_box, excess, firmness;
         mask is_active, holds_force_box;
+        /* force_box */
         room_below = -80.0 - v_load(&s->constrained[0][t]);
         room_above = 80.0 - v_load(&s->constrained[0][t]);
         moved = v_load(&s->remainders[0][t]) + length * v_load(&s->changes[0][t]);
@@ -1136,8 +1191,8 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
         firmness = v_load(&s->force_box_firmness[0][t]) * weighted_stiffness;
         is_active = v_less(v_splat(0.0), v_abs(excess));
         holds_force_box = v_below(20 - t);
-        total = total + v_select(holds_force_box,
-            v_load(&s->force_box_firmness[0][t]) * (gap_force_box * gap_force_box), v_splat(0.0));
+        total += v_select(holds_force_box, v_load(&s->force_box_firmness[0][t]) * (gap_force_box * gap_force_box),
+            v_splat(0.0));
         most_on_inputs = v_max(most_on_inputs, v_select(holds_force_box,
             v_load(&s->force_box_give[0][t]) * v_load(&s->multipliers[0][t]) * v_load(&s->multipliers[0][t]),
             v_splat(0.0)));
@@ -1148,15 +1203,15 @@ static OUT_OF_LINE real linearize(work *s, real length, real penalty, real stiff
     }
     on_states = v_largest(most_on_states);
     s->largest_force = r_sqrt(r_max(v_largest(most_on_inputs), on_states)) / s->cost_ratio;
-    s->holds_states = 0.0 < on_states ? 1 : 0;
+    s->holds_states = on_states > 0.0;
     return r_sqrt(v_sum(total));
 }
 
 /* Factors the rows up to the last one that changed. */
 static void renew_factor(work *s, real stiffness, real damping)
 {
-    if (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor) {
-        if (0 < s->holds_factor) {
+    if (stiffness > STIFFEST_ORDINARY || s->doubts_factor) {
+        if (s->holds_factor) {
             return;
         }
         factor_by_rotations(s, damping);
@@ -1164,8 +1219,8 @@ static void renew_factor(work *s, real stiffness, real damping)
     } else {
         integer changed, stale;
         changed = assemble(s, 1.0);
-        stale = 0 < s->has_factor ? changed : 20;
-        if (0 <= stale) {
+        stale = s->has_factor ? changed : 20;
+        if (stale >= 0) {
             factor_by_elimination(s, stale, damping);
         }
         s->has_factor = 1;
@@ -1236,7 +1291,7 @@ static OUT_OF_LINE void complete_step(work *s)
 static OUT_OF_LINE void advance(work *s, real length)
 {
     integer i, t;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_load(&s->plan[i][PAD + t]) + length * v_load(&s->step[i][PAD + t]));
         }
@@ -1249,8 +1304,8 @@ static OUT_OF_LINE void advance(work *s, real length)
         v_store(&s->remainders[0][t], amount - (total - base));
         v_store(&s->constrained[0][t], total);
     }
-    if (0 < s->has_defects) {
-        for (i = 0; i < 4; i += 1) {
+    if (s->has_defects) {
+        for (i = 0; i < 4; i++) {
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->defect[i][t], v_splat(0.0));
             }
@@ -1280,7 +1335,7 @@ static OUT_OF_LINE real step_norm(const work *s)
         lanes scaled_force;
         scaled_force = v_load(&s->step[0][PAD + t]) * s->to_scaled[0];
         most = v_max(most, v_select(v_below(20 - t), v_abs(scaled_force), v_splat(0.0)));
-        faults = faults + v_select(v_below(20 - t), v_nan_unless_finite(scaled_force), v_splat(0.0));
+        faults += v_select(v_below(20 - t), v_nan_unless_finite(scaled_force), v_splat(0.0));
     }
     return v_largest(most) + v_sum(faults);
 }
@@ -1290,7 +1345,7 @@ static OUT_OF_LINE void close_defects(work *s, real stiffness)
 {
     integer i;
     renew_factor(s, stiffness, 1.0);
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->step[i][PAD + t], v_splat(0.0));
@@ -1307,12 +1362,12 @@ static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int 
     real residual;
     measure_plan(s);
     if (MOST_SHRINKAGE * s->magnitude < s->peak_magnitude || (MOST_SHRINKAGE * s->largest_input < s->peak_input
-        && r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->input_size,
+        && r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->input_size,
         LEAST_THRESHOLD) < EPSILON * s->peak_input)) {
         evaluate(s);
     }
     s->peak_input = r_max(s->peak_input, s->largest_input);
-    if (0 < s->has_defects && (must_obey || (STIFFEST_ORDINARY < stiffness || 0 < s->doubts_factor))) {
+    if (s->has_defects && (must_obey || (stiffness > STIFFEST_ORDINARY || s->doubts_factor))) {
         linearize(s, 0.0, penalty, stiffness);
         s->peak_magnitude = r_max(s->peak_magnitude, s->magnitude);
         close_defects(s, stiffness);
@@ -1328,7 +1383,7 @@ static OUT_OF_LINE real prepare_step(work *s, real penalty, real stiffness, int 
 static void sample_responses(work *s)
 {
     integer i, t, sample;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         s->to_scaled[i] = 0.0;
     }
     for (t = 0; t < 20; t += LANES) {
@@ -1337,21 +1392,22 @@ static void sample_responses(work *s)
     for (t = 0; t < 20; t += LANES) {
         v_store(&s->stiffnesses[0][t], v_splat(0.0));
     }
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->defect[i][t], v_splat(0.0));
         }
     }
     renew_factor(s, VAST, 1.0);
     restart_signs(s);
-    for (sample = 0; sample < SAMPLES; sample += 1) {
-        for (t = 0; t < 20; t += 1) {
+    for (sample = 0; sample < SAMPLES; sample++) {
+        for (t = 0; t < 20; t++) {
             real sign;
             sign = random_sign(s);
-            s->step[0][PAD + t] = TINY * s->inverse_pivots[t][0] < 0.5 ? sign * r_sqrt(s->inverse_pivots[t][0] * s->cost_ratio) : 0.0;
+            s->step[0][PAD + t] = TINY * s->inverse_pivots[t][0] < 0.5 ? sign * r_sqrt(s->inverse_pivots[t][0]
+                * s->cost_ratio) : 0.0;
         }
         complete_step(s);
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             lanes most;
             most = v_splat(0.0);
             for (t = 0; t < 20; t += LANES) {
@@ -1374,7 +1430,7 @@ static void sample_responses(work *s)
 static OUT_OF_LINE void save_checkpoint(work *s)
 {
     integer i, t;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->saved_plan[i][t], v_load(&s->plan[i][PAD + t]));
         }
@@ -1396,7 +1452,7 @@ static OUT_OF_LINE void save_checkpoint(work *s)
 static OUT_OF_LINE void restore_checkpoint(work *s)
 {
     integer i, t;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_load(&s->saved_plan[i][t]));
         }
@@ -1415,7 +1471,7 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
     for (t = 0; t < 20; t += LANES) {
         v_store(&s->changes[0][t], v_splat(0.0));
     }
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->defect[i][t], v_splat(0.0));
         }
@@ -1423,46 +1479,46 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
     s->has_defects = 0;
 }
 
-/* Shakes the problem by its rounding. Returns SOLVED if a Newton step then leaves u_0 where it is. */
-static integer confirm(work *s, real stiffness)
+/* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
+static enum outcome confirm(work *s, real stiffness)
 {
     integer shake;
     real first_force;
     save_checkpoint(s);
     restart_signs(s);
     first_force = s->plan[0][PAD];
-    for (shake = 0; shake < SHAKES; shake += 1) {
+    for (shake = 0; shake < SHAKES; shake++) {
         integer i, t, pass;
         int is_still;
         linearize(s, 0.0, FIRST_PENALTY, stiffness);
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             real lasting;
             lasting = random_sign(s);
-            for (t = 0; t < 20; t += 1) {
+            for (t = 0; t < 20; t++) {
                 real passing;
                 passing = random_sign(s);
                 s->defect[i][t] = 0.5 * (EPSILON * lasting + EPSILON * passing) * r_abs(s->plan[i + 1][PAD + t]);
             }
         }
         s->has_defects = 1;
-        for (t = 0; t < 20; t += 1) {
+        for (t = 0; t < 20; t++) {
             real sign;
             sign = random_sign(s);
-            s->forces[0][t] = s->forces[0][t] + EPSILON * sign * s->forces[0][t];
+            s->forces[0][t] += EPSILON * sign * s->forces[0][t];
         }
         close_defects(s, stiffness);
         s->holds_factor = 1;
         is_still = 0;
-        for (pass = 0; pass < MOST_REFINEMENTS; pass += 1) {
+        for (pass = 0; pass < MOST_REFINEMENTS; pass++) {
             for (t = 0; t < 20; t += LANES) {
                 lanes change;
                 change = v_load(&s->changes[0][t]);
                 v_store(&s->forces[0][t], v_load(&s->forces[0][t]) + v_load(&s->stiffnesses[0][t]) * change);
             }
-            if (is_still || s->budget <= s->pipg_iterations + s->newton_steps) {
+            if (is_still || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
                 break;
             }
-            s->newton_steps = s->newton_steps + 1;
+            s->newton_steps += 1;
             find_direction(s, stiffness, LEAST_DAMPING);
             complete_step(s);
             advance(s, 1.0);
@@ -1473,11 +1529,12 @@ static integer confirm(work *s, real stiffness)
         restore_checkpoint(s);
         if (!is_still) {
             s->holds_factor = 0;
-            return s->budget <= s->pipg_iterations + s->newton_steps ? MAX_ITERATIONS : NUMERICAL_ERROR;
+            return s->max_iterations <= s->pipg_iterations
+                + s->newton_steps ? OUTCOME_OUT_OF_BUDGET : OUTCOME_INACCURATE;
         }
     }
     s->holds_factor = 0;
-    return SOLVED;
+    return OUTCOME_OPTIMAL;
 }
 
 /* Notes the plan to go back to if Newton's steps fail. */
@@ -1492,8 +1549,8 @@ static void begin_newton(work *s)
     s->is_in_newton = 1;
 }
 
-/* Takes whole Newton steps while they gain. If they fail, undoes them and returns UNDECIDED. */
-static OUT_OF_LINE integer take_newton_steps(work *s)
+/* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
+static OUT_OF_LINE enum outcome take_newton_steps(work *s)
 {
     integer pass;
     real last_norm, multiplier_error;
@@ -1501,7 +1558,7 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
     has_stepped = 0;
     last_norm = VAST;
     multiplier_error = 0.0;
-    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass += 1) {
+    for (pass = 0; pass < MOST_NEWTON_STEPS + 1; pass++) {
         integer t;
         real stiffness, residual, threshold, slight, decrement;
         int is_met, is_slow, is_stuck, is_setback, is_feasible, is_blurred;
@@ -1511,29 +1568,29 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         slight = r_max(r_min(SLIGHT * s->magnitude, 160.0 * MOST_SLIGHT * s->to_scaled[0]),
             PRIMAL_SHARE * s->threshold);
         is_met = has_stepped && residual <= PRIMAL_SHARE * s->threshold;
-        is_slow = (has_stepped && !is_met) && SLOW_FALL * s->best_residual < residual;
-        is_stuck = (is_slow && residual <= slight) && STIFF_ENOUGH <= stiffness;
+        is_slow = has_stepped && !is_met && SLOW_FALL * s->best_residual < residual;
+        is_stuck = is_slow && residual <= slight && stiffness >= STIFF_ENOUGH;
         is_setback = has_stepped && r_max(s->best_residual, slight) < residual;
         if (is_slow && residual < BLOW_UP * threshold) {
             s->newton_stiffness = r_min(STIFFENING * stiffness, MOST_STIFFNESS);
         }
         if (is_setback) {
-            s->setbacks = s->setbacks + 1;
+            s->setbacks += 1;
         }
-        if ((MOST_SETBACKS <= s->setbacks || (is_setback
-            && BLOW_UP * r_max(s->best_residual, threshold) < residual)) || !r_is_finite(residual)) {
+        if (s->setbacks >= MOST_SETBACKS || (is_setback
+            && BLOW_UP * r_max(s->best_residual, threshold) < residual) || !r_is_finite(residual)) {
             break;
         }
         if (has_stepped) {
             s->best_residual = r_min(residual, s->best_residual);
         }
-        if (is_setback && s->budget <= s->pipg_iterations + s->newton_steps) {
+        if (is_setback && s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             advance(s, -1.0);
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->multipliers[0][t], v_splat(0.0));
             }
             s->is_in_newton = 0;
-            return MAX_ITERATIONS;
+            return OUTCOME_OUT_OF_BUDGET;
         }
         decrement = find_direction(s, stiffness, LEAST_DAMPING);
         if (!r_is_finite(decrement)) {
@@ -1542,7 +1599,7 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         if (!r_is_finite(decrement)) {
             break;
         }
-        is_feasible = (is_met || is_stuck) && s->has_defects == 0;
+        is_feasible = (is_met || is_stuck) && !s->has_defects;
         is_blurred = !(SIGN_MARGIN * multiplier_error <= r_max(160.0 * MOST_ERROR * s->to_scaled[0],
             s->threshold));
         if (is_feasible && is_blurred) {
@@ -1554,29 +1611,30 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
             norm = step_norm(s);
             is_stationary = norm <= s->threshold;
             stiffness_needed = r_max(r_max(stiffness, s->peak_penalty), 0.0);
-            if ((is_met && is_stationary)
-                && EPSILON * (0 < s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
-                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(160.0 * MOST_ERROR * s->to_scaled[0], s->threshold)) {
-                return SOLVED;
+            if (is_met && is_stationary
+                && EPSILON * (s->holds_states ? HIDDEN_GAIN : PLAIN_GAIN) * ((s->peak_magnitude
+                + s->largest_force) * r_sqrt(1.0 / FIRST_STIFFNESS * stiffness_needed)) <= r_max(160.0
+                * MOST_ERROR * s->to_scaled[0], s->threshold)) {
+                return OUTCOME_OPTIMAL;
             }
             if (is_stationary || (norm <= LATER_INPUTS * r_max(160.0 * MOST_ERROR * s->to_scaled[0],
                 s->threshold) && NOISY_FALL * last_norm < norm)) {
-                integer status;
-                status = confirm(s, stiffness_needed);
-                return status;
+                enum outcome outcome;
+                outcome = confirm(s, stiffness_needed);
+                return outcome;
             }
             last_norm = norm;
         }
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
-            return MAX_ITERATIONS;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+            return OUTCOME_OUT_OF_BUDGET;
         }
-        if (MOST_NEWTON_STEPS <= s->steps_in_run) {
+        if (s->steps_in_run >= MOST_NEWTON_STEPS) {
             break;
         }
-        s->newton_steps = s->newton_steps + 1;
-        s->steps_in_run = s->steps_in_run + 1;
+        s->steps_in_run += 1;
+        s->newton_steps += 1;
         multiplier_error = 0.0;
-        if (FIRST_STIFFNESS < stiffness) {
+        if (stiffness > FIRST_STIFFNESS) {
             real norm;
             norm = step_norm(s);
             multiplier_error = EPSILON * stiffness * norm;
@@ -1592,11 +1650,11 @@ static OUT_OF_LINE integer take_newton_steps(work *s)
         has_stepped = 1;
     }
     restore_checkpoint(s);
-    if (0 < s->is_stale) {
+    if (s->is_stale) {
         evaluate(s);
     }
     s->is_in_newton = 0;
-    return UNDECIDED;
+    return OUTCOME_UNDECIDED;
 }
 
 /* Goes back to the checkpoint, and gives up the ordinary factor. */
@@ -1617,9 +1675,9 @@ static OUT_OF_LINE void measure_slope(work *s)
     for (t = 0; t < 20; t += LANES) {
         lanes change;
         change = v_load(&s->changes[0][t]);
-        first = first + v_select(v_below(20 - t), (v_load(&s->forces[0][t])
+        first += v_select(v_below(20 - t), (v_load(&s->forces[0][t])
             - v_load(&s->multipliers[0][t])) * change, v_splat(0.0));
-        second = second + v_load(&s->stiffnesses[0][t]) * change * change;
+        second += v_load(&s->stiffnesses[0][t]) * change * change;
     }
     s->line_slope = v_sum(first);
     s->bend = v_sum(second);
@@ -1636,14 +1694,14 @@ static real search_line(work *s, real penalty, real decrement)
     low = 0.0;
     high = 1.0;
     length = 1.0;
-    for (pass = 0; pass < MOST_TRIALS; pass += 1) {
+    for (pass = 0; pass < MOST_TRIALS; pass++) {
         real total, newton;
         int is_whole;
         linearize(s, length, penalty, penalty);
         measure_slope(s);
         total = length * curvature - decrement + (s->line_slope - first_slope);
-        is_whole = 1.0 <= length;
-        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement ? 1 : 0;
+        is_whole = length >= 1.0;
+        s->is_at_minimum = is_whole && r_abs(total) <= LEVEL_SLOPE * decrement;
         if (r_abs(total) <= FLAT_SLOPE * decrement || (is_whole && total < 0.0)) {
             return length;
         }
@@ -1653,7 +1711,7 @@ static real search_line(work *s, real penalty, real decrement)
             high = length;
         }
         newton = length - total / (curvature + s->bend);
-        if (r_abs(newton - length) <= EPSILON * length && 0.0 < total) {
+        if (r_abs(newton - length) <= EPSILON * length && total > 0.0) {
             break;
         }
         length = low < newton && newton < high ? newton : 0.5 * (low + high);
@@ -1669,12 +1727,12 @@ static int proves_infeasible(const work *s, real conflict)
     integer i, t;
     real relief;
     relief = 0.0;
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         costate[i] = 0.0;
     }
-    for (t = 19; t >= 0; t -= 1) {
+    for (t = 19; t >= 0; t--) {
         real slope_force;
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             next[i] = costate[i] + s->step[i + 1][PAD + t];
         }
         slope_force = s->step[0][PAD + t] + (s->tangent_next_p[2][t] * next[0]
@@ -1686,7 +1744,7 @@ static int proves_infeasible(const work *s, real conflict)
         costate[2] = next[2] + 0.05 * next[0];
         costate[3] = s->tangent_next_p[1][t] * next[0] + s->tangent_next_theta[1][t] * next[1]
             + s->tangent_next_v[1][t] * next[2] + s->tangent_next_omega[1][t] * next[3];
-        relief = relief + r_abs(slope_force) * (0.0 < slope_force ? r_abs(s->plan[0][PAD + t]
+        relief += r_abs(slope_force) * (slope_force > 0.0 ? r_abs(s->plan[0][PAD + t]
             + 80.0) : r_abs(-(s->plan[0][PAD + t] - 80.0)));
     }
     return CERTAINTY * relief < conflict && r_is_finite(conflict + relief);
@@ -1706,7 +1764,7 @@ static int is_infeasible(work *s, real penalty)
     for (t = 0; t < 20; t += LANES) {
         lanes force;
         force = v_load(&s->forces[0][t]);
-        conflict = conflict + v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
+        conflict += v_select(v_less(v_splat(0.0), v_abs(force)), force * ((force
             - v_load(&s->multipliers[0][t])) * (v_load(&s->force_box_give[0][t]) / weighted_penalty))
             - v_abs(force) * (FEW_ROUNDINGS * v_abs(v_abs(v_load(&s->constrained[0][t]))
             + v_abs(force) * (v_load(&s->force_box_give[0][t]) / weighted_penalty))
@@ -1726,15 +1784,15 @@ static int is_infeasible(work *s, real penalty)
 }
 
 /* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static integer run_round(work *s)
+static enum outcome run_round(work *s)
 {
     integer steps, idle_steps, pass, t;
     real rho, damping, gap;
     int is_minimised, is_open, is_stubborn, is_proven;
     rho = s->penalty;
     damping = s->damping;
-    if (MOST_STALLS <= s->stalls) {
-        return NUMERICAL_ERROR;
+    if (s->stalls >= MOST_STALLS) {
+        return OUTCOME_INACCURATE;
     }
     steps = 0;
     idle_steps = 0;
@@ -1742,32 +1800,32 @@ static integer run_round(work *s)
     if (rho <= FIRST_PENALTY) {
         s->last_gap = VAST;
     }
-    for (pass = 0; pass < MOST_ROUND_STEPS; pass += 1) {
+    for (pass = 0; pass < MOST_ROUND_STEPS; pass++) {
         real decrement, norm, length;
-        if (s->budget <= s->pipg_iterations + s->newton_steps || 0 < s->met_empty_set) {
-            return MAX_ITERATIONS;
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps || s->met_empty_set) {
+            return OUTCOME_OUT_OF_BUDGET;
         }
-        s->newton_steps = s->newton_steps + 1;
+        s->newton_steps += 1;
         prepare_step(s, rho, rho, 1);
         decrement = find_direction(s, rho, damping);
         if (!r_is_finite(decrement)) {
-            if (0 < s->doubts_factor) {
-                return NUMERICAL_ERROR;
+            if (s->doubts_factor) {
+                return OUTCOME_INACCURATE;
             }
             recover(s);
-            return UNDECIDED;
+            return OUTCOME_UNDECIDED;
         }
         norm = step_norm(s);
         complete_step(s);
         length = search_line(s, rho, decrement);
         advance(s, length);
         idle_steps = norm <= r_max(s->threshold, STEP_ROUNDING * s->magnitude) ? idle_steps + 1 : 0;
-        is_minimised = 0 < s->is_at_minimum || MOST_IDLE_STEPS <= idle_steps;
+        is_minimised = s->is_at_minimum || idle_steps >= MOST_IDLE_STEPS;
         if (is_minimised) {
             break;
         }
-        steps = steps + 1;
-        if (MOST_TRUSTING_STEPS <= (real)steps) {
+        steps += 1;
+        if ((real)steps >= MOST_TRUSTING_STEPS) {
             s->doubts_factor = 1;
         }
     }
@@ -1783,7 +1841,7 @@ static integer run_round(work *s)
         linearize(s, 0.0, rho, rho);
     }
     if (is_proven) {
-        return INFEASIBLE;
+        return OUTCOME_INFEASIBLE;
     }
     for (t = 0; t < 20; t += LANES) {
         v_store(&s->multipliers[0][t], v_load(&s->forces[0][t]));
@@ -1792,17 +1850,17 @@ static integer run_round(work *s)
     s->penalty = is_minimised ? (!(gap <= r_min(PRIMAL_SHARE * s->threshold, r_max(EXACT_SHARE * s->threshold,
         r_min(0.25 * ROUNDING_FLOOR * s->magnitude,
         160.0 * MOST_ROUNDING * s->to_scaled[0])))) ? r_min(PENALTY_GROWTH * rho,
-        MOST_STIFFNESS) : (0 < s->stalls ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
+        MOST_STIFFNESS) : (s->stalls > 0 ? r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho,
         PENALTY_FOR_NEWTON) : rho)) : r_max(1.0 / (PENALTY_GROWTH * PENALTY_GROWTH) * rho, PENALTY_FOR_NEWTON);
     s->peak_penalty = r_max(s->peak_penalty, s->penalty);
     if (s->penalty <= rho) {
-        s->stalls = s->stalls + 1;
+        s->stalls += 1;
     }
     s->damping = r_max((is_open ? DAMPING_FALL : DAMPING_DROP) * damping, LEAST_ROUND_DAMPING);
-    if ((PENALTY_FOR_NEWTON <= rho && !is_stubborn) || !is_open) {
+    if ((rho >= PENALTY_FOR_NEWTON && !is_stubborn) || !is_open) {
         begin_newton(s);
     }
-    return UNDECIDED;
+    return OUTCOME_UNDECIDED;
 }
 
 /* p = prox(s + y / rho) and y += rho (s - p). Tunes rho by up to `leeway`, and finds q and W for the next
@@ -1818,6 +1876,7 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
     for (t = 0; t < 20; t += LANES) {
         lanes firmness, rho, compliance, value, multiplier, shifted, nearest, excess, held, gap, stiffness;
         mask holds_force_box, is_active;
+        /* force_box */
         holds_force_box = v_below(20 - t);
         firmness = v_select(holds_force_box, v_load(&s->force_box_firmness[0][t]) * s->cost_ratio, v_splat(1.0));
         rho = v_load(&s->set_gains[0][t]) * firmness;
@@ -1830,9 +1889,9 @@ static OUT_OF_LINE real project_and_tune(work *s, real leeway)
         held = v_select(holds_force_box, rho * excess, v_splat(0.0));
         gap = value - nearest;
         is_active = v_less(v_splat(0.0), held * held);
-        flips = flips + v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
+        flips += v_abs(v_select(is_active, v_splat(1.0), v_splat(0.0))
             - v_select(v_less(v_splat(0.0), multiplier * multiplier), v_splat(1.0), v_splat(0.0)));
-        if (1.0 < leeway) {
+        if (leeway > 1.0) {
             lanes slip;
             slip = nearest - v_load(&s->points[0][t]);
             v_store(&s->set_gains[0][t], v_min(v_max(v_load(&s->set_gains[0][t]) * v_select(is_active,
@@ -1863,12 +1922,12 @@ static int run_pipg_phase(work *s)
     project_and_tune(s, 1.0);
     calm_iterations = 0;
     age_of_gains = 0;
-    for (pass = 0; pass < PHASE_LENGTH; pass += 1) {
+    for (pass = 0; pass < PHASE_LENGTH; pass++) {
         real decrement, flips;
-        if (s->budget <= s->pipg_iterations + s->newton_steps) {
+        if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             break;
         }
-        s->pipg_iterations = s->pipg_iterations + 1;
+        s->pipg_iterations += 1;
         decrement = find_direction(s, PHASE_MOST_GAIN, 1.0);
         if (!r_is_finite(decrement)) {
             return 0;
@@ -1877,8 +1936,8 @@ static int run_pipg_phase(work *s)
         advance(s, 1.0);
         age_of_gains = age_of_gains + 1 < PHASE_INTERVAL ? age_of_gains + 1 : 0;
         flips = project_and_tune(s, age_of_gains == 0 ? PHASE_LEEWAY : 1.0);
-        calm_iterations = 0.0 < flips ? 0 : calm_iterations + 1;
-        if (PHASE_PATIENCE <= calm_iterations || 0 < s->met_empty_set) {
+        calm_iterations = flips > 0.0 ? 0 : calm_iterations + 1;
+        if (calm_iterations >= PHASE_PATIENCE || s->met_empty_set) {
             break;
         }
     }
@@ -1888,16 +1947,16 @@ static int run_pipg_phase(work *s)
 }
 
 /* Newton steps, and a safeguard whenever they fail. */
-static integer converge(work *s)
+static enum outcome converge(work *s)
 {
     integer pass;
-    if (s->is_cut == 0) {
-        integer status;
-        status = take_newton_steps(s);
-        if (status < UNDECIDED) {
-            return status;
+    if (!s->is_cut) {
+        enum outcome outcome;
+        outcome = take_newton_steps(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            return outcome;
         }
-        if (!(s->budget <= s->pipg_iterations + s->newton_steps)) {
+        if (s->pipg_iterations + s->newton_steps < s->max_iterations) {
             int is_finite_;
             is_finite_ = run_pipg_phase(s);
             if (!is_finite_) {
@@ -1906,32 +1965,33 @@ static integer converge(work *s)
             begin_newton(s);
         }
     }
-    for (pass = 0; pass < MOST_ROUNDS; pass += 1) {
-        integer status;
-        if (0 < s->is_in_newton) {
-            status = take_newton_steps(s);
-            if (status < UNDECIDED) {
-                return status;
+    for (pass = 0; pass < MOST_ROUNDS; pass++) {
+        enum outcome outcome;
+        if (s->is_in_newton) {
+            outcome = take_newton_steps(s);
+            if (outcome != OUTCOME_UNDECIDED) {
+                return outcome;
             }
         }
-        status = run_round(s);
-        if (status < UNDECIDED) {
-            return status;
+        outcome = run_round(s);
+        if (outcome != OUTCOME_UNDECIDED) {
+            return outcome;
         }
     }
-    return NUMERICAL_ERROR;
+    return OUTCOME_INACCURATE;
 }
 
-/* Starts from the last plan, and returns the status. */
-static integer solve_by_sweeps(work *s)
+/* Starts from the last plan, and returns the outcome. */
+static enum outcome solve_by_sweeps(work *s)
 {
-    integer i, status, most_passes, pass;
+    integer i, most_passes, pass;
     int has_moved;
-    has_moved = 0.0 < s->motion;
+    enum outcome outcome;
+    has_moved = s->motion > 0.0;
     if (has_moved) {
         integer t;
         lanes later;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             later = v_splat(0.0);
             for (t = 19 / LANES * LANES; t >= 0; t -= LANES) {
                 lanes now;
@@ -1948,11 +2008,11 @@ static integer solve_by_sweeps(work *s)
             later = now;
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         s->plan[i][PAD - 1] = s->start[i];
     }
     evaluate(s);
-    if (s->is_cut == 0) {
+    if (!s->is_cut) {
         s->penalty = FIRST_PENALTY;
         s->damping = 1.0;
         s->peak_penalty = 0.0;
@@ -1963,41 +2023,41 @@ static integer solve_by_sweeps(work *s)
         s->penalty = r_min(s->penalty, MOST_PENALTY_KEPT);
         s->stalls = 0;
     }
-    if (s->is_cut == 0 || (has_moved && 0 < s->is_in_newton)) {
+    if (!s->is_cut || (has_moved && s->is_in_newton)) {
         begin_newton(s);
     } else {
         s->is_stale = 1;
     }
-    status = converge(s);
-    s->is_cut = status == MAX_ITERATIONS ? 1 : 0;
-    most_passes = 0.0 < s->tolerance ? 0 : s->budget - s->pipg_iterations - s->newton_steps;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        s->newton_steps = s->newton_steps + 1;
+    outcome = converge(s);
+    s->is_cut = outcome == OUTCOME_OUT_OF_BUDGET;
+    most_passes = s->tolerance > 0.0 ? 0 : s->max_iterations - s->pipg_iterations - s->newton_steps;
+    for (pass = 0; pass < most_passes; pass++) {
+        s->newton_steps += 1;
         find_direction(s, s->penalty, 1.0);
         complete_step(s);
     }
-    return status;
+    return outcome;
 }
 
-/* Sets one row of the next solve's first plan. */
-static void set_guess_at(work *s, integer stage, const real *u, const real *x)
+/* Gives the next solve `u_row` and `x_{row+1}` as its first plan. Other rows start as usual. */
+static void set_guess_at(work *s, integer row, const real *u, const real *x)
 {
     integer i;
     real faults;
     faults = 0.0;
-    faults = faults + r_nan_unless_finite(u[0]);
-    for (i = 0; i < 4; i += 1) {
-        faults = faults + r_nan_unless_finite(x[i]);
+    faults += r_nan_unless_finite(u[0]);
+    for (i = 0; i < 4; i++) {
+        faults += r_nan_unless_finite(x[i]);
     }
-    if ((stage < 0 || 20 <= stage) || !r_is_finite(faults)) {
+    if (row < 0 || row >= 20 || !r_is_finite(faults)) {
         s->bad_call = 1;
         return;
     }
-    s->guess[0][stage] = u[0];
-    for (i = 0; i < 4; i += 1) {
-        s->guess[i + 1][stage] = x[i];
+    s->guess[0][row] = u[0];
+    for (i = 0; i < 4; i++) {
+        s->guess[i + 1][row] = x[i];
     }
-    s->is_guessed[0][stage] = 1.0;
+    s->is_guessed[0][row] = 1.0;
     s->has_guess = 1;
 }
 
@@ -2062,8 +2122,8 @@ static OUT_OF_LINE void measure_merit(work *s)
         distance = v_abs(excess);
         miss = v_select(v_below(20 - t), v_max(distance
             - FEW_ROUNDINGS * v_abs(now_force), v_splat(0.0)) * v_load(&s->coefficient[0][t]), v_splat(0.0));
-        squares = squares + 0.5 * (q_cost + terminal_cost + r_cost);
-        defects = defects + v_select(v_below(20 - t), v_abs(now_p + step_p_by_force * now_force - earlier_p
+        squares += 0.5 * (q_cost + terminal_cost + r_cost);
+        defects += v_select(v_below(20 - t), v_abs(now_p + step_p_by_force * now_force - earlier_p
             + step_p_by_theta * earlier_theta - 0.05 * earlier_v + step_p_by_omega * earlier_omega
             - v_load(&s->tangent_next_p[3][t])) * s->to_scaled[1] + v_abs(now_theta
             + step_theta_by_force * now_force + step_theta_by_theta * earlier_theta
@@ -2073,7 +2133,7 @@ static OUT_OF_LINE void measure_merit(work *s)
             + v_abs(now_omega + step_omega_by_force * now_force + step_omega_by_theta * earlier_theta
             + step_omega_by_omega * earlier_omega
             - v_load(&s->tangent_next_omega[3][t])) * s->to_scaled[4], v_splat(0.0));
-        violation = violation + miss;
+        violation += miss;
     }
     s->measured_squares = v_sum(squares);
     s->measured_penalties = v_sum(penalties);
@@ -2096,12 +2156,11 @@ static OUT_OF_LINE void measure_matrices(work *s)
     sum0 = v_splat(0.0);
     sum1 = v_splat(0.0);
     for (t = 0; t < 20; t += LANES) {
-        sum0 = sum0 + v_select(v_below(20
-            - t), v_abs(v_load(&s->tangent_next_p[2][t])) * unit_force * s->to_scaled[1]
+        sum0 += v_select(v_below(20 - t), v_abs(v_load(&s->tangent_next_p[2][t])) * unit_force * s->to_scaled[1]
             + v_abs(v_load(&s->tangent_next_theta[2][t])) * unit_force * s->to_scaled[2]
             + v_abs(v_load(&s->tangent_next_v[2][t])) * unit_force * s->to_scaled[3]
             + v_abs(v_load(&s->tangent_next_omega[2][t])) * unit_force * s->to_scaled[4], v_splat(0.0));
-        sum1 = sum1 + v_select(v_below(20 - t), (unit_p + v_abs(v_load(&s->tangent_next_p[0][t])) * unit_theta
+        sum1 += v_select(v_below(20 - t), (unit_p + v_abs(v_load(&s->tangent_next_p[0][t])) * unit_theta
             + 0.05 * unit_v + v_abs(v_load(&s->tangent_next_p[1][t])) * unit_omega) * s->to_scaled[1]
             + (v_abs(v_load(&s->tangent_next_theta[0][t])) * unit_theta
             + v_abs(v_load(&s->tangent_next_theta[1][t])) * unit_omega) * s->to_scaled[2] + (unit_v
@@ -2127,9 +2186,9 @@ static void finish_scales(work *s)
     s->root_weights[3] = 0.14491376746189438;
     s->root_weights[4] = 0.14491376746189438;
     unit = r_sqrt(s->to_scaled[0]);
-    s->to_scaled[0] = (r_is_finite(unit) && TINY < unit) && unit < 1.0 / TINY ? 1.0 / unit : 1.0;
+    s->to_scaled[0] = r_is_finite(unit) && unit > TINY && unit < 1.0 / TINY ? 1.0 / unit : 1.0;
     range = 160.0 * s->to_scaled[0];
-    for (i = 1; i < 5; i += 1) {
+    for (i = 1; i < 5; i++) {
         real size, by_weight, sampled;
         most = v_splat(0.0);
         for (t = 0; t < 20; t += LANES) {
@@ -2138,10 +2197,10 @@ static void finish_scales(work *s)
         size = v_largest(most);
         by_weight = 1.0 / r_max(s->root_weights[i], TINY);
         sampled = r_sqrt(s->to_scaled[i]);
-        unit = (r_is_finite(sampled) && TINY < sampled)
+        unit = r_is_finite(sampled) && sampled > TINY
             && sampled < 1.0 / TINY ? r_max(sampled, r_min(LEAST_STATE_MOVE * (size / range),
-            by_weight)) : (0.0 < s->root_weights[i] ? by_weight : size / range);
-        s->to_scaled[i] = (r_is_finite(unit) && TINY < unit) && unit < 1.0 / TINY ? 1.0 / unit : 1.0;
+            by_weight)) : (s->root_weights[i] > 0.0 ? by_weight : size / range);
+        s->to_scaled[i] = r_is_finite(unit) && unit > TINY && unit < 1.0 / TINY ? 1.0 / unit : 1.0;
     }
     unit_force = 1.0 / r_max(s->to_scaled[0], TINY);
     most = v_splat(0.0);
@@ -2157,9 +2216,9 @@ static void finish_scales(work *s)
     most_square = v_largest(most);
     least_reached = OUT_OF_THE_INPUTS_REACH * reaches[0];
     softest = least_reached < r_sqrt(most_square) ? r_sqrt(most_square) : reaches[0];
-    usable = (r_is_finite(softest) && TINY < softest) && softest < 1.0 / TINY ? softest : 1.0;
+    usable = r_is_finite(softest) && softest > TINY && softest < 1.0 / TINY ? softest : 1.0;
     so_far = 0.0;
-    for (t = 0; t < 20; t += 1) {
+    for (t = 0; t < 20; t++) {
         so_far = r_max(r_sqrt(s->scaled_units[0][t]), so_far);
         s->scaled_units[0][t] = least_reached < so_far ? r_min(r_max(so_far, LEAST_UNIT * usable),
             usable) : usable;
@@ -2221,300 +2280,380 @@ static OUT_OF_LINE void follow_scales(work *s)
     }
 }
 
+/* What the parts of `linearize_model` hand on. */
+struct linearize_model_values {
+    lanes square, reduced, series, quarters, push_2, cosine_2, sine_2, d_2, earlier_omega, now_force,
+        next_p_by_theta_product_5, next_p_by_theta_product_4, next_p_by_theta_product_3, next_p_by_theta_product,
+        next_p_by_theta_sum_7, next_p_by_theta_sum_2, next_p_by_theta_sum_6, next_p_by_theta_sum_5, earlier_theta,
+        d, push, cosine_4, sine, next_v_by_theta_product_3, next_v_by_theta_product_2, next_v_by_theta_product,
+        next_p_by_theta_sum_11, next_theta_by_theta_sum_3, next_v_by_theta_sum, next_theta_by_theta_product_2,
+        push_product, next_p_by_theta_inverse, k2_theta_inverse, cosine, next_p_by_theta_sum_4,
+        next_p_by_theta_product_6, next_p_by_theta_sum_10, next_p_by_theta_sum_9, next_p_by_theta_product_7,
+        next_theta_by_theta_sum_2, next_theta_by_theta_product, next_v_by_theta_sum_3, next_v_by_theta_product_4,
+        next_p_by_theta_inverse_2, k2_omega_inverse, next_p_by_theta_inverse_3, cosine_3,
+        next_theta_by_theta_inverse, next_v_by_theta_inverse, next_p_by_theta_sum, earlier_v,
+        next_p_by_theta_sum_3, next_p_by_theta_sum_8, next_p_by_theta_product_10, sizes, next_p_by_theta_product_2,
+        k4_theta, next_theta_by_theta_sum_4, next_v_by_theta_sum_2, next_v_by_theta_product_5, k2_theta_product,
+        k2_omega, k3_omega;
+    mask is_live;
+};
+
+/* Part 1 of 3 of `linearize_model`. */
+HELPER void linearize_model_part1_series(work *s, struct linearize_model_values *v, integer t)
+{
+    lanes now_theta, now_v, now_omega, quarters, reduced, reduced_2, square, power, series, series_2, near_sine,
+        near_cosine, turns, quadrant, along, across, sine, d, next_p_by_theta_product, next_p_by_theta_product_2,
+        next_p_by_theta_product_3, push, d_sum, k2_theta_sum, k2_theta, next_p_by_theta_product_4, push_product_2;
+    v->now_force = v_load(&s->point[0][PAD + t]);
+    now_theta = v_load(&s->point[2][PAD + t]);
+    now_v = v_load(&s->point[3][PAD + t]);
+    now_omega = v_load(&s->point[4][PAD + t]);
+    v->earlier_theta = v_shift_up(v_load(&s->point[2][PAD + (t - LANES)]), now_theta);
+    v->earlier_v = v_shift_up(v_load(&s->point[3][PAD + (t - LANES)]), now_v);
+    v->earlier_omega = v_shift_up(v_load(&s->point[4][PAD + (t - LANES)]), now_omega);
+    v->is_live = v_below(20 - t);
+    quarters = v_rounded(v_rounded(0.6366197723675814 * v->earlier_theta + ROUNDER) - ROUNDER);
+    reduced = v_rounded(v->earlier_theta - 1.570796325802803 * quarters);
+    reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
+    reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
+    square = reduced * reduced;
+    power = square * square;
+    series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power - 0.0001984126984126984) * power
+        - 0.16666666666666666 + (0.008333333333333333 + (2.7557319223985893e-6 + (1.6059043836821613e-10
+        + 2.8114572543455206e-15 * power) * power) * power) * square;
+    power = square * square;
+    series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power - 0.001388888888888889) * power
+        - 0.5 + (0.041666666666666664 + (2.48015873015873e-5 + (2.08767569878681e-9
+        + 4.779477332387385e-14 * power) * power) * power) * square;
+    near_sine = reduced + reduced * square * series;
+    near_cosine = 1.0 + square * series_2;
+    turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
+    quadrant = quarters - 4.0 * turns;
+    along = 1.0 - v_abs(quadrant);
+    across = quadrant * (1.0 + along);
+    sine = along * near_sine + across * near_cosine;
+    v->cosine = along * near_cosine - across * near_sine;
+    d = 1.0 + 0.1 * (sine * sine);
+    v->next_p_by_theta_inverse = 1.0 / d;
+    next_p_by_theta_product = 0.9810000000000001 * v->cosine;
+    next_p_by_theta_product_2 = v->earlier_omega * v->earlier_omega;
+    next_p_by_theta_product_3 = next_p_by_theta_product_2 * (0.08000000000000002 * v->cosine);
+    v->push_product = 0.08000000000000002 * sine;
+    push = v->now_force - v->push_product * next_p_by_theta_product_2;
+    v->next_p_by_theta_sum = push + sine * next_p_by_theta_product;
+    next_p_by_theta_product_2 = v->cosine * (2.0 * sine);
+    v->next_p_by_theta_sum_2 = v->next_p_by_theta_inverse * (v->cosine * next_p_by_theta_product
+        + sine * (-0.9810000000000001 * sine) - next_p_by_theta_product_3)
+        - v->next_p_by_theta_sum * (0.1 * next_p_by_theta_product_2 * (v->next_p_by_theta_inverse
+        * v->next_p_by_theta_inverse));
+    d_sum = v->earlier_theta + 0.025 * v->earlier_omega;
+    quarters = v_rounded(v_rounded(0.6366197723675814 * d_sum + ROUNDER) - ROUNDER);
+    reduced = v_rounded(d_sum - 1.570796325802803 * quarters);
+    reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
+    reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
+    square = reduced * reduced;
+    power = square * square;
+    series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power - 0.0001984126984126984) * power
+        - 0.16666666666666666 + (0.008333333333333333 + (2.7557319223985893e-6 + (1.6059043836821613e-10
+        + 2.8114572543455206e-15 * power) * power) * power) * square;
+    power = square * square;
+    series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power - 0.001388888888888889) * power
+        - 0.5 + (0.041666666666666664 + (2.48015873015873e-5 + (2.08767569878681e-9
+        + 4.779477332387385e-14 * power) * power) * power) * square;
+    near_sine = reduced + reduced * square * series;
+    near_cosine = 1.0 + square * series_2;
+    turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
+    quadrant = quarters - 4.0 * turns;
+    along = 1.0 - v_abs(quadrant);
+    across = quadrant * (1.0 + along);
+    v->sine_2 = along * near_sine + across * near_cosine;
+    v->cosine_2 = along * near_cosine - across * near_sine;
+    v->d_2 = 1.0 + 0.1 * (v->sine_2 * v->sine_2);
+    v->next_p_by_theta_inverse_2 = 1.0 / v->d_2;
+    next_p_by_theta_product = 0.9810000000000001 * v->cosine_2;
+    k2_theta_sum = push * v->cosine + 10.791000000000002 * sine;
+    v->k2_theta_inverse = 1.0 / (0.8 * d);
+    v->k2_theta_product = k2_theta_sum * v->k2_theta_inverse;
+    k2_theta = v->earlier_omega + 0.025 * v->k2_theta_product;
+    next_p_by_theta_product_4 = k2_theta * k2_theta;
+    v->next_p_by_theta_product_5 = next_p_by_theta_product_4 * (0.08000000000000002 * v->cosine_2);
+    push_product_2 = 0.08000000000000002 * v->sine_2;
+    v->push_2 = v->now_force - push_product_2 * next_p_by_theta_product_4;
+    v->next_p_by_theta_sum_3 = v->push_2 + v->sine_2 * next_p_by_theta_product;
+    v->next_p_by_theta_product_4 = v->cosine_2 * (2.0 * v->sine_2);
+    v->next_p_by_theta_sum_4 = v->next_p_by_theta_inverse_2 * (v->cosine_2 * next_p_by_theta_product
+        + v->sine_2 * (-0.9810000000000001 * v->sine_2) - v->next_p_by_theta_product_5)
+        - v->next_p_by_theta_sum_3 * (0.1 * v->next_p_by_theta_product_4 * (v->next_p_by_theta_inverse_2
+        * v->next_p_by_theta_inverse_2));
+    v->next_p_by_theta_sum_5 = v->k2_theta_inverse * (-(v->cosine * next_p_by_theta_product_3) - sine * push
+        + 10.791000000000002 * v->cosine)
+        - k2_theta_sum * (0.08000000000000002 * next_p_by_theta_product_2 * (v->k2_theta_inverse
+        * v->k2_theta_inverse));
+    v->next_p_by_theta_product = 0.025 * v->next_p_by_theta_sum_5;
+    v->next_p_by_theta_product_2 = 2.0 * k2_theta;
+    v->next_p_by_theta_product_3 = push_product_2 * v->next_p_by_theta_product_2;
+    v->next_p_by_theta_product_6 = v->next_p_by_theta_inverse_2 * v->next_p_by_theta_product_3;
+    v->next_p_by_theta_sum_6 = v->next_p_by_theta_sum_4
+        - v->next_p_by_theta_product * v->next_p_by_theta_product_6;
+    v->next_p_by_theta_sum_7 = 1.0 + 0.0006250000000000001 * v->next_p_by_theta_sum_5;
+    d_sum = v->earlier_theta + 0.025 * k2_theta;
+    v->quarters = v_rounded(v_rounded(0.6366197723675814 * d_sum + ROUNDER) - ROUNDER);
+    reduced = v_rounded(d_sum - 1.570796325802803 * v->quarters);
+    reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * v->quarters);
+    v->reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * v->quarters);
+    v->square = v->reduced * v->reduced;
+    power = v->square * v->square;
+    v->series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power - 0.0001984126984126984) * power
+        - 0.16666666666666666 + (0.008333333333333333 + (2.7557319223985893e-6 + (1.6059043836821613e-10
+        + 2.8114572543455206e-15 * power) * power) * power) * v->square;
+}
+
+/* Part 2 of 3 of `linearize_model`. */
+HELPER void linearize_model_part2_tangent_next_v(work *s, struct linearize_model_values *v, integer t)
+{
+    lanes power, series_2, near_sine, near_cosine, turns, quadrant, along, across, sine, d,
+        next_p_by_theta_product_7, k2_omega_sum, k3_theta, next_p_by_theta_product_8, next_p_by_theta_product_9,
+        push_product_2, push, next_p_by_theta_product, next_p_by_theta_product_5, next_p_by_theta_sum_12,
+        next_theta_by_theta_sum, d_sum, quarters, reduced, reduced_2, square, series, next_v_by_theta_product,
+        next_v_by_theta_product_2;
+    power = v->square * v->square;
+    series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power - 0.001388888888888889) * power
+        - 0.5 + (0.041666666666666664 + (2.48015873015873e-5 + (2.08767569878681e-9
+        + 4.779477332387385e-14 * power) * power) * power) * v->square;
+    near_sine = v->reduced + v->reduced * v->square * v->series;
+    near_cosine = 1.0 + v->square * series_2;
+    turns = v_rounded(v_rounded(0.25 * v->quarters + ROUNDER) - ROUNDER);
+    quadrant = v->quarters - 4.0 * turns;
+    along = 1.0 - v_abs(quadrant);
+    across = quadrant * (1.0 + along);
+    sine = along * near_sine + across * near_cosine;
+    v->cosine_3 = along * near_cosine - across * near_sine;
+    d = 1.0 + 0.1 * (sine * sine);
+    v->next_p_by_theta_inverse_3 = 1.0 / d;
+    next_p_by_theta_product_7 = 0.9810000000000001 * v->cosine_3;
+    k2_omega_sum = v->push_2 * v->cosine_2 + 10.791000000000002 * v->sine_2;
+    v->k2_omega_inverse = 1.0 / (0.8 * v->d_2);
+    v->k2_omega = k2_omega_sum * v->k2_omega_inverse;
+    k3_theta = v->earlier_omega + 0.025 * v->k2_omega;
+    next_p_by_theta_product_8 = k3_theta * k3_theta;
+    next_p_by_theta_product_9 = next_p_by_theta_product_8 * (0.08000000000000002 * v->cosine_3);
+    push_product_2 = 0.08000000000000002 * sine;
+    push = v->now_force - push_product_2 * next_p_by_theta_product_8;
+    v->next_p_by_theta_sum_8 = push + sine * next_p_by_theta_product_7;
+    next_p_by_theta_product_8 = v->cosine_3 * (2.0 * sine);
+    v->next_p_by_theta_sum_9 = v->next_p_by_theta_inverse_3 * (v->cosine_3 * next_p_by_theta_product_7
+        + sine * (-0.9810000000000001 * sine) - next_p_by_theta_product_9)
+        - v->next_p_by_theta_sum_8 * (0.1 * next_p_by_theta_product_8 * (v->next_p_by_theta_inverse_3
+        * v->next_p_by_theta_inverse_3));
+    v->next_p_by_theta_sum_10 = v->k2_omega_inverse * (-(v->cosine_2 * v->next_p_by_theta_product_5)
+        - v->sine_2 * v->push_2 + 10.791000000000002 * v->cosine_2)
+        - k2_omega_sum * (0.08000000000000002 * v->next_p_by_theta_product_4 * (v->k2_omega_inverse
+        * v->k2_omega_inverse));
+    v->next_p_by_theta_product_4 = v->k2_omega_inverse * (v->cosine_2 * v->next_p_by_theta_product_3);
+    v->next_p_by_theta_sum_11 = v->next_p_by_theta_sum_10
+        - v->next_p_by_theta_product * v->next_p_by_theta_product_4;
+    next_p_by_theta_product = 0.025 * v->next_p_by_theta_sum_11;
+    v->next_p_by_theta_product_3 = 2.0 * k3_theta;
+    next_p_by_theta_product_5 = push_product_2 * v->next_p_by_theta_product_3;
+    v->next_p_by_theta_product_7 = v->next_p_by_theta_inverse_3 * next_p_by_theta_product_5;
+    next_p_by_theta_sum_12 = v->next_p_by_theta_sum_7 * v->next_p_by_theta_sum_9
+        - next_p_by_theta_product * v->next_p_by_theta_product_7;
+    v->next_p_by_theta_product_10 = 0.008333333333333333 * (0.05 * v->next_p_by_theta_sum_2
+        + 0.05 * v->next_p_by_theta_sum_6 + 0.05 * next_p_by_theta_sum_12);
+    v_store(&s->tangent_next_p[0][t], v_select(v->is_live, v->next_p_by_theta_product_10, v_splat(0.0)));
+    v->next_theta_by_theta_inverse = 1.0 / (0.8 * d);
+    next_theta_by_theta_sum = push * v->cosine_3 + 10.791000000000002 * sine;
+    v->next_theta_by_theta_sum_2 = v->next_theta_by_theta_inverse * (-(v->cosine_3 * next_p_by_theta_product_9)
+        - sine * push + 10.791000000000002 * v->cosine_3)
+        - next_theta_by_theta_sum * (0.08000000000000002 * next_p_by_theta_product_8
+        * (v->next_theta_by_theta_inverse * v->next_theta_by_theta_inverse));
+    v->next_theta_by_theta_product = v->next_theta_by_theta_inverse * (v->cosine_3 * next_p_by_theta_product_5);
+    v->next_theta_by_theta_sum_3 = v->next_p_by_theta_sum_7 * v->next_theta_by_theta_sum_2
+        - next_p_by_theta_product * v->next_theta_by_theta_product;
+    v->next_theta_by_theta_product_2 = 0.05 * v->next_theta_by_theta_sum_3;
+    v->next_theta_by_theta_sum_4 = 1.0 + 0.008333333333333333 * (0.05 * v->next_p_by_theta_sum_5
+        + 0.05 * v->next_p_by_theta_sum_11 + v->next_theta_by_theta_product_2);
+    v_store(&s->tangent_next_theta[0][t], v_select(v->is_live, v->next_theta_by_theta_sum_4, v_splat(0.0)));
+    v->next_v_by_theta_sum = 1.0 + 0.0012500000000000002 * v->next_p_by_theta_sum_11;
+    d_sum = v->earlier_theta + 0.05 * k3_theta;
+    quarters = v_rounded(v_rounded(0.6366197723675814 * d_sum + ROUNDER) - ROUNDER);
+    reduced = v_rounded(d_sum - 1.570796325802803 * quarters);
+    reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
+    reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
+    square = reduced * reduced;
+    power = square * square;
+    series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power - 0.0001984126984126984) * power
+        - 0.16666666666666666 + (0.008333333333333333 + (2.7557319223985893e-6 + (1.6059043836821613e-10
+        + 2.8114572543455206e-15 * power) * power) * power) * square;
+    power = square * square;
+    series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power - 0.001388888888888889) * power
+        - 0.5 + (0.041666666666666664 + (2.48015873015873e-5 + (2.08767569878681e-9
+        + 4.779477332387385e-14 * power) * power) * power) * square;
+    near_sine = reduced + reduced * square * series;
+    near_cosine = 1.0 + square * series_2;
+    turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
+    quadrant = quarters - 4.0 * turns;
+    along = 1.0 - v_abs(quadrant);
+    across = quadrant * (1.0 + along);
+    v->sine = along * near_sine + across * near_cosine;
+    v->cosine_4 = along * near_cosine - across * near_sine;
+    v->d = 1.0 + 0.1 * (v->sine * v->sine);
+    v->next_v_by_theta_inverse = 1.0 / v->d;
+    next_v_by_theta_product = 0.9810000000000001 * v->cosine_4;
+    v->k3_omega = next_theta_by_theta_sum * v->next_theta_by_theta_inverse;
+    v->k4_theta = v->earlier_omega + 0.05 * v->k3_omega;
+    next_v_by_theta_product_2 = v->k4_theta * v->k4_theta;
+    v->next_v_by_theta_product_3 = next_v_by_theta_product_2 * (0.08000000000000002 * v->cosine_4);
+    push_product_2 = 0.08000000000000002 * v->sine;
+    v->push = v->now_force - push_product_2 * next_v_by_theta_product_2;
+    v->next_v_by_theta_sum_2 = v->push + v->sine * next_v_by_theta_product;
+    v->next_v_by_theta_product_2 = v->cosine_4 * (2.0 * v->sine);
+    v->next_v_by_theta_sum_3 = v->next_v_by_theta_inverse * (v->cosine_4 * next_v_by_theta_product
+        + v->sine * (-0.9810000000000001 * v->sine) - v->next_v_by_theta_product_3)
+        - v->next_v_by_theta_sum_2 * (0.1 * v->next_v_by_theta_product_2 * (v->next_v_by_theta_inverse
+        * v->next_v_by_theta_inverse));
+    v->next_v_by_theta_product = push_product_2 * (2.0 * v->k4_theta);
+    v->next_v_by_theta_product_4 = v->next_v_by_theta_inverse * v->next_v_by_theta_product;
+    v->next_v_by_theta_product_5 = 0.008333333333333333 * (v->next_p_by_theta_sum_2
+        + 2.0 * v->next_p_by_theta_sum_6 + 2.0 * next_p_by_theta_sum_12
+        + (v->next_v_by_theta_sum * v->next_v_by_theta_sum_3
+        - v->next_theta_by_theta_product_2 * v->next_v_by_theta_product_4));
+    v_store(&s->tangent_next_v[0][t], v_select(v->is_live, v->next_v_by_theta_product_5, v_splat(0.0)));
+}
+
+/* Part 3 of 3 of `linearize_model`. */
+HELPER void linearize_model_part3_sizes(work *s, struct linearize_model_values *v, integer t)
+{
+    lanes next_omega_by_theta_inverse, next_omega_by_theta_sum, next_omega_by_theta_sum_2,
+        next_omega_by_theta_product, next_omega_by_theta_product_2, next_p_by_omega_product,
+        next_p_by_omega_product_2, next_p_by_omega_product_3, next_p_by_omega_sum, next_p_by_omega_sum_2,
+        next_p_by_omega_sum_3, next_p_by_omega_sum_4, next_p_by_omega_sum_5, next_p_by_omega_product_4,
+        next_theta_by_omega_sum, next_theta_by_omega_sum_2, next_theta_by_omega_product, next_v_by_omega_product,
+        next_v_by_omega_product_2, next_omega_by_omega_sum, next_p_by_force_product, next_p_by_force_product_2,
+        next_p_by_force_sum, next_p_by_force_product_3, next_p_by_force_sum_2, next_p_by_force_sum_3,
+        next_p_by_force_product_4, next_theta_by_force_sum, next_theta_by_force_product,
+        next_theta_by_force_product_2, next_v_by_force_product, next_v_by_force_product_2,
+        next_omega_by_force_product, k2_p_product, k2_p, k2_v, k3_p, k3_v, k4_p, next_p_offset_sum, offset, k4_v,
+        next_v_offset_sum, k4_omega, next_omega_offset_sum;
+    next_omega_by_theta_inverse = 1.0 / (0.8 * v->d);
+    next_omega_by_theta_sum = v->push * v->cosine_4 + 10.791000000000002 * v->sine;
+    next_omega_by_theta_sum_2 = next_omega_by_theta_inverse * (-(v->cosine_4 * v->next_v_by_theta_product_3)
+        - v->sine * v->push + 10.791000000000002 * v->cosine_4)
+        - next_omega_by_theta_sum * (0.08000000000000002 * v->next_v_by_theta_product_2
+        * (next_omega_by_theta_inverse * next_omega_by_theta_inverse));
+    next_omega_by_theta_product = next_omega_by_theta_inverse * (v->cosine_4 * v->next_v_by_theta_product);
+    next_omega_by_theta_product_2 = 0.008333333333333333 * (v->next_p_by_theta_sum_5
+        + 2.0 * v->next_p_by_theta_sum_11 + 2.0 * v->next_theta_by_theta_sum_3
+        + (v->next_v_by_theta_sum * next_omega_by_theta_sum_2
+        - v->next_theta_by_theta_product_2 * next_omega_by_theta_product));
+    v_store(&s->tangent_next_omega[0][t], v_select(v->is_live, next_omega_by_theta_product_2, v_splat(0.0)));
+    next_p_by_omega_product = v->push_product * (2.0 * v->earlier_omega);
+    next_p_by_omega_product_2 = v->next_p_by_theta_inverse * next_p_by_omega_product;
+    next_p_by_omega_product_3 = v->k2_theta_inverse * (v->cosine * next_p_by_omega_product);
+    next_p_by_omega_sum = 1.0 - 0.025 * next_p_by_omega_product_3;
+    next_p_by_omega_sum_2 = 0.025 * v->next_p_by_theta_sum_4 - next_p_by_omega_sum * v->next_p_by_theta_product_6;
+    next_p_by_omega_product = 0.025 * next_p_by_omega_sum;
+    next_p_by_omega_sum_3 = 0.025 * v->next_p_by_theta_sum_10 - next_p_by_omega_sum * v->next_p_by_theta_product_4;
+    next_p_by_omega_sum_4 = 1.0 + 0.025 * next_p_by_omega_sum_3;
+    next_p_by_omega_sum_5 = next_p_by_omega_product * v->next_p_by_theta_sum_9
+        - next_p_by_omega_sum_4 * v->next_p_by_theta_product_7;
+    next_p_by_omega_product_4 = 0.008333333333333333 * (0.05 * next_p_by_omega_sum_2
+        - 0.05 * next_p_by_omega_product_2 + 0.05 * next_p_by_omega_sum_5);
+    v_store(&s->tangent_next_p[1][t], v_select(v->is_live, next_p_by_omega_product_4, v_splat(0.0)));
+    next_theta_by_omega_sum = next_p_by_omega_product * v->next_theta_by_theta_sum_2
+        - next_p_by_omega_sum_4 * v->next_theta_by_theta_product;
+    next_theta_by_omega_sum_2 = 1.0 + 0.05 * next_theta_by_omega_sum;
+    next_theta_by_omega_product = 0.008333333333333333 * (1.0 + 2.0 * next_p_by_omega_sum
+        + 2.0 * next_p_by_omega_sum_4 + next_theta_by_omega_sum_2);
+    v_store(&s->tangent_next_theta[1][t], v_select(v->is_live, next_theta_by_omega_product, v_splat(0.0)));
+    next_v_by_omega_product = 0.05 * next_p_by_omega_sum_4;
+    next_v_by_omega_product_2 = 0.008333333333333333 * (2.0 * next_p_by_omega_sum_2 - next_p_by_omega_product_2
+        + 2.0 * next_p_by_omega_sum_5 + (next_v_by_omega_product * v->next_v_by_theta_sum_3
+        - next_theta_by_omega_sum_2 * v->next_v_by_theta_product_4));
+    v_store(&s->tangent_next_v[1][t], v_select(v->is_live, next_v_by_omega_product_2, v_splat(0.0)));
+    next_omega_by_omega_sum = 1.0 + 0.008333333333333333 * (2.0 * next_p_by_omega_sum_3
+        - next_p_by_omega_product_3 + 2.0 * next_theta_by_omega_sum
+        + (next_v_by_omega_product * next_omega_by_theta_sum_2
+        - next_theta_by_omega_sum_2 * next_omega_by_theta_product));
+    v_store(&s->tangent_next_omega[1][t], v_select(v->is_live, next_omega_by_omega_sum, v_splat(0.0)));
+    next_p_by_force_product = v->cosine * v->k2_theta_inverse;
+    next_p_by_force_product_2 = 0.025 * next_p_by_force_product;
+    next_p_by_force_sum = v->next_p_by_theta_inverse_2 - next_p_by_force_product_2 * v->next_p_by_theta_product_6;
+    next_p_by_force_product_3 = 0.0006250000000000001 * next_p_by_force_product;
+    next_p_by_force_sum_2 = v->cosine_2 * v->k2_omega_inverse
+        - next_p_by_force_product_2 * v->next_p_by_theta_product_4;
+    next_p_by_force_product_2 = 0.025 * next_p_by_force_sum_2;
+    next_p_by_force_sum_3 = v->next_p_by_theta_inverse_3 + next_p_by_force_product_3 * v->next_p_by_theta_sum_9
+        - next_p_by_force_product_2 * v->next_p_by_theta_product_7;
+    next_p_by_force_product_4 = 0.008333333333333333 * (0.05 * v->next_p_by_theta_inverse
+        + 0.05 * next_p_by_force_sum + 0.05 * next_p_by_force_sum_3);
+    v_store(&s->tangent_next_p[2][t], v_select(v->is_live, next_p_by_force_product_4, v_splat(0.0)));
+    next_theta_by_force_sum = v->cosine_3 * v->next_theta_by_theta_inverse
+        + next_p_by_force_product_3 * v->next_theta_by_theta_sum_2
+        - next_p_by_force_product_2 * v->next_theta_by_theta_product;
+    next_theta_by_force_product = 0.05 * next_theta_by_force_sum;
+    next_theta_by_force_product_2 = 0.008333333333333333 * (0.05 * next_p_by_force_product
+        + 0.05 * next_p_by_force_sum_2 + next_theta_by_force_product);
+    v_store(&s->tangent_next_theta[2][t], v_select(v->is_live, next_theta_by_force_product_2, v_splat(0.0)));
+    next_v_by_force_product = 0.0012500000000000002 * next_p_by_force_sum_2;
+    next_v_by_force_product_2 = 0.008333333333333333 * (v->next_p_by_theta_inverse + 2.0 * next_p_by_force_sum
+        + 2.0 * next_p_by_force_sum_3 + (v->next_v_by_theta_inverse
+        + next_v_by_force_product * v->next_v_by_theta_sum_3
+        - next_theta_by_force_product * v->next_v_by_theta_product_4));
+    v_store(&s->tangent_next_v[2][t], v_select(v->is_live, next_v_by_force_product_2, v_splat(0.0)));
+    next_omega_by_force_product = 0.008333333333333333 * (next_p_by_force_product + 2.0 * next_p_by_force_sum_2
+        + 2.0 * next_theta_by_force_sum + (v->cosine_4 * next_omega_by_theta_inverse
+        + next_v_by_force_product * next_omega_by_theta_sum_2
+        - next_theta_by_force_product * next_omega_by_theta_product));
+    v_store(&s->tangent_next_omega[2][t], v_select(v->is_live, next_omega_by_force_product, v_splat(0.0)));
+    k2_p_product = v->next_p_by_theta_sum * v->next_p_by_theta_inverse;
+    k2_p = v->earlier_v + 0.025 * k2_p_product;
+    k2_v = v->next_p_by_theta_sum_3 * v->next_p_by_theta_inverse_2;
+    k3_p = v->earlier_v + 0.025 * k2_v;
+    k3_v = v->next_p_by_theta_sum_8 * v->next_p_by_theta_inverse_3;
+    k4_p = v->earlier_v + 0.05 * k3_v;
+    next_p_offset_sum = 0.008333333333333333 * (v->earlier_v + 2.0 * k2_p + 2.0 * k3_p + k4_p)
+        - (v->earlier_theta * v->next_p_by_theta_product_10 + 0.05 * v->earlier_v
+        + v->earlier_omega * next_p_by_omega_product_4 + v->now_force * next_p_by_force_product_4);
+    offset = v_select(v->is_live, next_p_offset_sum, v_splat(0.0));
+    v_store(&s->tangent_next_p[3][t], offset);
+    v->sizes += v_abs(offset);
+    offset = v_select(v->is_live, 0.008333333333333333 * (v->earlier_omega + v->next_p_by_theta_product_2
+        + v->next_p_by_theta_product_3 + v->k4_theta) - (v->earlier_theta * (v->next_theta_by_theta_sum_4 - 1.0)
+        + v->earlier_omega * next_theta_by_omega_product
+        + v->now_force * next_theta_by_force_product_2), v_splat(0.0));
+    v_store(&s->tangent_next_theta[3][t], offset);
+    v->sizes += v_abs(offset);
+    k4_v = v->next_v_by_theta_sum_2 * v->next_v_by_theta_inverse;
+    next_v_offset_sum = 0.008333333333333333 * (k2_p_product + 2.0 * k2_v + 2.0 * k3_v + k4_v)
+        - (v->earlier_theta * v->next_v_by_theta_product_5 + v->earlier_omega * next_v_by_omega_product_2
+        + v->now_force * next_v_by_force_product_2);
+    offset = v_select(v->is_live, next_v_offset_sum, v_splat(0.0));
+    v_store(&s->tangent_next_v[3][t], offset);
+    v->sizes += v_abs(offset);
+    k4_omega = next_omega_by_theta_sum * next_omega_by_theta_inverse;
+    next_omega_offset_sum = 0.008333333333333333 * (v->k2_theta_product + 2.0 * v->k2_omega + 2.0 * v->k3_omega
+        + k4_omega) - (v->earlier_theta * next_omega_by_theta_product_2
+        + v->earlier_omega * (next_omega_by_omega_sum - 1.0) + v->now_force * next_omega_by_force_product);
+    offset = v_select(v->is_live, next_omega_offset_sum, v_splat(0.0));
+    v_store(&s->tangent_next_omega[3][t], offset);
+    v->sizes += v_abs(offset);
+}
+
 /* Linearizes the equations at the plan. Returns whether they are finite there. */
 static OUT_OF_LINE int linearize_model(work *s)
 {
+    struct linearize_model_values v[1];
     integer t;
     real size;
-    lanes sizes;
     s->is_measured = 0;
-    sizes = v_splat(0.0);
+    v->sizes = v_splat(0.0);
     for (t = 0; t < 20; t += LANES) {
-        lanes now_force, now_theta, now_v, now_omega, earlier_theta, earlier_v, earlier_omega, quarters, reduced,
-            reduced_2, square, power, series, series_2, near_sine, near_cosine, turns, quadrant, along, across,
-            sine, cosine, the_d, inverse27, product24, product18, product43, product17, the_push, sum26, product40,
-            sum59, sum91, sine_2, cosine_2, the_d_2, inverse116, product113, sum33, inverse35, product36,
-            the_k2_theta, product109, product128, product108, the_push_2, sum115, product125, sum138, sum75,
-            product100, product151, product152, product153, sum161, sum217, sum215, cosine_3, inverse243,
-            product240, sum120, inverse122, the_k2_omega, the_k3_theta, product236, product255, product235, sum242,
-            product252, sum265, sum150, product156, sum171, product227, product278, product279, product280, sum289,
-            product468, inverse249, sum247, sum277, product283, sum302, product363, sum491, sum353, sum351,
-            cosine_4, inverse379, product376, the_k3_omega, the_k4_theta, product372, product391, product371,
-            sum378, product388, sum401, product415, product416, product476, inverse385, sum383, sum413, product419,
-            product480, product77, product79, product83, sum102, sum165, product218, sum175, sum229, sum293,
-            product469, sum306, sum365, product473, product354, product477, sum505, product85, product103, sum168,
-            product219, sum178, product230, sum298, product470, sum311, product366, product474, product355,
-            product478, product482, product28, the_k2_p, the_k2_v, the_k3_p, the_k3_v, the_k4_p, sum490, offset,
-            the_k4_v, sum504, the_k4_omega, sum512;
-        mask is_live;
-        now_force = v_load(&s->point[0][PAD + t]);
-        now_theta = v_load(&s->point[2][PAD + t]);
-        now_v = v_load(&s->point[3][PAD + t]);
-        now_omega = v_load(&s->point[4][PAD + t]);
-        earlier_theta = v_shift_up(v_load(&s->point[2][PAD + (t - LANES)]), now_theta);
-        earlier_v = v_shift_up(v_load(&s->point[3][PAD + (t - LANES)]), now_v);
-        earlier_omega = v_shift_up(v_load(&s->point[4][PAD + (t - LANES)]), now_omega);
-        is_live = v_below(20 - t);
-        quarters = v_rounded(v_rounded(0.6366197723675814 * earlier_theta + ROUNDER) - ROUNDER);
-        reduced = v_rounded(earlier_theta - 1.570796325802803 * quarters);
-        reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
-        reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
-        square = reduced * reduced;
-        power = square * square;
-        series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power
-            - 0.0001984126984126984) * power - 0.16666666666666666 + (0.008333333333333333
-            + (2.7557319223985893e-6 + (1.6059043836821613e-10
-            + 2.8114572543455206e-15 * power) * power) * power) * square;
-        power = square * square;
-        series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power
-            - 0.001388888888888889) * power - 0.5 + (0.041666666666666664 + (2.48015873015873e-5
-            + (2.08767569878681e-9 + 4.779477332387385e-14 * power) * power) * power) * square;
-        near_sine = reduced + reduced * square * series;
-        near_cosine = 1.0 + square * series_2;
-        turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
-        quadrant = quarters - 4.0 * turns;
-        along = 1.0 - v_abs(quadrant);
-        across = quadrant * (1.0 + along);
-        sine = along * near_sine + across * near_cosine;
-        cosine = along * near_cosine - across * near_sine;
-        the_d = 1.0 + 0.1 * (sine * sine);
-        inverse27 = 1.0 / the_d;
-        product24 = 0.9810000000000001 * cosine;
-        product18 = earlier_omega * earlier_omega;
-        product43 = product18 * (0.08000000000000002 * cosine);
-        product17 = 0.08000000000000002 * sine;
-        the_push = now_force - product17 * product18;
-        sum26 = the_push + sine * product24;
-        product40 = cosine * (2.0 * sine);
-        sum59 = inverse27 * (cosine * product24 + sine * (-0.9810000000000001 * sine) - product43)
-            - sum26 * (0.1 * product40 * (inverse27 * inverse27));
-        sum91 = earlier_theta + 0.025 * earlier_omega;
-        quarters = v_rounded(v_rounded(0.6366197723675814 * sum91 + ROUNDER) - ROUNDER);
-        reduced = v_rounded(sum91 - 1.570796325802803 * quarters);
-        reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
-        reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
-        square = reduced * reduced;
-        power = square * square;
-        series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power
-            - 0.0001984126984126984) * power - 0.16666666666666666 + (0.008333333333333333
-            + (2.7557319223985893e-6 + (1.6059043836821613e-10
-            + 2.8114572543455206e-15 * power) * power) * power) * square;
-        power = square * square;
-        series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power
-            - 0.001388888888888889) * power - 0.5 + (0.041666666666666664 + (2.48015873015873e-5
-            + (2.08767569878681e-9 + 4.779477332387385e-14 * power) * power) * power) * square;
-        near_sine = reduced + reduced * square * series;
-        near_cosine = 1.0 + square * series_2;
-        turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
-        quadrant = quarters - 4.0 * turns;
-        along = 1.0 - v_abs(quadrant);
-        across = quadrant * (1.0 + along);
-        sine_2 = along * near_sine + across * near_cosine;
-        cosine_2 = along * near_cosine - across * near_sine;
-        the_d_2 = 1.0 + 0.1 * (sine_2 * sine_2);
-        inverse116 = 1.0 / the_d_2;
-        product113 = 0.9810000000000001 * cosine_2;
-        sum33 = the_push * cosine + 10.791000000000002 * sine;
-        inverse35 = 1.0 / (0.8 * the_d);
-        product36 = sum33 * inverse35;
-        the_k2_theta = earlier_omega + 0.025 * product36;
-        product109 = the_k2_theta * the_k2_theta;
-        product128 = product109 * (0.08000000000000002 * cosine_2);
-        product108 = 0.08000000000000002 * sine_2;
-        the_push_2 = now_force - product108 * product109;
-        sum115 = the_push_2 + sine_2 * product113;
-        product125 = cosine_2 * (2.0 * sine_2);
-        sum138 = inverse116 * (cosine_2 * product113 + sine_2 * (-0.9810000000000001 * sine_2) - product128)
-            - sum115 * (0.1 * product125 * (inverse116 * inverse116));
-        sum75 = inverse35 * (-(cosine * product43) - sine * the_push + 10.791000000000002 * cosine)
-            - sum33 * (0.08000000000000002 * product40 * (inverse35 * inverse35));
-        product100 = 0.025 * sum75;
-        product151 = 2.0 * the_k2_theta;
-        product152 = product108 * product151;
-        product153 = inverse116 * product152;
-        sum161 = sum138 - product100 * product153;
-        sum217 = 1.0 + 0.0006250000000000001 * sum75;
-        sum215 = earlier_theta + 0.025 * the_k2_theta;
-        quarters = v_rounded(v_rounded(0.6366197723675814 * sum215 + ROUNDER) - ROUNDER);
-        reduced = v_rounded(sum215 - 1.570796325802803 * quarters);
-        reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
-        reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
-        square = reduced * reduced;
-        power = square * square;
-        series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power
-            - 0.0001984126984126984) * power - 0.16666666666666666 + (0.008333333333333333
-            + (2.7557319223985893e-6 + (1.6059043836821613e-10
-            + 2.8114572543455206e-15 * power) * power) * power) * square;
-        power = square * square;
-        series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power
-            - 0.001388888888888889) * power - 0.5 + (0.041666666666666664 + (2.48015873015873e-5
-            + (2.08767569878681e-9 + 4.779477332387385e-14 * power) * power) * power) * square;
-        near_sine = reduced + reduced * square * series;
-        near_cosine = 1.0 + square * series_2;
-        turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
-        quadrant = quarters - 4.0 * turns;
-        along = 1.0 - v_abs(quadrant);
-        across = quadrant * (1.0 + along);
-        sine = along * near_sine + across * near_cosine;
-        cosine_3 = along * near_cosine - across * near_sine;
-        the_d = 1.0 + 0.1 * (sine * sine);
-        inverse243 = 1.0 / the_d;
-        product240 = 0.9810000000000001 * cosine_3;
-        sum120 = the_push_2 * cosine_2 + 10.791000000000002 * sine_2;
-        inverse122 = 1.0 / (0.8 * the_d_2);
-        the_k2_omega = sum120 * inverse122;
-        the_k3_theta = earlier_omega + 0.025 * the_k2_omega;
-        product236 = the_k3_theta * the_k3_theta;
-        product255 = product236 * (0.08000000000000002 * cosine_3);
-        product235 = 0.08000000000000002 * sine;
-        the_push = now_force - product235 * product236;
-        sum242 = the_push + sine * product240;
-        product252 = cosine_3 * (2.0 * sine);
-        sum265 = inverse243 * (cosine_3 * product240 + sine * (-0.9810000000000001 * sine) - product255)
-            - sum242 * (0.1 * product252 * (inverse243 * inverse243));
-        sum150 = inverse122 * (-(cosine_2 * product128) - sine_2 * the_push_2 + 10.791000000000002 * cosine_2)
-            - sum120 * (0.08000000000000002 * product125 * (inverse122 * inverse122));
-        product156 = inverse122 * (cosine_2 * product152);
-        sum171 = sum150 - product100 * product156;
-        product227 = 0.025 * sum171;
-        product278 = 2.0 * the_k3_theta;
-        product279 = product235 * product278;
-        product280 = inverse243 * product279;
-        sum289 = sum217 * sum265 - product227 * product280;
-        product468 = 0.008333333333333333 * (0.05 * sum59 + 0.05 * sum161 + 0.05 * sum289);
-        v_store(&s->tangent_next_p[0][t], v_select(is_live, product468, v_splat(0.0)));
-        inverse249 = 1.0 / (0.8 * the_d);
-        sum247 = the_push * cosine_3 + 10.791000000000002 * sine;
-        sum277 = inverse249 * (-(cosine_3 * product255) - sine * the_push + 10.791000000000002 * cosine_3)
-            - sum247 * (0.08000000000000002 * product252 * (inverse249 * inverse249));
-        product283 = inverse249 * (cosine_3 * product279);
-        sum302 = sum217 * sum277 - product227 * product283;
-        product363 = 0.05 * sum302;
-        sum491 = 1.0 + 0.008333333333333333 * (0.05 * sum75 + 0.05 * sum171 + product363);
-        v_store(&s->tangent_next_theta[0][t], v_select(is_live, sum491, v_splat(0.0)));
-        sum353 = 1.0 + 0.0012500000000000002 * sum171;
-        sum351 = earlier_theta + 0.05 * the_k3_theta;
-        quarters = v_rounded(v_rounded(0.6366197723675814 * sum351 + ROUNDER) - ROUNDER);
-        reduced = v_rounded(sum351 - 1.570796325802803 * quarters);
-        reduced_2 = v_rounded(reduced - 9.920935791635221e-10 * quarters);
-        reduced = v_rounded(reduced_2 - 5.170182981794105e-19 * quarters);
-        square = reduced * reduced;
-        power = square * square;
-        series = ((-2.505210838544172e-8 - 7.647163731819816e-13 * power) * power
-            - 0.0001984126984126984) * power - 0.16666666666666666 + (0.008333333333333333
-            + (2.7557319223985893e-6 + (1.6059043836821613e-10
-            + 2.8114572543455206e-15 * power) * power) * power) * square;
-        power = square * square;
-        series_2 = ((-2.755731922398589e-7 - 1.1470745597729725e-11 * power) * power
-            - 0.001388888888888889) * power - 0.5 + (0.041666666666666664 + (2.48015873015873e-5
-            + (2.08767569878681e-9 + 4.779477332387385e-14 * power) * power) * power) * square;
-        near_sine = reduced + reduced * square * series;
-        near_cosine = 1.0 + square * series_2;
-        turns = v_rounded(v_rounded(0.25 * quarters + ROUNDER) - ROUNDER);
-        quadrant = quarters - 4.0 * turns;
-        along = 1.0 - v_abs(quadrant);
-        across = quadrant * (1.0 + along);
-        sine = along * near_sine + across * near_cosine;
-        cosine_4 = along * near_cosine - across * near_sine;
-        the_d = 1.0 + 0.1 * (sine * sine);
-        inverse379 = 1.0 / the_d;
-        product376 = 0.9810000000000001 * cosine_4;
-        the_k3_omega = sum247 * inverse249;
-        the_k4_theta = earlier_omega + 0.05 * the_k3_omega;
-        product372 = the_k4_theta * the_k4_theta;
-        product391 = product372 * (0.08000000000000002 * cosine_4);
-        product371 = 0.08000000000000002 * sine;
-        the_push = now_force - product371 * product372;
-        sum378 = the_push + sine * product376;
-        product388 = cosine_4 * (2.0 * sine);
-        sum401 = inverse379 * (cosine_4 * product376 + sine * (-0.9810000000000001 * sine) - product391)
-            - sum378 * (0.1 * product388 * (inverse379 * inverse379));
-        product415 = product371 * (2.0 * the_k4_theta);
-        product416 = inverse379 * product415;
-        product476 = 0.008333333333333333 * (sum59 + 2.0 * sum161 + 2.0 * sum289 + (sum353 * sum401
-            - product363 * product416));
-        v_store(&s->tangent_next_v[0][t], v_select(is_live, product476, v_splat(0.0)));
-        inverse385 = 1.0 / (0.8 * the_d);
-        sum383 = the_push * cosine_4 + 10.791000000000002 * sine;
-        sum413 = inverse385 * (-(cosine_4 * product391) - sine * the_push + 10.791000000000002 * cosine_4)
-            - sum383 * (0.08000000000000002 * product388 * (inverse385 * inverse385));
-        product419 = inverse385 * (cosine_4 * product415);
-        product480 = 0.008333333333333333 * (sum75 + 2.0 * sum171 + 2.0 * sum302 + (sum353 * sum413
-            - product363 * product419));
-        v_store(&s->tangent_next_omega[0][t], v_select(is_live, product480, v_splat(0.0)));
-        product77 = product17 * (2.0 * earlier_omega);
-        product79 = inverse27 * product77;
-        product83 = inverse35 * (cosine * product77);
-        sum102 = 1.0 - 0.025 * product83;
-        sum165 = 0.025 * sum138 - sum102 * product153;
-        product218 = 0.025 * sum102;
-        sum175 = 0.025 * sum150 - sum102 * product156;
-        sum229 = 1.0 + 0.025 * sum175;
-        sum293 = product218 * sum265 - sum229 * product280;
-        product469 = 0.008333333333333333 * (0.05 * sum165 - 0.05 * product79 + 0.05 * sum293);
-        v_store(&s->tangent_next_p[1][t], v_select(is_live, product469, v_splat(0.0)));
-        sum306 = product218 * sum277 - sum229 * product283;
-        sum365 = 1.0 + 0.05 * sum306;
-        product473 = 0.008333333333333333 * (1.0 + 2.0 * sum102 + 2.0 * sum229 + sum365);
-        v_store(&s->tangent_next_theta[1][t], v_select(is_live, product473, v_splat(0.0)));
-        product354 = 0.05 * sum229;
-        product477 = 0.008333333333333333 * (2.0 * sum165 - product79 + 2.0 * sum293 + (product354 * sum401
-            - sum365 * product416));
-        v_store(&s->tangent_next_v[1][t], v_select(is_live, product477, v_splat(0.0)));
-        sum505 = 1.0 + 0.008333333333333333 * (2.0 * sum175 - product83 + 2.0 * sum306 + (product354 * sum413
-            - sum365 * product419));
-        v_store(&s->tangent_next_omega[1][t], v_select(is_live, sum505, v_splat(0.0)));
-        product85 = cosine * inverse35;
-        product103 = 0.025 * product85;
-        sum168 = inverse116 - product103 * product153;
-        product219 = 0.0006250000000000001 * product85;
-        sum178 = cosine_2 * inverse122 - product103 * product156;
-        product230 = 0.025 * sum178;
-        sum298 = inverse243 + product219 * sum265 - product230 * product280;
-        product470 = 0.008333333333333333 * (0.05 * inverse27 + 0.05 * sum168 + 0.05 * sum298);
-        v_store(&s->tangent_next_p[2][t], v_select(is_live, product470, v_splat(0.0)));
-        sum311 = cosine_3 * inverse249 + product219 * sum277 - product230 * product283;
-        product366 = 0.05 * sum311;
-        product474 = 0.008333333333333333 * (0.05 * product85 + 0.05 * sum178 + product366);
-        v_store(&s->tangent_next_theta[2][t], v_select(is_live, product474, v_splat(0.0)));
-        product355 = 0.0012500000000000002 * sum178;
-        product478 = 0.008333333333333333 * (inverse27 + 2.0 * sum168 + 2.0 * sum298 + (inverse379
-            + product355 * sum401 - product366 * product416));
-        v_store(&s->tangent_next_v[2][t], v_select(is_live, product478, v_splat(0.0)));
-        product482 = 0.008333333333333333 * (product85 + 2.0 * sum178 + 2.0 * sum311 + (cosine_4 * inverse385
-            + product355 * sum413 - product366 * product419));
-        v_store(&s->tangent_next_omega[2][t], v_select(is_live, product482, v_splat(0.0)));
-        product28 = sum26 * inverse27;
-        the_k2_p = earlier_v + 0.025 * product28;
-        the_k2_v = sum115 * inverse116;
-        the_k3_p = earlier_v + 0.025 * the_k2_v;
-        the_k3_v = sum242 * inverse243;
-        the_k4_p = earlier_v + 0.05 * the_k3_v;
-        sum490 = 0.008333333333333333 * (earlier_v + 2.0 * the_k2_p + 2.0 * the_k3_p + the_k4_p)
-            - (earlier_theta * product468 + 0.05 * earlier_v + earlier_omega * product469
-            + now_force * product470);
-        offset = v_select(is_live, sum490, v_splat(0.0));
-        v_store(&s->tangent_next_p[3][t], offset);
-        sizes = sizes + v_abs(offset);
-        offset = v_select(is_live, 0.008333333333333333 * (earlier_omega + product151 + product278
-            + the_k4_theta) - (earlier_theta * (sum491 - 1.0) + earlier_omega * product473
-            + now_force * product474), v_splat(0.0));
-        v_store(&s->tangent_next_theta[3][t], offset);
-        sizes = sizes + v_abs(offset);
-        the_k4_v = sum378 * inverse379;
-        sum504 = 0.008333333333333333 * (product28 + 2.0 * the_k2_v + 2.0 * the_k3_v + the_k4_v)
-            - (earlier_theta * product476 + earlier_omega * product477 + now_force * product478);
-        offset = v_select(is_live, sum504, v_splat(0.0));
-        v_store(&s->tangent_next_v[3][t], offset);
-        sizes = sizes + v_abs(offset);
-        the_k4_omega = sum383 * inverse385;
-        sum512 = 0.008333333333333333 * (product36 + 2.0 * the_k2_omega + 2.0 * the_k3_omega + the_k4_omega)
-            - (earlier_theta * product480 + earlier_omega * (sum505 - 1.0) + now_force * product482);
-        offset = v_select(is_live, sum512, v_splat(0.0));
-        v_store(&s->tangent_next_omega[3][t], offset);
-        sizes = sizes + v_abs(offset);
+        linearize_model_part1_series(s, v, t);
+        linearize_model_part2_tangent_next_v(s, v, t);
+        linearize_model_part3_sizes(s, v, t);
     }
-    size = v_sum(sizes);
+    size = v_sum(v->sizes);
     if (!(r_is_finite(size) && size <= LARGEST_MODEL)) {
         return 0;
     }
@@ -2528,14 +2667,14 @@ static OUT_OF_LINE int linearize_model(work *s)
 static OUT_OF_LINE void retune(work *s)
 {
     integer i;
-    if (s->is_retuned == 0) {
+    if (!s->is_retuned) {
         return;
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         s->damping_weights[i] = s->damping_share[0] * (s->to_scaled[i] * s->to_scaled[i]);
     }
-    if (0 < s->is_driven_by_defects) {
-        for (i = 1; i < 5; i += 1) {
+    if (s->is_driven_by_defects) {
+        for (i = 1; i < 5; i++) {
             s->damping_weights[i] = 0.0;
         }
     }
@@ -2549,17 +2688,18 @@ static void follow_linearization(work *s)
     integer k, i, t;
     real share;
     int is_stale;
-    is_stale = s->has_scales == 0;
+    is_stale = !s->has_scales;
     measure_matrices(s);
-    for (k = 0; k < 2; k += 1) {
-        is_stale = (is_stale || STALE_SCALES * s->noted_signs[k] < s->signs[k]) || STALE_SCALES * s->signs[k] < s->noted_signs[k];
+    for (k = 0; k < 2; k++) {
+        is_stale = is_stale || STALE_SCALES * s->noted_signs[k] < s->signs[k]
+            || STALE_SCALES * s->signs[k] < s->noted_signs[k];
     }
     if (!is_stale) {
         return;
     }
     share = s->damping_share[0];
     s->damping_share[0] = 0.0;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         s->damping_weights[i] = 0.0;
     }
     for (t = 0; t < 20; t += LANES) {
@@ -2569,7 +2709,7 @@ static void follow_linearization(work *s)
     sample_responses(s);
     finish_scales(s);
     measure_matrices(s);
-    for (k = 0; k < 2; k += 1) {
+    for (k = 0; k < 2; k++) {
         s->noted_signs[k] = s->signs[k];
     }
     s->has_scales = 1;
@@ -2585,15 +2725,16 @@ static void follow_linearization(work *s)
 static int is_steep(work *s)
 {
     measure_matrices(s);
-    return EXPLOSION * s->noted_signs[1] < s->signs[1] && 0.0 < s->noted_signs[1];
+    return EXPLOSION * s->noted_signs[1] < s->signs[1] && s->noted_signs[1] > 0.0;
 }
 
 /* Moves the plan to the method's answer. Returns whether that is finite. */
 static OUT_OF_LINE int take_answer(work *s)
 {
-    integer t, i, is_driven;
+    integer t, i;
     real scale, all_faults, size_force_2, input_size, magnitude_2, norm, sum, sum_2, sum_3, sum_4;
     lanes on_inputs, on_states, magnitude, faults, moves, changes, cross, thrust, size_force, most_force;
+    int is_driven;
     on_inputs = v_splat(0.0);
     on_states = v_splat(0.0);
     magnitude = v_splat(0.0);
@@ -2613,20 +2754,20 @@ static OUT_OF_LINE int take_answer(work *s)
         change = (v_load(&s->outer_step[0][t]) - step) * scale;
         lead = (v_load(&s->anchor[0][t]) - v_load(&s->last_answer[0][t])) * scale;
         moved = lead + v_load(&s->outer_step[0][t]) * scale;
-        moves = moves + moved * moved;
-        changes = changes + change * change;
-        cross = cross + moved * change;
-        thrust = thrust + scaled * (lead + scaled);
+        moves += moved * moved;
+        changes += change * change;
+        cross += moved * change;
+        thrust += scaled * (lead + scaled);
         size_force = v_max(size_force, v_abs(answer));
         most_force = v_max(most_force, v_abs(step) * scale);
         magnitude = v_max(magnitude, v_abs(answer) * scale);
-        faults = faults + v_nan_unless_finite(step * step);
+        faults += v_nan_unless_finite(step * step);
         v_store(&s->outer_step[0][t], step);
         v_store(&s->point[0][PAD + t], answer);
     }
     on_inputs = v_max(on_inputs, most_force);
     s->travel[0] = r_max(s->travel[0], v_largest(most_force));
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         scale = s->to_scaled[i + 1];
         for (t = 0; t < 20; t += LANES) {
             lanes step, answer;
@@ -2635,19 +2776,19 @@ static OUT_OF_LINE int take_answer(work *s)
             answer = v_select(v_below(20 - t), v_load(&s->plan[i + 1][PAD + t]), v_splat(0.0));
             on_states = v_max(on_states, v_abs(step) * scale);
             magnitude = v_max(magnitude, v_abs(answer) * scale);
-            faults = faults + v_nan_unless_finite(step * step);
+            faults += v_nan_unless_finite(step * step);
             v_store(&s->outer_step[i + 1][t], step);
             v_store(&s->point[i + 1][PAD + t], answer);
         }
     }
     all_faults = v_sum(faults);
     if (!r_is_finite(all_faults)) {
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_load(&s->anchor[i][t]));
             }
         }
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->outer_step[i][t], v_splat(0.0));
             }
@@ -2668,9 +2809,9 @@ static OUT_OF_LINE int take_answer(work *s)
     s->point_input_size = input_size;
     s->point_magnitude = magnitude_2;
     norm = v_largest(v_max(on_inputs, STATE_SHARE * on_states));
-    s->outer_ratio = 0 < s->is_whole ? norm / r_max(s->outer_norm, TINY) : VAST;
-    is_driven = 160.0 * SMALL_STEP * s->to_scaled[0] < norm && DRIVING_DEFECTS * norm < s->anchor_defects ? 1 : 0;
-    if (!(is_driven == s->is_driven_by_defects) && 0.0 < s->damping_share[0]) {
+    s->outer_ratio = s->is_whole ? norm / r_max(s->outer_norm, TINY) : VAST;
+    is_driven = 160.0 * SMALL_STEP * s->to_scaled[0] < norm && DRIVING_DEFECTS * norm < s->anchor_defects;
+    if ((is_driven ? !s->is_driven_by_defects : s->is_driven_by_defects) && s->damping_share[0] > 0.0) {
         s->is_retuned = 1;
     }
     s->is_driven_by_defects = is_driven;
@@ -2678,10 +2819,10 @@ static OUT_OF_LINE int take_answer(work *s)
     sum_2 = v_sum(changes);
     sum_3 = v_sum(cross);
     sum_4 = v_sum(thrust);
-    if (!(TINY < sum && r_is_finite(sum + sum_2))) {
+    if (!(sum > TINY && r_is_finite(sum + sum_2))) {
         s->has_secant = 0;
     }
-    s->curvature = 0 < s->has_secant ? sum_3 / r_max(sum, TINY) : 1.0;
+    s->curvature = s->has_secant ? sum_3 / r_max(sum, TINY) : 1.0;
     s->alignment = s->curvature * sum_3 / r_max(sum_2, TINY);
     s->thrust = sum_4;
     s->outer_norm = norm;
@@ -2692,7 +2833,7 @@ static OUT_OF_LINE int take_answer(work *s)
 static OUT_OF_LINE void place_point(work *s, real length)
 {
     integer i, t;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->point[i][PAD + t], v_select(v_below(20 - t), v_load(&s->anchor[i][t])
                 + length * v_load(&s->outer_step[i][t]), v_splat(0.0)));
@@ -2711,10 +2852,10 @@ static OUT_OF_LINE void place_point(work *s, real length)
 static OUT_OF_LINE int retreat(work *s)
 {
     integer halving;
-    for (halving = 0; halving < MOST_HALVINGS; halving += 1) {
+    for (halving = 0; halving < MOST_HALVINGS; halving++) {
         integer i;
         int is_finite_;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_select(v_below(20 - t), 0.5 * (v_load(&s->anchor[i][t])
@@ -2744,8 +2885,8 @@ static int is_tame(work *s)
     measure_merit(s);
     s->is_measured = 1;
     is_steep_ = is_steep(s);
-    return (r_is_finite(s->measured_defects) && s->measured_defects <= 2.0 * s->anchor_defects
-        + 20.0 * WILD_DEFECTS * s->outer_norm) && !is_steep_;
+    return r_is_finite(s->measured_defects) && s->measured_defects <= 2.0 * s->anchor_defects
+        + 20.0 * WILD_DEFECTS * s->outer_norm && !is_steep_;
 }
 
 /* Replaces the plan's states by those that its inputs lead to. Returns whether that beats the anchor. */
@@ -2754,7 +2895,7 @@ static int simulate(work *s)
     integer t;
     real found;
     int is_finite_;
-    for (t = 0; t < 20; t += 1) {
+    for (t = 0; t < 20; t++) {
         real now_force, earlier_p, earlier_theta, earlier_v, earlier_omega;
         linearize_model(s);
         now_force = s->point[0][PAD + t];
@@ -2782,7 +2923,7 @@ static int simulate(work *s)
     is_finite_ = linearize_model(s);
     measure_merit(s);
     found = s->measured_cost + s->force * (s->measured_defects + s->measured_violation);
-    return (is_finite_ && r_is_finite(found)) && found < s->anchor_cost + s->force * (s->anchor_defects
+    return is_finite_ && r_is_finite(found) && found < s->anchor_cost + s->force * (s->anchor_defects
         + s->anchor_violation);
 }
 
@@ -2791,7 +2932,7 @@ static int settle(work *s)
 {
     integer halving;
     int is_finite_;
-    for (halving = 0; halving < TAMING_HALVINGS; halving += 1) {
+    for (halving = 0; halving < TAMING_HALVINGS; halving++) {
         integer i;
         int is_tame_;
         is_tame_ = is_tame(s);
@@ -2806,7 +2947,7 @@ static int settle(work *s)
             }
             place_point(s, 1.0);
         }
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_select(v_below(20 - t), 0.5 * (v_load(&s->anchor[i][t])
@@ -2827,7 +2968,7 @@ static real search_merit(work *s, real first, real foreseen_fall)
     length = first;
     start = s->anchor_cost + s->defect_weight * s->anchor_defects + s->violation_weight * s->anchor_violation;
     noise = FEW_ROUNDINGS * (r_abs(s->anchor_cost) + 20.0 * (s->defect_weight * s->point_magnitude));
-    for (halving = 0; halving < MOST_HALVINGS; halving += 1) {
+    for (halving = 0; halving < MOST_HALVINGS; halving++) {
         int is_finite_;
         place_point(s, length);
         is_finite_ = linearize_model(s);
@@ -2852,21 +2993,21 @@ static OUT_OF_LINE real fit_pace(work *s, int may_push)
     real length;
     int has_secant, is_noise;
     length = 1.0;
-    has_secant = 0 < s->has_secant;
+    has_secant = s->has_secant;
     s->has_secant = 1;
     s->is_whole = 1;
     s->hold = i_max(s->hold - 1, 0);
-    is_noise = s->outer_norm <= NOISE_FLOOR * s->point_magnitude && 1.0 <= s->curvature;
-    if (has_secant && 1.0 <= s->curvature) {
+    is_noise = s->outer_norm <= NOISE_FLOOR * s->point_magnitude && s->curvature >= 1.0;
+    if (has_secant && s->curvature >= 1.0) {
         s->tail = TAIL_FADING * s->tail;
     }
     if (is_noise) {
         s->momentum = 0.0;
-        if (0.0 < s->damping_share[0]) {
+        if (s->damping_share[0] > 0.0) {
             real share;
             share = r_min(r_max(STEEPEST_EASING * (s->damping_share[0] + 1.0)
                 - 1.0, NEGLIGIBLE_DAMPING * (STEEPEST_EASING
-                - 1.0)), 0 < s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
+                - 1.0)), s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
             s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
             s->is_retuned = 1;
             s->has_secant = 0;
@@ -2880,31 +3021,30 @@ static OUT_OF_LINE real fit_pace(work *s, int may_push)
         least = r_max(s->curvature, LEAST_CURVATURE);
         s->momentum = crawls ? (1.0 - r_sqrt(least)) / (1.0 + r_sqrt(least)) : 0.0;
         confirmed = r_max(s->curvature, s->last_curvature);
-        if ((s->outer_norm <= 160.0 * SMALL_STEP * s->to_scaled[0] && 0.0 < confirmed) && confirmed < CRAWLING) {
+        if (s->outer_norm <= 160.0 * SMALL_STEP * s->to_scaled[0] && confirmed > 0.0 && confirmed < CRAWLING) {
             s->tail = r_max(s->tail, 1.0 / r_max(confirmed, LEAST_CURVATURE));
         }
-        if ((crawls && 0.0 < s->damping_share[0]) && s->hold == 0) {
+        if (crawls && s->damping_share[0] > 0.0 && s->hold == 0) {
             real factor, share;
-            factor = r_max(s->curvature, 0 < s->next_hold ? r_sqrt(STEEPEST_EASING) : STEEPEST_EASING);
+            factor = r_max(s->curvature, s->next_hold > 0 ? r_sqrt(STEEPEST_EASING) : STEEPEST_EASING);
             share = r_min(r_max((s->damping_share[0] + 1.0) * factor - 1.0, NEGLIGIBLE_DAMPING * (factor
-                - 1.0)), 0 < s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
+                - 1.0)), s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
             s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
             s->is_retuned = 1;
             s->has_secant = 0;
             s->is_whole = 0;
             s->momentum = 0.0;
         }
-        if (OVERSHOOTING < s->curvature && ALIGNED_CHANGE < s->alignment) {
+        if (s->curvature > OVERSHOOTING && s->alignment > ALIGNED_CHANGE) {
             real factor, share;
             factor = s->curvature;
             share = r_min(r_max((s->damping_share[0] + 1.0) * factor - 1.0, NEGLIGIBLE_DAMPING * (factor
-                - 1.0)), 0 < s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
+                - 1.0)), s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
             s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
             s->is_retuned = 1;
             s->has_secant = 0;
             s->is_whole = 0;
-            s->next_hold = i_min(i_max(0 < s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD),
-                LONGEST_HOLD);
+            s->next_hold = i_min(i_max(s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD), LONGEST_HOLD);
             s->hold = s->next_hold;
             length = 1.0 / s->curvature;
         }
@@ -2915,9 +3055,9 @@ static OUT_OF_LINE real fit_pace(work *s, int may_push)
     if (s->thrust <= 0.0 || !may_push) {
         s->momentum = 0.0;
     }
-    if (0.0 < s->momentum) {
+    if (s->momentum > 0.0) {
         integer i, t;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             for (t = 0; t < 20; t += LANES) {
                 lanes answer;
                 answer = v_load(&s->point[i][PAD + t]);
@@ -2933,7 +3073,7 @@ static OUT_OF_LINE real fit_pace(work *s, int may_push)
         s->is_whole = 0;
     } else {
         integer i;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->last_answer[i][t], v_load(&s->point[i][PAD + t]));
@@ -2957,7 +3097,7 @@ static void nudge_plan(work *s, real force)
         v_store(&s->point[0][PAD + t], v_select(v_below(20
             - t), v_select(v_both(v_at_most(v_splat(-80.0), nudged), v_at_most(nudged, v_splat(80.0))), nudged,
             v_load(&s->point[0][PAD + t]) - 0.8090169943749475 * size / s->to_scaled[0]), v_splat(0.0)));
-        for (i = 1; i < 5; i += 1) {
+        for (i = 1; i < 5; i++) {
             v_store(&s->point[i][PAD + t], v_load(&s->point[i][PAD + t]) + v_select(v_below(20
                 - t), v_splat(size * NUDGES[i] / s->to_scaled[i]), v_splat(0.0)));
         }
@@ -2975,10 +3115,10 @@ static OUT_OF_LINE void hold_state(work *s, integer attempt)
     real place, shift;
     place = COLD_INPUTS[attempt];
     shift = STATE_SHIFT * (attempt - 2 * (attempt / 2) == 1 ? 1.0 : -1.0) * (real)(attempt / 2);
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->point[i][PAD + t], v_select(v_below(20 - t), v_splat(s->start[i]
-                - (i < 5 ? shift * (0.0 < r_abs(s->start[i]) ? r_abs(s->start[i]) : 1.0) : 0.0)), v_splat(0.0)));
+                - (i < 5 ? shift * (r_abs(s->start[i]) > 0.0 ? r_abs(s->start[i]) : 1.0) : 0.0)), v_splat(0.0)));
         }
     }
     for (t = 0; t < 20; t += LANES) {
@@ -2997,7 +3137,7 @@ static OUT_OF_LINE void seed_method(work *s)
 {
     integer i;
     clear_plan(s);
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->plan[i][PAD + t], v_load(&s->point[i][PAD + t]));
@@ -3011,7 +3151,7 @@ static OUT_OF_LINE int start_cold(work *s)
 {
     integer attempt, i;
     s->is_cold = 1;
-    for (attempt = 0; attempt < COLD_STARTS; attempt += 1) {
+    for (attempt = 0; attempt < COLD_STARTS; attempt++) {
         int is_finite_;
         hold_state(s, attempt);
         is_finite_ = linearize_model(s);
@@ -3033,7 +3173,7 @@ static OUT_OF_LINE int start_cold(work *s)
             return 1;
         }
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->point[i][PAD + t], v_select(v_below(20 - t), v_splat(s->start[i]), v_splat(0.0)));
@@ -3048,8 +3188,8 @@ static int start_warm(work *s)
     integer i;
     real cost, missed;
     int is_finite_, has_rival;
-    if (0.0 < s->motion) {
-        for (i = 0; i < 5; i += 1) {
+    if (s->motion > 0.0) {
+        for (i = 0; i < 5; i++) {
             integer t;
             lanes later;
             later = v_splat(0.0);
@@ -3062,13 +3202,13 @@ static int start_warm(work *s)
         }
     }
     is_finite_ = linearize_model(s);
-    if (is_finite_ && s->is_suspect == 0) {
+    if (is_finite_ && !s->is_suspect) {
         return 1;
     }
     if (!is_finite_) {
         int has_recovered;
-        if (0.0 < s->motion) {
-            for (i = 0; i < 5; i += 1) {
+        if (s->motion > 0.0) {
+            for (i = 0; i < 5; i++) {
                 integer t;
                 lanes later;
                 later = v_splat(0.0);
@@ -3088,7 +3228,7 @@ static int start_warm(work *s)
     measure_merit(s);
     cost = s->measured_cost;
     missed = s->measured_defects + s->measured_violation;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->anchor[i][t], v_load(&s->point[i][PAD + t]));
@@ -3097,11 +3237,11 @@ static int start_warm(work *s)
     hold_state(s, 0);
     has_rival = linearize_model(s);
     measure_merit(s);
-    if (((has_rival && s->measured_cost < cost) && s->measured_defects
-        + s->measured_violation < missed) || !r_is_finite(cost + missed)) {
+    if ((has_rival && s->measured_cost < cost && s->measured_defects + s->measured_violation < missed)
+        || !r_is_finite(cost + missed)) {
         return 0;
     }
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->point[i][PAD + t], v_load(&s->anchor[i][t]));
@@ -3116,14 +3256,14 @@ static int find_first_plan(work *s)
 {
     integer i;
     int is_warm, is_ready, is_finite_;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         s->point[i][PAD - 1] = s->start[i];
     }
-    is_warm = 0 < s->has_plan;
+    is_warm = s->has_plan;
     is_ready = 0;
     s->has_plan = 1;
     s->is_cold = 0;
-    if (0.0 < s->motion || 0 < s->is_changed) {
+    if (s->motion > 0.0 || s->is_changed) {
         s->has_secant = 0;
         s->is_whole = 0;
         s->momentum = 0.0;
@@ -3131,7 +3271,7 @@ static int find_first_plan(work *s)
         s->hold = 0;
         s->next_hold = 0;
         s->tail = TAIL_KEPT * s->tail;
-        if (0.0 < s->damping_share[0]) {
+        if (s->damping_share[0] > 0.0) {
             real share;
             share = DAMPING_KEPT * s->damping_share[0];
             s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
@@ -3140,11 +3280,11 @@ static int find_first_plan(work *s)
             s->is_whole = 0;
         }
     }
-    if (0 < s->has_guess) {
+    if (s->has_guess) {
         integer t;
         if (is_warm) {
-            if (0.0 < s->motion) {
-                for (i = 0; i < 5; i += 1) {
+            if (s->motion > 0.0) {
+                for (i = 0; i < 5; i++) {
                     lanes later;
                     later = v_splat(0.0);
                     for (t = 19 / LANES * LANES; t >= 0; t -= LANES) {
@@ -3158,7 +3298,7 @@ static int find_first_plan(work *s)
         } else {
             hold_state(s, 0);
         }
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD
                     + t], v_select(v_less(v_splat(0.0), v_load(&s->is_guessed[0][t])), v_load(&s->guess[i][t]),
@@ -3199,18 +3339,19 @@ static int find_first_plan(work *s)
     return is_finite_;
 }
 
-/* Solves the convex problem at the plan. Returns the method's status. */
-static integer solve_linearization(work *s)
+/* Solves the convex problem at the plan. Returns the method's outcome. */
+static enum outcome solve_linearization(work *s)
 {
-    integer i, budget, status;
-    for (i = 0; i < 5; i += 1) {
+    integer i, budget;
+    enum outcome outcome;
+    for (i = 0; i < 5; i++) {
         integer t;
         for (t = 0; t < 20; t += LANES) {
             v_store(&s->anchor[i][t], v_load(&s->point[i][PAD + t]));
         }
     }
     follow_linearization(s);
-    if (s->is_measured == 0) {
+    if (!s->is_measured) {
         measure_merit(s);
     }
     s->anchor_cost = s->measured_cost;
@@ -3219,17 +3360,17 @@ static integer solve_linearization(work *s)
     s->force = r_sqrt(r_abs(2.0 * (s->measured_squares + s->measured_penalties))) + (s->measured_defects
         + s->measured_violation) + 160.0 * s->to_scaled[0];
     retune(s);
-    budget = s->budget;
-    if (!(0.0 < s->tolerance)) {
-        s->budget = s->budget + (i_min(i_max((integer)((real)(s->budget - s->pipg_iterations
-            - s->newton_steps) / (real)(s->most_linearizations - s->linearizations)), 1), s->budget
-            - s->pipg_iterations - s->newton_steps) - (s->budget - s->pipg_iterations - s->newton_steps));
+    budget = s->max_iterations;
+    if (!(s->tolerance > 0.0)) {
+        s->max_iterations += i_min(i_max((integer)((real)(s->max_iterations - s->pipg_iterations
+            - s->newton_steps) / (real)(s->max_linearizations - s->linearizations)), 1), s->max_iterations
+            - s->pipg_iterations - s->newton_steps) - (s->max_iterations - s->pipg_iterations - s->newton_steps);
     }
-    status = solve_by_sweeps(s);
-    s->budget = budget;
+    outcome = solve_by_sweeps(s);
+    s->max_iterations = budget;
     s->motion = 0.0;
-    s->linearizations = s->linearizations + 1;
-    return status;
+    s->linearizations += 1;
+    return outcome;
 }
 
 /* Linearizes a little away from the plan, if the model is finite there. */
@@ -3245,7 +3386,7 @@ static void linearize_nudged(work *s)
     is_finite_ = linearize_model(s);
     if (!is_finite_) {
         integer i;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_load(&s->anchor[i][t]));
@@ -3255,8 +3396,8 @@ static void linearize_nudged(work *s)
     }
 }
 
-/* Returns the status if the plan has ended the solve, and else UNDECIDED. */
-static integer judge_step(work *s, integer method_status, int is_cold, int has_spare)
+/* Returns the outcome if the plan has ended the solve, and else undecided. */
+static enum outcome judge_step(work *s, enum outcome method_outcome, int is_cold, int has_spare)
 {
     integer i;
     real capped_ratio, undamped_norm, size, least_travel, remainder;
@@ -3267,42 +3408,43 @@ static integer judge_step(work *s, integer method_status, int is_cold, int has_s
         - capped_ratio, 1.0 / LONGEST_TAIL), s->tail), 1.0) <= r_max(r_max(r_min(MOST_REMAINDER,
         REMAINDER_OVER_TOLERANCE * s->tolerance), s->tolerance) * r_max(s->point_input_size,
         160.0 * LEAST_SIZE * s->to_scaled[0]),
-        r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
-        r_min(ROUNDING_FLOOR * s->point_magnitude,
-        160.0 * MOST_ROUNDING * s->to_scaled[0]))) || ((((NOISE_RATIO < s->outer_ratio && s->outer_ratio < VAST)
-        && 1.0 <= s->curvature) && s->outer_norm <= NOISE_FLOOR * s->point_magnitude)
+        r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
+        r_min(ROUNDING_FLOOR * s->point_magnitude, 160.0 * MOST_ROUNDING * s->to_scaled[0])))
+        || (s->outer_ratio > NOISE_RATIO && s->outer_ratio < VAST && s->curvature >= 1.0
+        && s->outer_norm <= NOISE_FLOOR * s->point_magnitude
         && undamped_norm * r_max(s->tail, 2.0) <= r_max(160.0 * MOST_ERROR * s->to_scaled[0],
-        r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
+        r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
         r_min(ROUNDING_FLOOR * s->point_magnitude, 160.0 * MOST_ROUNDING * s->to_scaled[0]))));
     if (!has_converged) {
-        return UNDECIDED;
+        return OUTCOME_UNDECIDED;
     }
     size = 0.0;
     least_travel = VAST;
-    for (i = 0; i < 5; i += 1) {
+    for (i = 0; i < 5; i++) {
         size = r_max(size, r_abs(s->point[i][PAD]) * s->root_weights[i]);
     }
-    if (SOLVED < method_status || r_max(160.0 * MOST_ERROR * s->to_scaled[0],
-        r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
+    if (method_outcome != OUTCOME_OPTIMAL
+        || r_max(160.0 * MOST_ERROR * s->to_scaled[0],
+        r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
         r_min(ROUNDING_FLOOR * s->point_magnitude,
         160.0 * MOST_ROUNDING * s->to_scaled[0]))) < 0.5 * EPSILON * size) {
-        return NUMERICAL_ERROR;
+        return OUTCOME_INACCURATE;
     }
     least_travel = r_min(least_travel, s->travel[0]);
     remainder = r_max(r_max(r_min(MOST_REMAINDER, REMAINDER_OVER_TOLERANCE * s->tolerance),
         s->tolerance) * r_max(s->point_input_size, 160.0 * LEAST_SIZE * s->to_scaled[0]),
-        r_max(r_max((0.0 < s->tolerance ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
+        r_max(r_max((s->tolerance > 0.0 ? s->tolerance : EPSILON) * s->point_input_size, LEAST_THRESHOLD),
         r_min(ROUNDING_FLOOR * s->point_magnitude, 160.0 * MOST_ROUNDING * s->to_scaled[0])));
     is_idle = least_travel <= IDLE_MOVE * remainder;
-    if ((((is_cold && (is_idle || has_spare)) || ((is_idle && s->tested_cost
-        + RISE_TO_RETEST * r_abs(s->tested_cost) + remainder * remainder < s->anchor_cost) && has_spare))
-        && !(s->anchor_cost <= remainder * remainder)) && s->has_nudged == 0) {
+    if (((is_cold && (is_idle || has_spare)) || (is_idle && s->tested_cost
+        + RISE_TO_RETEST * r_abs(s->tested_cost) + remainder * remainder < s->anchor_cost && has_spare))
+        && !(s->anchor_cost <= remainder * remainder) && !s->has_nudged) {
         s->has_nudged = 1;
         s->must_nudge = 1;
-        return UNDECIDED;
+        return OUTCOME_UNDECIDED;
     }
-    s->tested_cost = 0 < s->has_nudged || is_cold ? s->anchor_cost : r_min(s->tested_cost, s->anchor_cost);
-    return SOLVED;
+    s->tested_cost = s->has_nudged || is_cold ? s->anchor_cost : r_min(s->tested_cost, s->anchor_cost);
+    return OUTCOME_OPTIMAL;
 }
 
 /* Moves the checkpoint up to the last point, if that was progress. */
@@ -3315,7 +3457,7 @@ static void review_step(work *s)
     if (is_progress) {
         s->shortest_step = norm;
     }
-    if (0 < s->guarded_steps || !is_progress) {
+    if (s->guarded_steps > 0 || !is_progress) {
         real relief, force;
         measure_merit(s);
         relief = s->anchor_violation - s->measured_violation;
@@ -3327,15 +3469,15 @@ static void review_step(work *s)
             s->least_foreseen = s->measured_cost;
             is_progress = 1;
         }
-        is_progress = (is_progress || s->anchor_cost + s->defect_weight * s->anchor_defects
+        is_progress = is_progress || s->anchor_cost + s->defect_weight * s->anchor_defects
             + s->violation_weight * s->anchor_violation < s->checkpoint_cost
-            + s->defect_weight * s->checkpoint_defects
-            + s->violation_weight * s->checkpoint_violation) || 0 < s->guarded_steps;
+            + s->defect_weight * s->checkpoint_defects + s->violation_weight * s->checkpoint_violation
+            || s->guarded_steps > 0;
     }
-    s->outer_setbacks = s->outer_setbacks + 1;
+    s->outer_setbacks += 1;
     if (is_progress) {
         integer i;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->checkpoint[i][t], v_load(&s->anchor[i][t]));
@@ -3353,7 +3495,7 @@ static OUT_OF_LINE void go_back(work *s)
 {
     if (s->shortest_step < VAST) {
         integer i;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_load(&s->checkpoint[i][t]));
@@ -3361,7 +3503,7 @@ static OUT_OF_LINE void go_back(work *s)
         }
     } else {
         integer i;
-        for (i = 0; i < 5; i += 1) {
+        for (i = 0; i < 5; i++) {
             integer t;
             for (t = 0; t < 20; t += LANES) {
                 v_store(&s->point[i][PAD + t], v_load(&s->anchor[i][t]));
@@ -3383,29 +3525,29 @@ static int advance_plan(work *s, int has_step)
     real share;
     if (has_step) {
         review_step(s);
-        if (PATIENCE <= s->outer_setbacks) {
+        if (s->outer_setbacks >= PATIENCE) {
             fit_pace(s, 0);
             go_back(s);
             return 1;
         }
-        if (0 < s->guarded_steps) {
+        if (s->guarded_steps > 0) {
             real foreseen_fall, length, found;
             foreseen_fall = s->anchor_cost + s->defect_weight * s->anchor_defects
                 + s->violation_weight * s->anchor_violation - (s->measured_cost
                 + s->defect_weight * s->measured_defects + s->violation_weight * s->measured_violation);
             length = fit_pace(s, 0);
             found = search_merit(s, length, foreseen_fall);
-            s->guarded_steps = s->guarded_steps - 1;
-            if (0.0 < found) {
+            s->guarded_steps -= 1;
+            if (found > 0.0) {
                 if (found < SHORT_STEP * length) {
                     share = r_min(r_max(2.0 * (s->damping_share[0] + 1.0)
-                        - 1.0, NEGLIGIBLE_DAMPING), 0 < s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING,
+                        - 1.0, NEGLIGIBLE_DAMPING), s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING,
                         s->damping_share[0]) : VAST);
                     s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
                     s->is_retuned = 1;
                     s->has_secant = 0;
                     s->is_whole = 0;
-                    s->next_hold = i_min(i_max(0 < s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD),
+                    s->next_hold = i_min(i_max(s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD),
                         LONGEST_HOLD);
                     s->hold = s->next_hold;
                 }
@@ -3427,67 +3569,67 @@ static int advance_plan(work *s, int has_step)
     go_back(s);
     seed_method(s);
     share = r_min(r_max(STALL_DAMPING * (s->damping_share[0] + 1.0) - 1.0, NEGLIGIBLE_DAMPING * (STALL_DAMPING
-        - 1.0)), 0 < s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
+        - 1.0)), s->is_driven_by_defects ? r_max(MOST_EARLY_DAMPING, s->damping_share[0]) : VAST);
     s->damping_share[0] = share < NEGLIGIBLE_DAMPING ? 0.0 : r_min(share, MOST_DAMPING);
     s->is_retuned = 1;
     s->has_secant = 0;
     s->is_whole = 0;
-    s->next_hold = i_min(i_max(0 < s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD), LONGEST_HOLD);
+    s->next_hold = i_min(i_max(s->is_driven_by_defects ? 0 : 2 * s->next_hold, FIRST_HOLD), LONGEST_HOLD);
     s->hold = s->next_hold;
-    s->dead_ends = s->dead_ends + 1;
+    s->dead_ends += 1;
     return s->dead_ends < MOST_DEAD_ENDS;
 }
 
-/* Solves one linearization after another, and returns the status. */
-static integer iterate(work *s)
+/* Solves one linearization after another, and returns the outcome. */
+static enum outcome iterate(work *s)
 {
     integer most_passes, pass;
-    most_passes = s->most_linearizations - s->linearizations;
-    for (pass = 0; pass < most_passes; pass += 1) {
-        integer status, ending;
+    most_passes = s->max_linearizations - s->linearizations;
+    for (pass = 0; pass < most_passes; pass++) {
         int has_step;
-        if (0 < s->must_nudge) {
+        enum outcome outcome, ending;
+        if (s->must_nudge) {
             linearize_nudged(s);
         }
-        status = solve_linearization(s);
+        outcome = solve_linearization(s);
         has_step = take_answer(s);
-        if (status == INFEASIBLE || 0 < s->met_empty_set) {
-            return INFEASIBLE;
+        if (outcome == OUTCOME_INFEASIBLE || s->met_empty_set) {
+            return OUTCOME_INFEASIBLE;
         }
-        ending = UNDECIDED;
-        if (has_step && !(status == MAX_ITERATIONS)) {
-            integer judged;
-            judged = judge_step(s, status, 0 < s->is_cold, SPARE_LINEARIZATIONS <= s->most_linearizations
-                - s->linearizations);
+        ending = OUTCOME_UNDECIDED;
+        if (has_step && outcome != OUTCOME_OUT_OF_BUDGET) {
+            enum outcome judged;
+            judged = judge_step(s, outcome, s->is_cold, s->max_linearizations
+                - s->linearizations >= SPARE_LINEARIZATIONS);
             ending = judged;
         }
-        if (ending == SOLVED) {
-            return SOLVED;
+        if (ending == OUTCOME_OPTIMAL) {
+            return OUTCOME_OPTIMAL;
         }
-        if (NUMERICAL_ERROR <= status) {
+        if (outcome == OUTCOME_UNDECIDED || outcome == OUTCOME_INACCURATE) {
             seed_method(s);
         }
-        if (ending == UNDECIDED && (s->most_linearizations
-            - s->linearizations <= 0 || s->budget <= s->pipg_iterations + s->newton_steps)) {
+        if (ending == OUTCOME_UNDECIDED && (s->max_linearizations - s->linearizations <= 0
+            || s->max_iterations <= s->pipg_iterations + s->newton_steps)) {
             if (!has_step) {
-                return NUMERICAL_ERROR;
+                return OUTCOME_INACCURATE;
             }
             fit_pace(s, 0);
-            return MAX_ITERATIONS;
+            return OUTCOME_OUT_OF_BUDGET;
         }
-        if (ending == UNDECIDED && s->must_nudge == 0) {
+        if (ending == OUTCOME_UNDECIDED && !s->must_nudge) {
             int has_hope;
             has_hope = advance_plan(s, has_step);
-            if ((((!(0 < s->is_cold) && LONGEST_WARM_SEARCH <= s->linearizations)
-                && 160.0 * FAR_STEP * s->to_scaled[0] < s->outer_norm)
-                && SPARE_LINEARIZATIONS <= s->most_linearizations - s->linearizations) || !has_hope) {
-                ending = NUMERICAL_ERROR;
+            if ((!s->is_cold && s->linearizations >= LONGEST_WARM_SEARCH
+                && 160.0 * FAR_STEP * s->to_scaled[0] < s->outer_norm && s->max_linearizations
+                - s->linearizations >= SPARE_LINEARIZATIONS) || !has_hope) {
+                ending = OUTCOME_INACCURATE;
             }
         }
-        if (ending < UNDECIDED) {
+        if (ending != OUTCOME_UNDECIDED) {
             int has_plan;
-            if ((0 < s->is_cold || !(SPARE_LINEARIZATIONS <= s->most_linearizations
-                - s->linearizations)) || s->budget <= s->pipg_iterations + s->newton_steps) {
+            if (s->is_cold || s->max_linearizations - s->linearizations < SPARE_LINEARIZATIONS
+                || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
                 return ending;
             }
             s->has_nudged = 0;
@@ -3504,20 +3646,20 @@ static integer iterate(work *s)
             }
         }
     }
-    return MAX_ITERATIONS;
+    return OUTCOME_OUT_OF_BUDGET;
 }
 
-/* Finds a first plan, improves it, and returns the status. */
-static integer solve_nonlinear(work *s)
+/* Finds a first plan, improves it, and returns the outcome. */
+static enum outcome solve_nonlinear(work *s)
 {
-    integer status;
     int has_plan;
+    enum outcome outcome;
     has_plan = find_first_plan(s);
     s->is_changed = 0;
     if (!has_plan) {
-        return NUMERICAL_ERROR;
+        return OUTCOME_INACCURATE;
     }
-    if (s->has_scales == 0) {
+    if (!s->has_scales) {
         s->has_nudged = 0;
         s->must_nudge = 0;
     }
@@ -3528,14 +3670,14 @@ static integer solve_nonlinear(work *s)
     s->dead_ends = 0;
     s->defect_weight = 0.0;
     s->travel[0] = 0.0;
-    status = iterate(s);
-    if (status == SOLVED) {
+    outcome = iterate(s);
+    if (outcome == OUTCOME_OPTIMAL) {
         s->has_nudged = 0;
         s->must_nudge = 0;
         s->has_secant = 0;
     }
-    s->is_suspect = SOLVED < status && 160.0 * FAR_STEP * s->to_scaled[0] < s->outer_norm ? 1 : 0;
-    return status;
+    s->is_suspect = outcome != OUTCOME_OPTIMAL && 160.0 * FAR_STEP * s->to_scaled[0] < s->outer_norm;
+    return outcome;
 }
 
 /* Notes that the problem is no longer that of the last solve. */
@@ -3550,13 +3692,13 @@ static void forget_plan(work *s)
     s->has_plan = 0;
 }
 
-/* The whole cost of the answer, under the references and parameters now set. */
+/* The whole cost of the last answer, under the references and parameters as they are set now. */
 static real objective(const work *s)
 {
     integer t;
     real total;
     total = 0.0;
-    for (t = 0; t < 20; t += 1) {
+    for (t = 0; t < 20; t++) {
         real now_force, now_p, now_theta, now_v, now_omega, q_error_p, q_error_theta, q_error_v, q_error_omega,
             q_cost, terminal_error_p, terminal_error_theta, terminal_error_v, terminal_error_omega, terminal_cost,
             r_error_force, r_cost;
@@ -3575,32 +3717,32 @@ static real objective(const work *s)
         terminal_error_theta = now_theta - s->x_ref[1][t];
         terminal_error_v = now_v - s->x_ref[2][t];
         terminal_error_omega = now_omega - s->x_ref[3][t];
-        terminal_cost = 19 <= t ? terminal_error_p * (2000.0 * terminal_error_p)
+        terminal_cost = t >= 19 ? terminal_error_p * (2000.0 * terminal_error_p)
             + terminal_error_theta * (2000.0 * terminal_error_theta)
             + terminal_error_v * (0.02 * terminal_error_v)
             + terminal_error_omega * (0.02 * terminal_error_omega) : 0.0;
         r_error_force = now_force - s->u_ref[0][t];
         r_cost = r_error_force * (0.001 * r_error_force);
-        total = total + 0.5 * (q_cost + terminal_cost + r_cost);
+        total += 0.5 * (q_cost + terminal_cost + r_cost);
     }
     return total;
 }
 
-/* Reads u_t of the last plan. */
-static void get_u(const work *s, integer stage, real *result)
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_u(const work *s, integer row, real *u)
 {
     integer t;
-    t = i_min(i_max(stage, 0), 19);
-    result[0] = t == 0 ? s->first_input[0] : s->point[0][PAD + t];
+    t = i_min(i_max(row, 0), 19);
+    u[0] = t == 0 ? s->first_input[0] : s->point[0][PAD + t];
 }
 
-/* Reads x_{t+1} of the last plan. */
-static void get_x(const work *s, integer stage, real *result)
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. */
+static void get_x(const work *s, integer row, real *x)
 {
     integer t, i;
-    t = i_min(i_max(stage, 0), 19);
-    for (i = 0; i < 4; i += 1) {
-        result[i] = s->point[i + 1][PAD + t];
+    t = i_min(i_max(row, 0), 19);
+    for (i = 0; i < 4; i++) {
+        x[i] = s->point[i + 1][PAD + t];
     }
 }
 
@@ -3611,28 +3753,28 @@ static void make_safe(work *s)
     s->first_input[0] = r_min(r_max(s->first_input[0], -80.0), 80.0);
 }
 
-/* Returns SOLVED if every reference is finite, and else a status. */
-static integer check_references(const work *s)
+/* Returns an objection unless every reference is finite. */
+static enum status check_references(const work *s)
 {
     integer i, t;
     real sum;
     lanes total;
     total = v_splat(0.0);
-    for (i = 0; i < 4; i += 1) {
+    for (i = 0; i < 4; i++) {
         for (t = 0; t < 20; t += LANES) {
-            total = total + v_nan_unless_finite(v_load(&s->x_ref[i][t]));
+            total += v_nan_unless_finite(v_load(&s->x_ref[i][t]));
         }
     }
     for (t = 0; t < 20; t += LANES) {
-        total = total + v_nan_unless_finite(v_load(&s->u_ref[0][t]));
+        total += v_nan_unless_finite(v_load(&s->u_ref[0][t]));
     }
     sum = v_sum(total);
-    return r_is_finite(sum) ? SOLVED : INVALID_INPUT;
+    return r_is_finite(sum) ? STATUS_SOLVED : STATUS_INVALID_INPUT;
 }
 
-/* Returns SOLVED if the parameters are finite, their bounds in order and their weights semidefinite; else
- * a status. */
-static integer check_params(const work *s)
+/* Returns an objection unless the parameters are finite, their bounds in order and their weights
+ * semidefinite. */
+static enum status check_params(const work *s)
 {
     real total;
     lanes faults;
@@ -3640,30 +3782,30 @@ static integer check_params(const work *s)
     faults = v_splat(0.0);
     total = v_sum(faults);
     if (!r_is_finite(total)) {
-        return INVALID_INPUT;
+        return STATUS_INVALID_INPUT;
     }
-    return total <= 0.0 ? SOLVED : (total < 1.0 ? NUMERICAL_ERROR : INVALID_INPUT);
+    return total <= 0.0 ? STATUS_SOLVED : (total < 1.0 ? STATUS_NUMERICAL_ERROR : STATUS_INVALID_INPUT);
 }
 
-/* Refreshes what depends on what has been set. Returns SOLVED, or why it cannot. */
-static integer take_in_changes(work *s)
+/* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
+static enum status take_in_changes(work *s)
 {
     int is_new;
-    is_new = 0 < s->new_references || 0 < s->new_params;
+    is_new = s->new_references || s->new_params;
     if (!is_new) {
-        return SOLVED;
+        return STATUS_SOLVED;
     }
-    if (0 < s->new_references) {
-        integer objection;
+    if (s->new_references) {
+        enum status objection;
         objection = check_references(s);
-        if (SOLVED < objection) {
+        if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
-    if (0 < s->new_params) {
-        integer objection;
+    if (s->new_params) {
+        enum status objection;
         objection = check_params(s);
-        if (SOLVED < objection) {
+        if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
@@ -3671,39 +3813,41 @@ static integer take_in_changes(work *s)
     s->new_references = 0;
     s->new_params = 0;
     s->new_matrices = 0;
-    return SOLVED;
+    return STATUS_SOLVED;
 }
 
-/* Makes the next solve start cold. */
+/* Makes the next solve start cold. What has been set stays. */
 static void reset(work *s)
 {
     s->is_warm = 0;
 }
 
-/* Returns the status. */
-static integer solve(work *s, const real *x0, real tolerance, integer max_iterations, integer max_linearizations)
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
+static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations,
+    integer max_linearizations)
 {
-    integer objection, status;
     real faults;
+    enum status objection, status;
     s->tolerance = tolerance;
-    s->budget = max_iterations;
-    s->most_linearizations = max_linearizations;
-    s->linearizations = 0;
+    s->max_iterations = max_iterations;
+    s->max_linearizations = max_linearizations;
     s->pipg_iterations = 0;
     s->newton_steps = 0;
+    s->linearizations = 0;
     s->met_empty_set = 0;
     faults = r_nan_unless_finite(1.0 / (r_abs(s->tolerance) + 1.0));
     s->start[0] = s->u_prev[0];
-    faults = faults + (r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
-        + r_nan_unless_finite(x0[3]));
+    faults += r_nan_unless_finite(x0[0]) + r_nan_unless_finite(x0[1]) + r_nan_unless_finite(x0[2])
+        + r_nan_unless_finite(x0[3]);
     objection = take_in_changes(s);
-    status = (r_is_finite(faults) && 0.0 <= s->tolerance) && s->bad_call == 0 ? objection : INVALID_INPUT;
-    if (status == SOLVED) {
-        integer i, verdict, found;
+    status = r_is_finite(faults) && s->tolerance >= 0.0 && !s->bad_call ? objection : STATUS_INVALID_INPUT;
+    if (status == STATUS_SOLVED) {
+        integer i;
         real motion, size, answer;
+        enum outcome outcome, found;
         motion = 0.0;
         size = 0.0;
-        for (i = 0; i < 4; i += 1) {
+        for (i = 0; i < 4; i++) {
             real state;
             state = x0[i];
             motion = r_max(motion, r_abs(state - s->start[i + 1]) * s->to_scaled[i + 1]);
@@ -3714,21 +3858,26 @@ static integer solve(work *s, const real *x0, real tolerance, integer max_iterat
         if (WILD_JUMP * (160.0 * s->to_scaled[0] < VAST ? 160.0 * s->to_scaled[0] : size) < motion) {
             s->is_warm = 0;
         }
-        verdict = UNDECIDED;
-        if (s->is_warm == 0) {
+        outcome = OUTCOME_UNDECIDED;
+        if (!s->is_warm) {
             forget_plan(s);
         }
         found = solve_nonlinear(s);
-        verdict = found;
-        status = r_is_finite(r_nan_unless_finite(s->point[0][PAD]))
-            && verdict < UNDECIDED ? verdict : NUMERICAL_ERROR;
-        if (0 < s->met_empty_set) {
-            status = INFEASIBLE;
+        outcome = found;
+        if (!r_is_finite(r_nan_unless_finite(s->point[0][PAD]))) {
+            outcome = OUTCOME_INACCURATE;
         }
-        if ((!(0.0 < s->tolerance) && (status == SOLVED || status == INFEASIBLE)) && s->met_empty_set == 0) {
-            status = MAX_ITERATIONS;
+        if (s->met_empty_set) {
+            outcome = OUTCOME_INFEASIBLE;
         }
-        s->is_warm = verdict <= MAX_ITERATIONS && status <= MAX_ITERATIONS ? 1 : 0;
+        s->is_warm = outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_OUT_OF_BUDGET;
+        if (!(s->tolerance > 0.0) && (outcome == OUTCOME_OPTIMAL || outcome == OUTCOME_INFEASIBLE)
+            && !s->met_empty_set) {
+            outcome = OUTCOME_OUT_OF_BUDGET;
+        }
+        status = outcome == OUTCOME_OPTIMAL ? STATUS_SOLVED : (outcome == OUTCOME_OUT_OF_BUDGET
+            ? STATUS_MAX_ITERATIONS : (outcome == OUTCOME_INFEASIBLE ? STATUS_INFEASIBLE
+            : STATUS_NUMERICAL_ERROR));
         answer = s->point[0][PAD];
         s->first_input[0] = r_is_finite(answer) ? answer : s->u_prev[0];
     } else {
@@ -3755,33 +3904,39 @@ void swing_up_init(swing_up_solver *solver)
     solver->settings.max_linearizations = 500;
 }
 
-void swing_up_reset(swing_up_solver *solver)
-{
-    reset(&solver->work);
-}
-
 /* More would leave a 32-bit count no room for its sums. */
 #define MOST_BUDGET 0x40000000
 
-static int counted(swing_up_solver *solver, integer status)
+static integer bounded(integer count)
 {
-    solver->info.pipg_iterations = solver->work.pipg_iterations;
-    solver->info.newton_steps = solver->work.newton_steps;
-    solver->info.iterations = solver->work.pipg_iterations + solver->work.newton_steps;
-    solver->info.linearizations = solver->work.linearizations;
+    return i_min(i_max(count, 0), MOST_BUDGET);
+}
+
+static int counted(swing_up_solver *solver, enum status status)
+{
+    solver->info.iterations = info_iterations(&solver->work);
+    solver->info.pipg_iterations = info_pipg_iterations(&solver->work);
+    solver->info.newton_steps = info_newton_steps(&solver->work);
+    solver->info.linearizations = info_linearizations(&solver->work);
     return (int)status;
 }
 
 int swing_up_solve(swing_up_solver *solver, const real *x0)
 {
-    const integer budget = i_min(solver->settings.max_iterations, MOST_BUDGET);
-    const integer linearizations = i_max(solver->settings.max_linearizations, 0);
-    return counted(solver, solve(&solver->work, x0, solver->settings.tolerance, budget, linearizations));
+    return counted(solver, solve(&solver->work, x0,
+        solver->settings.tolerance,
+        bounded(solver->settings.max_iterations),
+        bounded(solver->settings.max_linearizations)));
 }
 
 void swing_up_set_guess_at(swing_up_solver *solver, int row, const real *u, const real *x)
 {
     set_guess_at(&solver->work, row, u, x);
+}
+
+real swing_up_objective(const swing_up_solver *solver)
+{
+    return objective(&solver->work);
 }
 
 void swing_up_get_u(const swing_up_solver *solver, int row, real *u)
@@ -3794,9 +3949,9 @@ void swing_up_get_x(const swing_up_solver *solver, int row, real *x)
     get_x(&solver->work, row, x);
 }
 
-real swing_up_objective(const swing_up_solver *solver)
+void swing_up_reset(swing_up_solver *solver)
 {
-    return objective(&solver->work);
+    reset(&solver->work);
 }
 
 void swing_up_set_x_ref(swing_up_solver *solver, const real *value)
@@ -3818,3 +3973,20 @@ void swing_up_set_u_ref_at(swing_up_solver *solver, int row, const real *value)
 {
     set_u_ref_at(&solver->work, row, value);
 }
+
+/* The tables, which are described where they are declared. */
+#ifdef __cplusplus
+namespace {
+#endif
+
+TABLE real NUDGES[5] = {
+    0.8090169943749475, 0.618033988749895, -0.9270509831248426, 0.73606797749979, 0.5450849718747375
+};
+
+TABLE real COLD_INPUTS[8] = {
+    0.0, 0.5, 0.9, 0.1, 0.7, 0.3, 1.0, 0.0
+};
+
+#ifdef __cplusplus
+}
+#endif

@@ -157,7 +157,7 @@ typedef struct {
     swing_up_real motion;
     /* u_prev and x0 of the last solve. */
     swing_up_real start[5];
-    /* The tolerance of this solve. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     swing_up_real tolerance;
     /* The input before the next solve's u_0. */
     swing_up_real u_prev[1];
@@ -303,94 +303,94 @@ typedef struct {
     swing_up_real shortest_step;
     /* The least cost since an answer last withstood a nudge. */
     swing_up_real tested_cost;
-    /* The most iterations of this solve. */
-    swing_up_int budget;
-    /* The PIPG iterations of the last solve. */
+    /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
+    swing_up_int max_iterations;
+    /* Iterations of the projected gradient method. */
     swing_up_int pipg_iterations;
-    /* The Newton or active-set steps of the last solve. */
+    /* Steps that solve a linear system. */
     swing_up_int newton_steps;
-    /* The most linearizations of this solve. */
-    swing_up_int most_linearizations;
-    /* The linearizations that the last solve has solved. */
+    /* Linearizations of the model that were solved. */
     swing_up_int linearizations;
-    /* Whether a set was found to hold no point. */
-    swing_up_int met_empty_set;
-    /* Whether a reference was set since the last valid solve. */
-    swing_up_int new_references;
-    /* Whether a parameter was. */
-    swing_up_int new_params;
-    /* Whether a parameter of the dynamics or the cost was. */
-    swing_up_int new_matrices;
-    /* Whether a call since the last solve had a bad row or a wild value. */
-    swing_up_int bad_call;
-    /* Whether the plan has yet to obey the dynamics. */
-    swing_up_int has_defects;
-    /* Whether the stored cost to go is up to date. */
-    swing_up_int has_factor;
-    /* Whether any constraint on a state is active. */
-    swing_up_int holds_states;
-    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
-    swing_up_int doubts_factor;
+    /* Of the model, in one solve. 1 is the real-time iteration. */
+    swing_up_int max_linearizations;
     /* The state of the pseudo-random signs. */
     swing_up_int seed;
-    /* Whether Newton steps come next, or the multipliers' rounds. */
-    swing_up_int is_in_newton;
-    /* Whether the last solve ran out of its budget. */
-    swing_up_int is_cut;
     /* The rounds that have had nothing left to tighten. */
     swing_up_int stalls;
-    /* Whether the last factor by rotations is known to stand. */
-    swing_up_int holds_factor;
     /* The Newton steps since they last began. */
     swing_up_int steps_in_run;
     /* Those of them that did not beat the best residual. */
     swing_up_int setbacks;
-    /* Whether the checkpoint's s and defects have to be found afresh. */
-    swing_up_int is_stale;
-    /* Whether the last step was whole, and ended flat. */
-    swing_up_int is_at_minimum;
-    /* Whether any row of `guess` has been set since the last solve. */
-    swing_up_int has_guess;
-    /* Whether what follows from the scales and the damping is stale. */
-    swing_up_int is_retuned;
-    /* Whether the scales are those of some recent linearization. */
-    swing_up_int has_scales;
-    /* Whether the next step can be compared with the last. */
-    swing_up_int has_secant;
-    /* Whether the last step was taken just as it was found. */
-    swing_up_int is_whole;
     /* The steps for which the damping may not fall. */
     swing_up_int hold;
     /* What `hold` becomes at the next overshoot. */
     swing_up_int next_hold;
-    /* Whether the last step mostly closed defects. */
-    swing_up_int is_driven_by_defects;
-    /* Whether the plan has been measured since it was linearized. */
-    swing_up_int is_measured;
-    /* Whether the last solve left a plan to start from. */
-    swing_up_int has_plan;
-    /* Whether a reference or a parameter has been set since the last solve. */
-    swing_up_int is_changed;
-    /* Whether this solve has had a cold start. */
-    swing_up_int is_cold;
-    /* Whether the last solve ended far from any answer. */
-    swing_up_int is_suspect;
     /* The whole steps since the checkpoint. */
     swing_up_int outer_setbacks;
     /* The steps that are still to have a line search. */
     swing_up_int guarded_steps;
     /* The steps since the start that have led nowhere. */
     swing_up_int dead_ends;
+    /* Whether a set was found to hold no point. */
+    int met_empty_set;
+    /* Whether a reference was set since the last valid solve. */
+    int new_references;
+    /* Whether a parameter was. */
+    int new_params;
+    /* Whether a parameter of the dynamics or the cost was. */
+    int new_matrices;
+    /* Whether a call since the last solve had a bad row or a wild value. */
+    int bad_call;
+    /* Whether the plan has yet to obey the dynamics. */
+    int has_defects;
+    /* Whether the stored cost to go is up to date. */
+    int has_factor;
+    /* Whether any constraint on a state is active. */
+    int holds_states;
+    /* Whether slow steps or an overflow have put the ordinary factor in doubt. */
+    int doubts_factor;
+    /* Whether Newton steps come next, or the multipliers' rounds. */
+    int is_in_newton;
+    /* Whether the last solve ran out of its budget. */
+    int is_cut;
+    /* Whether the last factor by rotations is known to stand. */
+    int holds_factor;
+    /* Whether the checkpoint's s and defects have to be found afresh. */
+    int is_stale;
+    /* Whether the last step was whole, and ended flat. */
+    int is_at_minimum;
+    /* Whether any row of `guess` has been set since the last solve. */
+    int has_guess;
+    /* Whether what follows from the scales and the damping is stale. */
+    int is_retuned;
+    /* Whether the scales are those of some recent linearization. */
+    int has_scales;
+    /* Whether the next step can be compared with the last. */
+    int has_secant;
+    /* Whether the last step was taken just as it was found. */
+    int is_whole;
+    /* Whether the last step mostly closed defects. */
+    int is_driven_by_defects;
+    /* Whether the plan has been measured since it was linearized. */
+    int is_measured;
+    /* Whether the last solve left a plan to start from. */
+    int has_plan;
+    /* Whether a reference or a parameter has been set since the last solve. */
+    int is_changed;
+    /* Whether this solve has had a cold start. */
+    int is_cold;
+    /* Whether the last solve ended far from any answer. */
+    int is_suspect;
     /* Whether the plan is to be nudged before it is linearized. */
-    swing_up_int must_nudge;
+    int must_nudge;
     /* Whether the answer in the making has been nudged. */
-    swing_up_int has_nudged;
+    int has_nudged;
     /* Whether the last solve left something to start from. */
-    swing_up_int is_warm;
+    int is_warm;
 } swing_up_work;
 
 typedef struct {
-    /* Relative to the size of the inputs. 0 runs exactly max_iterations. */
+    /* Relative to the size of the inputs. 0 runs exactly `max_iterations`. */
     swing_up_real tolerance;
     /* Bounds all the work of a solve: PIPG iterations, Newton steps and active-set steps. */
     swing_up_int max_iterations;
@@ -400,9 +400,13 @@ typedef struct {
 
 /* The work of the last solve. */
 typedef struct {
-    swing_up_int iterations; /* the sum of the two below */
+    /* The sum of `pipg_iterations` and `newton_steps`. */
+    swing_up_int iterations;
+    /* Iterations of the projected gradient method. */
     swing_up_int pipg_iterations;
+    /* Steps that solve a linear system. */
     swing_up_int newton_steps;
+    /* Linearizations of the model that were solved. */
     swing_up_int linearizations;
 } swing_up_info;
 
@@ -418,34 +422,42 @@ typedef struct {
 #endif
 } swing_up_solver;
 
-/* Call this first. It sets the defaults: for each reference zero, or the operating point. */
+/* Call this first. It sets the defaults: for each reference zero, or the operating point. A value that is set later
+ * stays until it is set again. Matrices are dense and row-major. */
 void swing_up_init(swing_up_solver *solver);
 
-/* Makes the next solve start cold. What has been set stays. */
-void swing_up_reset(swing_up_solver *solver);
-
-/* Solves from the measured state x0[4], and returns the status. */
+/* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. Takes
+ * x0[4]. */
 int swing_up_solve(swing_up_solver *solver, const swing_up_real *x0);
 
-/* Gives the next solve u_row in u[1] and x_{row+1} in x[4] as its first plan. Other rows start as usual. */
+/* Gives the next solve `u_row` and `x_{row+1}` as its first plan. Other rows start as usual. Takes u[1]
+ * and x[4]. */
 void swing_up_set_guess_at(swing_up_solver *solver, int row, const swing_up_real *u, const swing_up_real *x);
-
-/* Write u_row to u[1], and x_{row+1} to x[4]. A row outside the horizon reads the nearest one. */
-void swing_up_get_u(const swing_up_solver *solver, int row, swing_up_real *u);
-void swing_up_get_x(const swing_up_solver *solver, int row, swing_up_real *x);
 
 /* The whole cost of the last answer, under the references and parameters as they are set now. */
 swing_up_real swing_up_objective(const swing_up_solver *solver);
 
-/* A value stays until it is set again. Matrices are dense and row-major. If a row is outside the horizon, nothing is
- * set, and the next solve returns SWING_UP_INVALID_INPUT. */
+/* `u_row` of the last plan. A row outside the horizon reads the nearest one. Takes u[1]. */
+void swing_up_get_u(const swing_up_solver *solver, int row, swing_up_real *u);
 
-/* The state to track: value[4], for every row or for one. */
+/* `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one. Takes x[4]. */
+void swing_up_get_x(const swing_up_solver *solver, int row, swing_up_real *x);
+
+/* Makes the next solve start cold. What has been set stays. */
+void swing_up_reset(swing_up_solver *solver);
+
+/* The state to track, for every row. Takes value[4]. */
 void swing_up_set_x_ref(swing_up_solver *solver, const swing_up_real *value);
+
+/* The state to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[4]. */
 void swing_up_set_x_ref_at(swing_up_solver *solver, int row, const swing_up_real *value);
 
-/* The input to track: value[1], for every row or for one. */
+/* The input to track, for every row. Takes value[1]. */
 void swing_up_set_u_ref(swing_up_solver *solver, const swing_up_real *value);
+
+/* The input to track, for one row. A row outside the horizon makes the next solve's input invalid. Takes
+ * value[1]. */
 void swing_up_set_u_ref_at(swing_up_solver *solver, int row, const swing_up_real *value);
 
 #ifdef __cplusplus

@@ -83,7 +83,7 @@ impl Map {
         let mut result = [0.0; 12];
         self.machine.call(
             &self.program,
-            &self.program.functions[0],
+            self.program.functions.last().unwrap(),
             &mut [Passed::Input(&v), Passed::Output(&mut result)],
         );
         let [point, normal @ ..]: [Point; 4] = result.as_chunks().0.try_into().unwrap();

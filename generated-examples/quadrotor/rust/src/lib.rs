@@ -32,14 +32,13 @@ pub enum Status {
 }
 
 impl Status {
-    /// The kernel numbers them in this order.
-    fn of(number: isize) -> Self {
-        match number {
-            0 => Self::Solved,
-            1 => Self::MaxIterations,
-            2 => Self::Infeasible,
-            3 => Self::InvalidInput,
-            _ => Self::NumericalError,
+    fn of(status: kernel::Status) -> Self {
+        match status {
+            kernel::Status::Solved => Self::Solved,
+            kernel::Status::MaxIterations => Self::MaxIterations,
+            kernel::Status::Infeasible => Self::Infeasible,
+            kernel::Status::InvalidInput => Self::InvalidInput,
+            kernel::Status::NumericalError => Self::NumericalError,
         }
     }
 }
@@ -55,10 +54,9 @@ pub struct Settings {
 }
 
 impl Settings {
-    fn budget(self) -> isize {
-        // More would leave a 32-bit count no room for its sums.
-        const MOST_BUDGET: u32 = 1 << 30;
-        self.max_iterations.min(MOST_BUDGET) as isize
+    /// More would leave a 32-bit count no room for its sums.
+    fn bounded(count: u32) -> isize {
+        count.min(1 << 30) as isize
     }
 }
 
@@ -78,7 +76,7 @@ pub struct Info {
 ///
 /// Spec hash: 899f6e2fa0c60dd9. Sample time: not stated in the spec.
 ///
-/// It takes 30536 bytes on a 32-bit chip, 32656 on AArch64, and 42496 on x86-64.
+/// It takes 30472 bytes on a 32-bit chip, 32512 on AArch64, and 42304 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,
@@ -108,27 +106,21 @@ impl Solver {
         solver
     }
 
-    /// Solves from the measured state.
+    /// The work of the last solve.
+    #[must_use]
+    pub fn info(&self) -> Info {
+        Info {
+            iterations: kernel::info_iterations(&self.work.0) as u32,
+            pipg_iterations: kernel::info_pipg_iterations(&self.work.0) as u32,
+            newton_steps: kernel::info_newton_steps(&self.work.0) as u32,
+        }
+    }
+
+    /// Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply.
     #[must_use = "the status says whether u(0) is the optimum or only safe"]
     pub fn solve(&mut self, x0: &[Real; NX]) -> Status {
-        let (tolerance, budget) = (self.settings.tolerance, self.settings.budget());
-        Status::of(kernel::solve(&mut self.work.0, lanes::view(x0), tolerance, budget))
-    }
-
-    /// `u_row`. A row outside the horizon reads the last.
-    #[must_use]
-    pub fn u(&self, row: usize) -> [Real; NU] {
-        let mut u = lanes::Buf::filled(0.0);
-        kernel::get_u(&self.work.0, row.min(HORIZON) as isize, &mut u);
-        u.0
-    }
-
-    /// `x_{row+1}`. A row outside the horizon reads the last.
-    #[must_use]
-    pub fn x(&self, row: usize) -> [Real; NX] {
-        let mut x = lanes::Buf::filled(0.0);
-        kernel::get_x(&self.work.0, row.min(HORIZON) as isize, &mut x);
-        x.0
+        let Settings { tolerance, max_iterations } = self.settings;
+        Status::of(kernel::solve(&mut self.work.0, lanes::view(x0), tolerance, Settings::bounded(max_iterations)))
     }
 
     /// The whole cost of the last answer, under the references and parameters as they are set now.
@@ -137,11 +129,20 @@ impl Solver {
         kernel::objective(&self.work.0)
     }
 
-    /// The work of the last solve.
+    /// `u_row` of the last plan. A row outside the horizon reads the nearest one.
     #[must_use]
-    pub fn info(&self) -> Info {
-        let (pipg_iterations, newton_steps) = (self.work.0.pipg_iterations as u32, self.work.0.newton_steps as u32);
-        Info { iterations: pipg_iterations.wrapping_add(newton_steps), pipg_iterations, newton_steps }
+    pub fn u(&self, row: usize) -> [Real; NU] {
+        let mut u = lanes::Buf::filled(0.0);
+        kernel::get_u(&self.work.0, row.min(HORIZON) as isize, &mut u);
+        u.0
+    }
+
+    /// `x_{row+1}` of the last plan. A row outside the horizon reads the nearest one.
+    #[must_use]
+    pub fn x(&self, row: usize) -> [Real; NX] {
+        let mut x = lanes::Buf::filled(0.0);
+        kernel::get_x(&self.work.0, row.min(HORIZON) as isize, &mut x);
+        x.0
     }
 
     /// Makes the next solve start cold. What has been set stays.
@@ -154,7 +155,7 @@ impl Solver {
         kernel::set_x_ref(&mut self.work.0, lanes::view(value));
     }
 
-    /// The state to track, for one row. If that is outside the horizon, the next solve returns [`Status::InvalidInput`].
+    /// The state to track, for one row. A row outside the horizon makes the next solve's input invalid.
     pub fn set_x_ref_at(&mut self, row: usize, value: &[Real; 12]) {
         kernel::set_x_ref_at(&mut self.work.0, row.min(HORIZON) as isize, lanes::view(value));
     }
@@ -164,7 +165,7 @@ impl Solver {
         kernel::set_u_ref(&mut self.work.0, lanes::view(value));
     }
 
-    /// The input to track, for one row. If that is outside the horizon, the next solve returns [`Status::InvalidInput`].
+    /// The input to track, for one row. A row outside the horizon makes the next solve's input invalid.
     pub fn set_u_ref_at(&mut self, row: usize, value: &[Real; 4]) {
         kernel::set_u_ref_at(&mut self.work.0, row.min(HORIZON) as isize, lanes::view(value));
     }
@@ -201,7 +202,7 @@ impl core::fmt::Debug for Solver {
 #[allow(clippy::erasing_op, clippy::identity_op, clippy::int_plus_one, clippy::let_and_return, clippy::manual_div_ceil)]
 #[allow(clippy::manual_range_contains, clippy::needless_return, clippy::neg_cmp_op_on_partial_ord, clippy::never_loop)]
 #[allow(clippy::nonminimal_bool, clippy::self_assignment, clippy::double_comparisons, clippy::redundant_comparisons)]
-#[allow(clippy::neg_multiply)]
+#[allow(clippy::neg_multiply, clippy::too_many_arguments, clippy::needless_bool_assign)]
 #[rustfmt::skip]
 mod kernel;
 #[allow(dead_code)]
