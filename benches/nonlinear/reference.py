@@ -13,7 +13,7 @@ FUNCTIONS |= {"abs": ca.fabs, "min": ca.fmin, "max": ca.fmax, "pi": np.pi}
 
 
 class Model:
-    """Covers what the problems here use: diagonal weights, prices, scalar parameters, moves, boxes, balls, cones."""
+    """Covers what the problems here use: diagonal weights, prices, scalar parameters, moves, and the simple sets."""
 
     def __init__(self, path: Path, is_one_row: bool = False) -> None:
         self.doc = d = tomllib.loads(path.read_text())
@@ -55,6 +55,7 @@ class Model:
     def select(self, on: str | list[str]) -> list[tuple[str, int]]:
         sizes, picks = {"x": self.nx, "u": self.nu, "du": self.nu, "y": self.ny}, []
         named = {n: (k, i) for k, key in (("x", "states"), ("u", "inputs")) for i, n in enumerate(self.doc[key])}
+        named |= {name: ("y", i) for i, name in enumerate(self.doc.get("outputs", {}).get("names", []))}
         for item in [on] if isinstance(on, str) else on:
             if item in named:
                 picks.append(named[item])
@@ -65,14 +66,16 @@ class Model:
 
     def assemble(self) -> None:
         """The cost is |residuals|^2 / 2 + prices . slacks, over z = (u_0, x_1, .., u_{T-1}, x_T, slacks)."""
-        T, nx, nu, cost = self.T, self.nx, self.nu, self.doc["cost"]
+        T, nx, nu = self.T, self.nx, self.nu
         Z, P = ca.SX.sym("z", nu + nx, T), ca.SX.sym("p", len(self.defaults), T)
         x0, u_prev = ca.SX.sym("x0", nx), ca.SX.sym("u_prev", nu)
         refs = {k: ca.SX.sym(k, n, T) for k, n in (("x", nx), ("u", nu), ("y", self.ny))}
-        empty: list[list[Any]] = [[] for _ in range(6)]
-        residuals, defects, limits, cones, slacks, prices = empty
-        moves, priced = np.cumsum([0, *self.doc.get("moves", [1] * T)])[:-1], 0
+        empty: list[list[Any]] = [[] for _ in range(7)]
+        residuals, defects, limits, cones, slacks, prices, needed = empty
+        blocks = self.doc.get("moves", T)
+        moves, priced = range(blocks) if isinstance(blocks, int) else np.cumsum([0, *blocks])[:-1], 0
         for t in range(T):
+            cost = {key: each["stages"][t] if isinstance(each, dict) else each for key, each in self.doc["cost"].items()}
             u, after, before = Z[:nu, t], Z[nu:, t], Z[nu:, t - 1] if t else x0
             du = u - (Z[:nu, t - 1] if t else u_prev)
             early = {"x": before, "u": u, "du": du, "y": self.h(before, u, P[:, t])}
@@ -93,15 +96,18 @@ class Model:
             for c in (c for c in self.doc.get("constraints", []) if t == T - 1 or c.get("at") != "terminal"):
                 picks = self.select(c["on"])
                 has_input = any(k in ("u", "du") or (k == "y" and self.feeds[i]) for k, i in picks)
+                if isinstance(c.get("at"), list) and not c["at"][0] <= t + (not has_input) <= c["at"][1]:
+                    continue
                 v = ca.vertcat(*[(early if has_input else late)[k][i] for k, i in picks])
-                if c["set"] != "box":
+                if c["set"] not in ("box", "point"):
                     e = v - ca.DM(c.get("center", c.get("apex", 0)))
                     cones.append(
                         ca.vertcat(c["radius"], e) if c["set"] == "ball" else ca.vertcat(c["slope"] * e[-1], e[:-1])
                     )
                     continue
                 bounds = [
-                    np.broadcast_to(c.get(k, none), len(picks)) for k, none in (("lower", -np.inf), ("upper", np.inf))
+                    np.broadcast_to(c.get(k, c.get("value", none)), len(picks))
+                    for k, none in (("lower", -np.inf), ("upper", np.inf))
                 ]
                 for i, (lower, upper) in enumerate(zip(*bounds)):
                     if lower == upper and "soft" not in c:
@@ -110,6 +116,7 @@ class Model:
                     slack = ca.SX.sym("s") if "soft" in c else 0
                     if "soft" in c:
                         slacks.append(slack)
+                        needed.append(ca.fmax(0, ca.fmax(lower - v[i], v[i] - upper)))
                         prices.append(c["soft"].get("linear", 0))
                         limits.append(slack)
                         residuals.append(np.sqrt(c["soft"].get("quadratic", 0)) * slack)
@@ -132,6 +139,25 @@ class Model:
             "g": ca.vertcat(self.defects, self.limits, *smooth),
         }
         self.solvers: dict[bool, Any] = {}
+        self.needed = ca.Function("needed", [ca.vec(Z), self.data], [ca.vertcat(ca.SX(0, 1), *needed)])
+
+    def ranges(self) -> np.ndarray:
+        """The width of each input's hard box, or NaN."""
+        widths = np.full(self.nu, np.nan)
+        for c in self.doc.get("constraints", []):
+            if c["set"] == "box" and "soft" not in c and {"lower", "upper"} <= set(c):
+                picks = self.select(c["on"])
+                for (kind, i), width in zip(picks, np.broadcast_to(np.subtract(c["upper"], c["lower"]), len(picks))):
+                    if kind == "u":
+                        widths[i] = np.fmin(widths[i], width)
+        return widths
+
+    def obeys_dynamics(self, instance: dict[str, Any], u: np.ndarray, x: np.ndarray) -> bool:
+        """To 1e-3 of each state's size."""
+        data = self.pack(instance)
+        params = data[len(data) - self.T * len(self.defaults) :].reshape(self.T, -1)
+        defects = np.array(self.step(np.c_[instance["x0"], x[:-1].T], u.T, params.T)).T - x
+        return bool(np.all(np.abs(defects) <= 1e-3 * np.maximum(np.abs(x).max(0), 1e-3 * np.abs(x).max())))
 
     def pack(self, instance: dict[str, Any]) -> np.ndarray:
         sizes = {"x_ref": self.nx, "u_ref": self.nu, "y_ref": self.ny}
@@ -155,7 +181,8 @@ class Model:
             )
         solver, plan = self.solvers[polish], np.c_[u, x].ravel()
         upper = np.where(np.arange(self.nlp["g"].shape[0]) < self.defects.shape[0], 0, np.inf)
-        answer = solver(x0=np.r_[plan, np.zeros(len(self.prices) - len(plan))], p=self.pack(instance), lbg=0, ubg=upper)
+        data = self.pack(instance)
+        answer = solver(x0=np.r_[plan, self.needed(plan, data).full().ravel()], p=data, lbg=0, ubg=upper)
         z = np.array(answer["x"])[: len(plan)].reshape(self.T, -1)
         return {
             "ok": solver.stats()["success"],

@@ -36,7 +36,8 @@ const PIPG: &[&str] = &[
 const SEQUENTIAL: &[&str] = &[
     "The model is nonlinear, and that method solves one linearization of it after another. Each is taken at a plan, the",
     "anchor, and gives each equation a tangent: its slopes and an offset. Hard limits that depend on the model are elastic:",
-    "soft at a high price. Damping holds the answer near the anchor. A plan's merit is its cost plus what it misses by.",
+    "soft at a high price. Where the equations' curvature counts, the method is given a policy in place of the cost: the",
+    "feedback law that minimises the curved cost without limits, from which it departs as little as the limits allow.",
 ];
 
 /// The lines of a comment, with an empty one between paragraphs.

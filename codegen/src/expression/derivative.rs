@@ -3,7 +3,7 @@
 //! At a kink the slope is that of one side. Where it would be infinite, as for `sqrt` at 0, it is zero.
 
 use super::{Graph, Id, Node, Op};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 impl Graph {
     /// A row for each of the `roots`, with a column for each of the first `variables`.
@@ -25,6 +25,41 @@ impl Graph {
             (self.len() <= most).then_some(())?;
         }
         Some(rows)
+    }
+
+    /// The gradient of the sum of the `roots` times their `weights`, by the first `variables`: one pass in reverse mode.
+    pub fn gradient(&mut self, roots: &[Id], weights: &[Id], variables: usize) -> Vec<Id> {
+        let (parts, zero, one) = (self.parts(roots), self.number(0.0), self.number(1.0));
+        let (mut adjoints, mut varying) = (HashMap::new(), HashSet::new());
+        for &id in &parts {
+            let is_variable = matches!(self.node(id), Node::Variable(index) if *index < variables);
+            if is_variable || self.operands(id).iter().any(|operand| varying.contains(operand)) {
+                varying.insert(id);
+            }
+        }
+        let add = |graph: &mut Self, adjoints: &mut HashMap<Id, Id>, id: Id, amount: Id| {
+            let total = adjoints.entry(id).or_insert(zero);
+            *total = graph.add(*total, amount);
+        };
+        roots.iter().zip(weights).for_each(|(root, weight)| add(self, &mut adjoints, *root, *weight));
+        for &id in parts.iter().rev() {
+            let (Some(&adjoint), operands) = (adjoints.get(&id), self.operands(id).to_vec()) else { continue };
+            for operand in operands.iter().filter(|operand| varying.contains(operand)).collect::<BTreeSet<_>>() {
+                let seeds: Vec<_> = operands.iter().map(|other| if other == operand { one } else { zero }).collect();
+                let partial = self.chain(id, &seeds);
+                let amount = self.multiply(adjoint, partial);
+                add(self, &mut adjoints, *operand, amount);
+            }
+        }
+        (0..variables).map(|index| *adjoints.get(&self.variable(index)).unwrap_or(&zero)).collect()
+    }
+
+    /// The second derivatives of that sum, by forward mode over reverse: the nonzeros on and below the diagonal.
+    pub fn hessian(&mut self, roots: &[Id], weights: &[Id], variables: usize) -> Vec<((usize, usize), Id)> {
+        let gradient = self.gradient(roots, weights, variables);
+        let rows = self.jacobian(&gradient, variables, usize::MAX).expect("there is no limit");
+        let lower = (0..variables).flat_map(|i| (0..=i).map(move |j| (i, j)));
+        lower.map(|(i, j)| ((i, j), rows[i][j])).filter(|(_, id)| !self.is(*id, 0.0)).collect()
     }
 
     /// The slope of a node, from those of its operands.

@@ -9,4 +9,4 @@ mod tests;
 
 pub(crate) use graph::{Graph, Id, Node, Op};
 pub(crate) use parse::{FUNCTIONS, Fault, is_name, parse};
-pub(crate) use runge_kutta::{Flow, Rise};
+pub(crate) use runge_kutta::{Flow, Rise, STAGES};

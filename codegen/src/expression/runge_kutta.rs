@@ -3,7 +3,7 @@
 use super::{Graph, Id};
 
 /// For each stage, how far along the last stage's rate it looks, and its weight in the step.
-const STAGES: [(f64, f64); 4] = [(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)];
+pub(crate) const STAGES: [(f64, f64); 4] = [(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)];
 
 /// dx/dt, and its derivatives by the states and the inputs.
 pub(crate) struct Flow<'a> {

@@ -1,5 +1,6 @@
 //! What every part of the kernel shares: the plan, the caller's inputs, and the counters of a solve.
 
+use super::algebra::policy::Policy;
 use super::budget::Budget;
 use super::constants::{EPSILON, Number, TINY, VAST};
 use super::interface::{Exports, Preset};
@@ -30,6 +31,8 @@ pub(super) struct Context<'a> {
     pub linearizations: Option<Linearizations>,
     /// Set by a projection that finds nothing to project on.
     pub met_empty_set: Expr,
+    /// If an outer loop may replace the cost.
+    pub policy: Option<Policy>,
     pub exports: Exports,
 }
 
@@ -75,6 +78,7 @@ impl<'a> Context<'a> {
             budget: Budget::new(b, &exports, plan.max_iterations()),
             linearizations: equations.map(|model| Linearizations::new(b, &exports, model.max_linearizations)),
             met_empty_set: b.flag("met_empty_set", "Whether a set was found to hold no point."),
+            policy: plan.sequential.as_ref().map(|_| Policy::new(b, model)),
             exports,
         }
     }

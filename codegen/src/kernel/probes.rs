@@ -32,7 +32,7 @@ pub(crate) fn with_factor(plan: &Plan) -> Kernel {
         cx.exports.call(b, Signature::new("indefinite_row", "").row().takes("weight", ("ONE", 1)), |b, given| {
             b.set(&weights.cell(0, &given.row), given.vectors[0].at(0));
             b.call(factor, &[cx.model.horizon.into(), 0.0.into()]);
-            b.return_value(sweep.indefinite_row.to_real());
+            b.return_value(sweep.indefinite_pivot.to_real());
         });
     })
 }

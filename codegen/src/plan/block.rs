@@ -62,6 +62,11 @@ pub(crate) struct Soft {
 }
 
 impl Block {
+    /// Whether it is an interval whose bounds are known to meet.
+    pub fn is_point(&self) -> bool {
+        self.interval().is_some_and(|(lower, upper)| lower.constant().is_some() && lower.constant() == upper.constant())
+    }
+
     pub fn interval(&self) -> Option<(&Value, &Value)> {
         if let Geometry::Interval { lower, upper } = &self.geometry { Some((lower, upper)) } else { None }
     }

@@ -3,6 +3,7 @@
 mod block;
 mod compact;
 mod condensed;
+mod curvature;
 mod damping;
 mod demands;
 mod extent;
@@ -27,6 +28,7 @@ mod value;
 
 pub(crate) use block::{Block, Function, Geometry};
 pub(crate) use condensed::Condensed;
+pub(crate) use curvature::{Curvature, Field};
 pub(crate) use demands::Demand;
 pub(crate) use extent::Extent;
 pub(crate) use form::{Form, Var};

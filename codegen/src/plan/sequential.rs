@@ -1,17 +1,17 @@
 //! The plan for a nonlinear model: the convex problem that each linearization poses.
 //!
 //! It differs from the spec's in two ways, neither of which moves a solution. A hard limit that depends on the model is
-//! *elastic*: soft at a very high price, so that no linearization is infeasible. And a damping term can hold the plan near
-//! the point where the model was linearized. Nothing is known offline of the matrices, so all scales are params.
+//! *elastic*: soft at a very high price, so that no linearization is infeasible. And an input that may lack a weight is
+//! held near the point where the model was linearized. Nothing is known offline of the matrices, so all scales are params.
 
 use super::block::{Soft, values};
-use super::{Form, Method, Model, Plan, Scaling, Term, Value, demands, extent, method, scaling};
+use super::{Curvature, Form, Method, Model, Plan, Scaling, Term, Value, demands, extent, method, scaling};
 use crate::Error;
 use crate::numerics::Dense;
 use crate::problem::{Entry, MethodChoice, NewtonForm, Origin, Param, Problem, Shape};
 
 pub(crate) struct Sequential {
-    /// The params that the generated code sets: for each variable of z_t, the point of the linearization and the weight
+    /// The params that the generated code sets: the point of the linearization; for each input, the weight
     /// that holds it there; for each block, its scaled unit; and the two numbers below.
     pub anchor: usize,
     pub damping: usize,
@@ -31,6 +31,7 @@ pub(crate) struct Sequential {
     pub priced: Form,
     /// For each input, whether it needs some damping at all times, for want of a weight that is sure to count.
     pub needs_floor: Vec<bool>,
+    pub second_order: Curvature,
 }
 
 pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
@@ -53,7 +54,7 @@ pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
         (param, values(&(0..len).map(|index| Entry::Param { param, index }).collect::<Vec<_>>(), &params))
     };
     let (anchor, point) = add("anchor", "its point, u_t and x_{t+1}", width, true);
-    let (damping, weights) = add("damping_weights", "the weights that hold the plan near the anchor", width, false);
+    let (damping, weights) = add("damping_weights", "the weights that hold the inputs near the anchor", nu, false);
     let (units, unit) =
         add("scaled_units", "how far each constraint gives under a unit force", model.blocks.len(), true);
     let [damping_share, elastic_price] = [
@@ -86,18 +87,17 @@ pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
             || problem.cost.r.at(j, j).typical(0, &problem.params) > 0.0 && !problem.cost.r.at(j, j).is_param();
         !(is_weighed && is_alone) || (!priced.terms().is_empty() && extents[j].typical_range().is_finite())
     };
-    let (needs_floor, own_terms) = ((0..nu).map(needs_floor).collect(), model.terms.len());
-    for (name, part) in [("input_damping", 0..nu), ("state_damping", nu..width)] {
-        let row = |i: usize| part.clone().map(|j| if i == j { weights[i].clone() } else { Value::ZERO }).collect();
-        model.terms.push(Term {
-            name,
-            forms: part.clone().map(|i| Form::variable(i, false).labelled(&model.names[i])).collect(),
-            weight: part.clone().map(row).collect(),
-            reference: None,
-            targets: point[part].to_vec(),
-            rows: 0..model.horizon,
-        });
-    }
+    let (needs_floor, own_terms): (Vec<_>, _) = ((0..nu).map(needs_floor).collect(), model.terms.len());
+    let floored: Vec<_> = (0..nu).filter(|j| needs_floor[*j]).collect();
+    let row = |i: &usize| floored.iter().map(|j| if i == j { weights[*i].clone() } else { Value::ZERO }).collect();
+    model.terms.extend((!floored.is_empty()).then(|| Term {
+        name: "damping",
+        forms: floored.iter().map(|j| Form::variable(*j, false).labelled(&model.names[*j])).collect(),
+        weight: floored.iter().map(row).collect(),
+        reference: None,
+        targets: floored.iter().map(|j| point[*j].clone()).collect(),
+        rows: 0..model.horizon,
+    }));
     let spread = |weight: &Value| {
         Some(weight.largest().sqrt().recip()).filter(|spread| spread.is_normal() && !is_linearized(weight))
     };
@@ -130,6 +130,7 @@ pub(super) fn plan(problem: &Problem) -> Result<Plan, Error> {
             curvature,
             priced,
             needs_floor,
+            second_order: Curvature::new(&problem, problem.linearization.as_ref().expect("the model is nonlinear")),
         }),
         problem,
         model,

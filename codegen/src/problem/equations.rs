@@ -32,6 +32,11 @@ impl Expressions {
 pub(crate) struct Linearization {
     pub graph: Graph,
     pub givens: Vec<Entry>,
+    /// The next state or its derivative, and for a derivative the sample time and the Runge-Kutta steps in it.
+    pub f: Option<Vec<Id>>,
+    pub sampling: Option<(Id, usize)>,
+    /// Each of the problem's outputs, if they are equations.
+    pub h: Vec<Id>,
     pub substeps: Option<Substeps>,
     pub tangents: Vec<Tangent>,
     /// The last rows of the problem's outputs are others' twins, linearized at x_t for a constraint with an input.

@@ -25,6 +25,9 @@ pub(super) fn apply(
     let mut result = Linearization {
         graph: model.graph.clone(),
         givens: d.map(|(param, index)| Entry::Param { param, index }).chain(model.givens.clone()).collect(),
+        f: model.f.clone(),
+        sampling: None,
+        h: Vec::new(),
         substeps: None,
         tangents: Vec::new(),
         twins: 0,
@@ -33,7 +36,8 @@ pub(super) fn apply(
     let variables = [&names.states[..], &names.inputs].concat();
     if let Some(f) = &model.f {
         let dt = design.plant.dt.as_ref().filter(|_| design.plant.is_continuous).map(|dt| result.given(dt));
-        let step = Transition::new(&mut result.graph, f, &variables, dt.map(|dt| (dt, model.substeps)));
+        result.sampling = dt.map(|dt| (dt, model.substeps));
+        let step = Transition::new(&mut result.graph, f, &variables, result.sampling);
         let step = step.ok_or_else(|| too_large("dynamics.f"))?;
         result.substeps = step.substeps;
         for (i, equation) in step.equations.iter().enumerate() {
@@ -58,6 +62,7 @@ pub(super) fn apply(
             problem.outputs.entries.extend_from_slice(&row[..nx]);
             problem.feedthrough.entries.extend_from_slice(&row[nx..nx + nu]);
             offset.push(row[nx + nu].clone());
+            result.h.push(h[i]);
         }
         result.check_numbers(
             "outputs.h",

@@ -1,6 +1,6 @@
 //! The cost and its gradient.
 
-use crate::ir::{Builder, Expr, dot, select, sum};
+use crate::ir::{Array, Builder, Expr, dot, select, sum};
 use crate::kernel::algebra::forms::{Forces, Window, bind_for};
 use crate::kernel::{At, Context};
 use crate::plan::{Form, Term};
@@ -51,6 +51,28 @@ impl Context<'_> {
         let targets = self.data.values(b, &term.targets, &at);
         let (_, weighted) = self.weigh(b, term, &window, origin.as_ref(), &targets, &at);
         CostGradient { terminal: bind_for(b, "terminal", &term.forms, weighted), origin }
+    }
+
+    /// Runs `gather` with the forces of what is being minimised in `z`: the cost, or the policy if that is on.
+    pub fn with_cost_forces(
+        &self,
+        b: &mut Builder,
+        (z, origin): (&Array, Option<Window>),
+        gather: impl Fn(&mut Builder, &dyn Fn(&mut Builder, &At) -> Forces),
+    ) {
+        let of_cost = |b: &mut Builder| {
+            let cost = self.cost_gradient(b, |i| z.cell(i, self.model.horizon - 1), origin.clone());
+            gather(b, &|b, at| {
+                let window = self.window(b, z, at);
+                self.cost_forces(b, &window, &cost, at)
+            });
+        };
+        let Some(policy) = &self.policy else { return of_cost(b) };
+        let of_policy = |b: &mut Builder, at: &At| {
+            let window = self.window(b, z, at);
+            policy.forces(b, self.model, &window, origin.as_ref(), at)
+        };
+        b.branch(&policy.is_on, |b| gather(b, &of_policy), of_cost);
     }
 
     pub fn cost_forces(&self, b: &mut Builder, window: &Window, cost: &CostGradient, at: &At) -> Forces {

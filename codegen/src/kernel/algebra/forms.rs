@@ -6,6 +6,7 @@ use crate::kernel::{At, Context, local_name};
 use crate::plan::{Form, Var};
 
 /// z_t, then z_{t-1}.
+#[derive(Clone)]
 pub(in crate::kernel) struct Window(pub Vec<Expr>);
 
 impl Window {

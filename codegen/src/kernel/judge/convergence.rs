@@ -1,40 +1,32 @@
-//! When a sequence of linearizations has ended: at a local optimum, or where the hard limits are missed least.
+//! When a plan is a local optimum of a nonlinear problem, or misses its hard limits least.
+//!
+//! Its measurements are in *spans*: an input's range, and how far the inputs move a state or an output.
 
 use super::{Bar, Judge};
-use crate::ir::{Builder, Expr, select};
+use crate::ir::{Expr, select};
 use crate::kernel::constants::numbers;
 
 numbers! {
-    /// The error that may be left to further linearizations, over the size of the inputs.
-    MOST_REMAINDER = 3e-5, 1e-4;
-    /// That error is at most this multiple of the tolerance, which is for one convex problem.
-    REMAINDER_OVER_TOLERANCE = 300.0;
-    /// Inputs that stay near zero are still taken to have this share of their range as their size.
+    /// The last step, over the size of the inputs. Where steps at least halve, no more than this is left after it.
+    MOST_LAST_STEP = 3e-4;
+    /// That step is at most this multiple of the tolerance, which is for one convex problem.
+    STEP_OVER_TOLERANCE = 3000.0;
+    /// An input that stays near zero is still taken to have this share of its range as its size.
     LEAST_SIZE = 0.1;
-    /// Steps that shrink slowly, or not at all, are taken to add up to at most this many of the last.
-    LONGEST_TAIL = 30.0;
-    /// Steps that keep this share of their length, and do not keep their direction, are rounding noise.
-    NOISE_RATIO = 0.7;
-    /// So are steps below this share of the plan's largest variable.
-    NOISE_FLOOR = 16.0 * f64::EPSILON, 16.0 * f32::EPSILON as f64;
-    /// A violation is locally least if the next linearization can remove no more than this share of it.
-    LEAST_RELIEF = 1e-4, 1e-3;
-    /// The defects then have to be below this share of it.
-    SETTLED_DEFECTS = 1e-3, 1e-2;
+    /// What the answer may miss an equation by, in spans, over the last step.
+    DEFECT_SHARE = 0.1;
+    /// The force that damping and springs may hide, over the cost's largest slope and over the last step.
+    FORCE_SHARE = 0.03;
 }
 
-/// How the last step stands to the one before, in scaled units.
-pub(in crate::kernel) struct Strides {
-    /// The largest move.
-    pub norm: Expr,
-    /// `norm` over that of the step before; vast if there is none to compare with.
-    pub ratio: Expr,
-    /// The true curvature along the last move, over that of the steps. Below 1, they keep their direction.
-    pub curvature: Expr,
-    /// How many of its kind a small step has lately been followed by.
-    pub tail: Expr,
-    /// By how much damping has shortened it.
-    pub shortening: Expr,
+/// What a step has shown of the plan that it led to.
+pub(in crate::kernel) struct Stationarity {
+    /// The largest move, over the size of what moved.
+    pub step: Expr,
+    /// The most by which the plan misses an equation of the true model, beyond rounding.
+    pub defect: Expr,
+    /// The part of the Lagrangian's gradient that was held back from the step.
+    pub hidden_force: Expr,
 }
 
 impl Judge<'_> {
@@ -50,42 +42,31 @@ impl Judge<'_> {
         select(is_limited, self.least_range(), otherwise)
     }
 
-    /// What the steps that are still to come may add up to.
-    pub fn remainder(&self, bar: &Bar) -> Expr {
+    fn last_step(&self) -> Expr {
         let cx = self.cx;
-        let share =
-            cx.number(MOST_REMAINDER).min(cx.number(REMAINDER_OVER_TOLERANCE) * &cx.tolerance).max(&cx.tolerance);
-        (share * bar.size.max(cx.number(LEAST_SIZE) * self.least_range_or(0.0.into()))).max(bar.threshold())
+        cx.number(MOST_LAST_STEP)
+            .min(cx.number(STEP_OVER_TOLERANCE) * &cx.tolerance)
+            .max(&cx.tolerance)
+            .max(cx.epsilon())
     }
 
-    /// Whether rounding alone could have made a step of this norm.
-    pub fn is_rounding(&self, bar: &Bar, norm: &Expr) -> Expr {
-        norm.le(self.cx.number(NOISE_FLOOR) * &bar.magnitude)
+    /// What an input's moves are held against, given its largest value. All is in its own units.
+    pub fn size_of_input(&self, bar: &Bar, input: usize, largest: &Expr) -> Expr {
+        let (cx, range) = (self.cx, &self.ranges[input]);
+        let unit = 1.0 / cx.scales.to_scaled.at(input);
+        let limited = largest.clamp(cx.number(LEAST_SIZE) * range, range);
+        select(range.lt(cx.vast()), limited, largest.max(&bar.size * &unit))
+            .max(bar.threshold() * unit / self.last_step())
     }
 
-    /// Steps that shrink by a steady ratio leave the sum of a geometric series.
-    pub fn has_converged(&self, b: &mut Builder, bar: &Bar, steps: &Strides) -> Expr {
-        let cx = self.cx;
-        let ratio = b.bind("capped_ratio", steps.ratio.min(1.0));
-        let tail = (&ratio / (1.0 - &ratio).max(1.0 / cx.number(LONGEST_TAIL))).max(&steps.tail).max(1.0);
-        let length = b.bind("undamped_norm", &steps.norm * &steps.shortening);
-        let is_noise =
-            steps.ratio.gt(cx.number(NOISE_RATIO)).and(steps.ratio.lt(cx.vast())).and(steps.curvature.ge(1.0));
-        // Such steps do not shrink, and so get all that the promise allows.
-        let is_noise = is_noise.and(Expr::from(self.cx.is_single()).or(self.is_rounding(bar, &steps.norm)));
-        let is_harmless = (&length * steps.tail.max(2.0)).le(bar.least_error());
-        b.bind("has_converged", (&length * tail).le(self.remainder(bar)).or(is_noise.and(is_harmless)))
+    pub fn is_last_step(&self, step: &Expr) -> Expr {
+        step.le(self.last_step())
     }
 
-    /// Whether the hard limits count as met, given the worst miss in scaled units.
-    pub fn is_feasible(&self, bar: &Bar, worst: &Expr) -> Expr {
-        worst.le(2.0 * bar.slight())
-    }
-
-    /// From a plan's violation and defects, and the violation that its linearization cannot go below.
-    pub fn is_least_violation(&self, violation: &Expr, defects: &Expr, least: &Expr) -> Expr {
-        let is_flat = (violation - least).abs().le(self.cx.number(LEAST_RELIEF) * violation);
-        is_flat.and(defects.le(self.cx.number(SETTLED_DEFECTS) * violation))
+    /// The conditions of first order.
+    pub fn is_stationary(&self, found: &Stationarity) -> Expr {
+        let [defect, force] = [DEFECT_SHARE, FORCE_SHARE].map(|share| self.cx.number(share) * self.last_step());
+        self.is_last_step(&found.step).and(found.defect.le(defect)).and(found.hidden_force.le(force))
     }
 
     /// Whether the last digits of the plan, which has this size in scaled units, are too coarse for the promise.

@@ -8,7 +8,7 @@ mod infeasibility;
 mod optimality;
 pub(super) mod tolerances;
 
-pub(super) use convergence::Strides;
+pub(super) use convergence::Stationarity;
 pub(super) use optimality::{Bar, Residuals};
 
 use super::Context;

@@ -112,7 +112,7 @@ impl<'a> Lowering<'a> {
 }
 
 /// A user's name may start with underscores, or have nothing else before a digit.
-fn identifier(name: &str) -> String {
+pub(super) fn identifier(name: &str) -> String {
     let is_tidy = name.trim_start_matches('_').starts_with(|c: char| c.is_ascii_alphabetic());
     local_name(if is_tidy { "" } else { "the" }, name)
 }

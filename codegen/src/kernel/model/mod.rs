@@ -1,68 +1,84 @@
 //! Evaluates the user's equations and their derivatives, in one row or in lanes. It knows nothing of any method.
 
+mod curvature;
 mod elementary;
 mod lowering;
+pub(super) mod tangents;
+mod values;
+
+pub(super) use curvature::Place;
 
 use super::algebra::forms::Window;
 use super::{At, Context};
-use crate::ir::{Builder, Expr};
-use crate::plan::Value;
-use crate::problem::{Linearization, Tangent, TangentKind};
+use crate::expression::Id;
+use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len};
+use crate::plan::{Curvature, Value};
+use crate::problem::Linearization;
 use lowering::Lowering;
+
+/// The true model along a plan.
+pub(super) struct Plant<'a> {
+    cx: &'a Context<'a>,
+    second_order: &'a Curvature,
+    plan: Array,
+    /// f(x_t, u_t) - x_{t+1}
+    pub defects: Array,
+    /// (t): finds those of the block of lanes that starts there.
+    find_defects: FunctionId,
+    /// For that block, the state at each stage of each Runge-Kutta step; and later, in its place, its multiplier.
+    stages: Array,
+}
+
+impl<'a> Plant<'a> {
+    pub fn new(b: &mut Builder, cx: &'a Context<'a>, second_order: &'a Curvature, plan: &Array) -> Self {
+        let substeps = second_order.field.as_ref().and_then(|field| field.substeps).map_or(1, |(_, count)| count);
+        let dims =
+            Dims::Grid(substeps * crate::expression::STAGES.len() * cx.plan.problem.own_states().len(), Len::padded(1));
+        let mut plant = Self {
+            cx,
+            second_order,
+            plan: plan.clone(),
+            defects: cx.series(b, "true_defects", "f(x_t, u_t) - x_{t+1}, by the equations themselves.", cx.model.nx),
+            find_defects: FunctionId(0),
+            stages: b.field("stages", "The state or the multiplier at each stage of the Runge-Kutta steps.", dims),
+        };
+        plant.find_defects = plant.defect_finder(b);
+        plant
+    }
+
+    /// Nodes of the graph of second derivatives, each bound under its name.
+    fn lower(&self, b: &mut Builder, named: &[(String, Id)], variables: &[Expr], givens: &[Expr]) -> Vec<Expr> {
+        let roots: Vec<_> = named.iter().map(|(_, id)| *id).collect();
+        let mut lowering = Lowering::new(self.cx, &self.second_order.graph, &roots, variables, givens);
+        let bind = |(name, id): &(String, Id)| {
+            let value = lowering.value(b, *id, name);
+            b.bind(&lowering::identifier(name), value)
+        };
+        named.iter().map(bind).collect()
+    }
+
+    /// Of a variable of the graph.
+    fn name(&self, variable: usize) -> &str {
+        let problem = &self.cx.plan.problem;
+        problem.own_states().iter().chain(&problem.inputs).nth(variable).expect("it is a state or an input")
+    }
+
+    fn for_states(&self, prefix: &str, nodes: &[Id]) -> Vec<(String, Id)> {
+        nodes.iter().enumerate().map(|(i, id)| (format!("{prefix}_{}", self.name(i)), *id)).collect()
+    }
+}
 
 fn equations<'a>(cx: &Context<'a>) -> &'a Linearization {
     cx.plan.problem.linearization.as_ref().expect("the model is nonlinear")
 }
 
-/// Hands `take` each element of the tangents of these kinds, with its index.
-pub(super) fn evaluate(
-    b: &mut Builder,
-    cx: &Context,
-    kinds: &[TangentKind],
-    (window, at): (&Window, &At),
-    mut take: impl FnMut(&mut Builder, &Tangent, usize, Expr),
-) {
-    let (model, nu, nx) = (equations(cx), cx.model.nu, cx.plan.problem.own_states().len());
-    let givens = model.givens.iter().map(|given| cx.data.value(b, &Value::new(given, &cx.plan.problem.params), at));
-    let givens: Vec<_> = givens.collect();
-    for is_later in [false, true] {
-        let is_here =
-            |tangent: &&Tangent| kinds.contains(&tangent.kind) && (tangent.kind == TangentKind::Output) == is_later;
-
-        let tangents = model.tangents.iter().filter(is_here);
-        let mut elements: Vec<_> =
-            tangents.flat_map(|tangent| (0..tangent.elements.len()).map(move |index| (tangent, index))).collect();
-        // The derivatives by one variable share their work, and need nothing of the others'.
-        elements.sort_by_key(|(tangent, index)| tangent.elements[*index].1.unwrap_or(usize::MAX));
-        let states = if is_later { nu } else { cx.model.width() + nu };
-        let mut variables = [&window.0[states..][..nx], &window.0[..nu]].concat();
-        if !is_later && kinds.contains(&TangentKind::Step) {
-            integrate(b, cx, &mut variables, &givens, at);
-        }
-        let roots: Vec<_> = elements.iter().map(|(tangent, index)| tangent.elements[*index].0).collect();
-        let mut lowering = Lowering::new(cx, &model.graph, &roots, &variables, &givens);
-        for ((tangent, index), root) in elements.into_iter().zip(&roots) {
-            let param = &cx.plan.problem.params[tangent.param];
-            let name = format!("{}_{}", param.name.trim_start_matches("tangent_"), param.elements[index]);
-            let value = lowering.value(b, *root, &name);
-            take(b, tangent, index, value);
-        }
-    }
+fn givens(b: &mut Builder, cx: &Context, at: &At) -> Vec<Expr> {
+    equations(cx).givens.iter().map(|given| cx.data.value(b, &Value::new(given, &cx.plan.problem.params), at)).collect()
 }
 
-/// Runs the loop of substeps, if there is one, and adds what it carries to the variables.
-fn integrate(b: &mut Builder, cx: &Context, variables: &mut Vec<Expr>, givens: &[Expr], at: &At) {
-    let Linearization { graph, substeps: Some(substeps), .. } = equations(cx) else { return };
-    let carried: Vec<_> = substeps.updates.iter().map(|(name, _)| at.var(b, &name.to_lowercase(), 0.0)).collect();
-    variables.extend(carried.iter().cloned());
-    let roots: Vec<_> = substeps.updates.iter().map(|(_, id)| *id).collect();
-    b.for_each("substep", Expr::int_constant("SUBSTEPS", "Runge-Kutta steps in a sample.", substeps.count), |b, _| {
-        let mut lowering = Lowering::new(cx, graph, &roots, variables, givens);
-        let mut update = |(name, id): &(String, _)| {
-            let value = lowering.value(b, *id, name);
-            b.bind(&format!("next_{}", name.to_lowercase()), value)
-        };
-        let updates: Vec<_> = substeps.updates.iter().map(&mut update).collect();
-        carried.iter().zip(updates).for_each(|(variable, update)| b.set(variable, update));
-    });
+/// The states and the inputs of a row: x_t, or if `is_late` x_{t+1}.
+fn variables(cx: &Context, window: &Window, is_late: bool) -> Vec<Expr> {
+    let (nu, nx) = (cx.model.nu, cx.plan.problem.own_states().len());
+    let states = if is_late { nu } else { cx.model.width() + nu };
+    [&window.0[states..][..nx], &window.0[..nu]].concat()
 }

@@ -1,115 +1,189 @@
-//! Whether the last step has ended the solve.
-//!
-//! Steps also vanish at a saddle, or on top of a hill. So an answer that may be one is nudged, and has to come back.
+//! What a stationary plan is: the optimum, a saddle to leave, or the least violation of limits that cannot be met.
 
 use super::Sequence;
+use super::convexify::{Convexifier, FLAT};
 use super::merit::Merit;
-use super::step::Move;
-use super::watchdog::Watchdog;
-use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
+use super::spans::Spans;
+use super::step::Search;
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, select, sum};
 use crate::kernel::Outcome;
-use crate::kernel::constants::numbers;
+use crate::kernel::constants::{counts, numbers};
+use crate::kernel::judge::Stationarity;
 
 numbers! {
-    /// The first price of an elastic limit, over the forces of the cost.
-    FIRST_PRICE = 1e3, 100.0;
+    /// The first price of an elastic limit, over the forces of the cost, and its growth while a limit gives way.
+    pub(super) PRICE_STEP = 1e3, 100.0;
     /// A limit that still gives way at this price cannot be met.
-    LAST_PRICE = 1e7, 1e4;
-    /// Of that price, while the violation stays.
-    PRICE_GROWTH = 100.0;
-    /// A violation stays if a linearization can remove no more than this share of it.
-    STAYING = 0.1;
-    /// An input that moves by less than this share of the allowed remainder may rest on a line of symmetry.
-    IDLE_MOVE = 1e-5, 1e-3;
-    /// Such a plan is nudged again once its cost has risen by this share.
-    RISE_TO_RETEST = 0.01;
+    LAST_PRICE = 1e6, 1e4;
+    /// Gauss-Newton steps shrink by this factor or more where the Hessian stays definite with so many times W.
+    pub(super) CONTRACTION = 2.0;
+    /// The growth of the cost, or of the multipliers of curved limits, after which that is tested again.
+    RETEST = 2.0;
+    /// How far a plan is moved off a saddle, in spans.
+    ESCAPE = 0.1;
+}
+
+counts! {
+    /// A plan that comes back this often from a direction of negative curvature is held by a limit that has no force.
+    MOST_RETURNS = 2;
 }
 
 pub(super) struct Ending<'a> {
     sequence: &'a Sequence<'a>,
     merit: &'a Merit,
-    step: &'a Move,
-    pub price_level: Expr,
-    pub must_nudge: Expr,
-    has_nudged: Expr,
-    tested_cost: Expr,
+    /// The cost and the curved limits' multipliers, up to which Gauss-Newton is known to contract.
+    trusted: [Expr; 2],
+    /// The escapes that have led to nothing cheaper, and the merit where the last began.
+    returns: Expr,
+    saddle: Expr,
 }
 
 impl<'a> Ending<'a> {
-    pub fn new(b: &mut Builder, sequence: &'a Sequence<'a>, merit: &'a Merit, step: &'a Move) -> Self {
+    pub fn new(b: &mut Builder, sequence: &'a Sequence<'a>, merit: &'a Merit) -> Self {
+        let trusted = [("trusted_cost", "cost"), ("trusted_pull", "sum of the curved limits' multipliers")].map(
+            |(name, what)| {
+                b.scalar(name, &format!("The {what} up to which Gauss-Newton is known to contract."), Type::Real)
+            },
+        );
+        let returns = b.scalar("escapes", "Those from a saddle that have led to nothing cheaper.", Type::Int);
         Self {
             sequence,
             merit,
-            step,
-            price_level: b.scalar("price_level", "The price of an elastic limit, over `force`.", Type::Real),
-            must_nudge: b.flag("must_nudge", "Whether the plan is to be nudged before it is linearized."),
-            has_nudged: b.flag("has_nudged", "Whether the answer in the making has been nudged."),
-            tested_cost: b.scalar("tested_cost", "The least cost since an answer last withstood a nudge.", Type::Real),
+            trusted,
+            returns,
+            saddle: b.scalar("saddle_merit", "Where the last escape began.", Type::Real),
         }
     }
 
-    pub fn forget(&self, b: &mut Builder) {
-        b.set(&self.price_level, self.sequence.cx.number(FIRST_PRICE));
-        [&self.has_nudged, &self.must_nudge].into_iter().for_each(|flag| b.set(flag, false));
+    /// For a new problem.
+    pub fn begin(&self, b: &mut Builder) {
+        b.set(&self.returns, 0);
+        b.set(&self.saddle, self.sequence.cx.vast());
     }
 
-    fn nudge_if(&self, b: &mut Builder, is_in_doubt: Expr) {
-        b.when(is_in_doubt.and(!&self.has_nudged), |b| {
-            [&self.has_nudged, &self.must_nudge].into_iter().for_each(|flag| b.set(flag, true));
-            b.return_value(Outcome::Undecided);
-        });
+    pub fn distrust(&self, b: &mut Builder) {
+        b.set(&self.trusted[0], -1.0);
     }
 
-    /// Builds the function that returns the outcome. It takes the method's outcome, whether this solve has
-    /// had a cold start, and whether there are linearizations to spare. `stiffness` is the root of each weight.
-    pub fn verdict(&self, b: &mut Builder, watchdog: &Watchdog, stiffness: &Array) -> FunctionId {
-        let (merit, sequence @ Sequence { cx, judge, bar, .. }) = (self.merit, self.sequence);
-        b.function("judge_step", "Returns the outcome if the plan has ended the solve, and else undecided.", |b| {
-            let outcome = b.parameter("method_outcome", Outcome::TYPE);
-            let [is_cold, has_spare] = ["is_cold", "has_spare"].map(|name| b.parameter(name, Type::Bool));
-            let has_converged = judge.has_converged(b, bar, &self.step.steps);
-            b.when((!judge.is_feasible(bar, &merit.worst)).and(sequence.has_elastic_limits()), |b| {
-                self.until_least_violation(b, watchdog, &has_converged);
-                // A warm solve with linearizations to spare gets a cold start for its second opinion.
-                self.nudge_if(b, is_cold.or(!&has_spare));
-                b.return_value(Outcome::Infeasible);
+    /// The largest force over `slope`: while a hard limit gives way, that of its price.
+    pub fn load(&self) -> Expr {
+        let Sequence { cx, price_level, .. } = self.sequence;
+        select(self.is_violated(), price_level * cx.model.horizon as f64, 1.0)
+    }
+
+    fn is_violated(&self) -> Expr {
+        self.merit.violation.gt(0.0).and(self.sequence.has_elastic_limits())
+    }
+
+    /// What W grows with. A cost below that of a tenth of the inputs' reach counts as that.
+    fn strains(&self, b: &mut Builder) -> [Expr; 2] {
+        let (sequence, cx) = (self.sequence, self.sequence.cx);
+        let forms = cx.model.block_forms().enumerate();
+        let curved: Vec<_> =
+            forms.filter(|(_, form)| !sequence.plan.second_order.shares(form).is_empty()).map(|(k, _)| k).collect();
+        let pull = b.lanes_var("pull", 0.0);
+        cx.along(b, |b, at| b.add(&pull, sum(curved.iter().map(|k| at.of(&sequence.iterate.multipliers, *k).abs()))));
+        let least = (cx.number(ESCAPE) * sequence.judge.least_range_or(0.0.into())).squared();
+        let cost = select(self.is_violated(), cx.vast(), &self.merit.cost_size + least);
+        [b.bind("cost", cost), b.bind("all_pull", pull.sum_of_lanes())]
+    }
+
+    /// Builds the function that, with W at hand, finds out whether Gauss-Newton steps would contract, and notes it.
+    pub fn trust(&self, b: &mut Builder, newton: &Convexifier) -> FunctionId {
+        let cx = self.sequence.cx;
+        b.function("trusts_gauss_newton", "Whether W is small against the cost's own Hessian, on this side.", |b| {
+            let side = b.parameter("side", Type::Real);
+            self.distrust(b);
+            let is_small = b.call_as("is_small", newton.is_definite, &[side * cx.number(CONTRACTION), 1.0.into()]);
+            b.when(is_small.and(!self.is_violated()), |b| {
+                let strains = self.strains(b);
+                self.trusted.iter().zip(strains).for_each(|(trusted, now)| b.set(trusted, cx.number(RETEST) * now));
+                b.return_value(true);
             });
-            b.when(!has_converged, |b| b.return_value(Outcome::Undecided));
-            let (size, least_travel) = (b.var("size", 0.0), b.var("least_travel", cx.vast()));
-            b.for_each("i", cx.model.width(), |b, i| b.raise(&size, sequence.point.cell(i, 0).abs() * stiffness.at(i)));
-            b.when(outcome.differs(Outcome::Optimal).or(judge.is_too_coarse(bar, &size)), |b| {
-                b.return_value(Outcome::Inaccurate)
-            });
-            b.for_each("j", cx.model.nu, |b, j| b.set(&least_travel, least_travel.min(self.step.travel.at(j))));
-            let (cost, remainder) = (&merit.at_anchor.cost, b.bind("remainder", judge.remainder(bar)));
-            let is_idle = b.bind("is_idle", least_travel.le(cx.number(IDLE_MOVE) * &remainder));
-            let has_risen =
-                cost.gt(&self.tested_cost + cx.number(RISE_TO_RETEST) * self.tested_cost.abs() + remainder.squared());
-            let is_in_doubt = is_cold.and(is_idle.or(&has_spare)).or(is_idle.and(has_risen).and(has_spare));
-            // Squares alone cannot go below zero.
-            let is_least = cost.le(remainder.squared()).and(sequence.plan.priced.terms().is_empty());
-            self.nudge_if(b, is_in_doubt.and(!is_least));
-            b.set(&self.tested_cost, select(self.has_nudged.or(is_cold), cost, self.tested_cost.min(cost)));
-            b.return_value(Outcome::Optimal);
+            b.return_value(false);
         })
     }
 
-    /// Returns `Undecided` unless the violation is locally least at the highest price. It raises a price that is too low.
-    fn until_least_violation(&self, b: &mut Builder, watchdog: &Watchdog, has_converged: &Expr) {
-        let Sequence { cx, judge, pace, damping_share, .. } = self.sequence;
-        let (before, least) = (&self.merit.at_anchor, &self.merit.score.violation);
-        b.when(self.price_level.lt(cx.number(LAST_PRICE)), |b| {
-            let stays = (&before.violation - least).le(cx.number(STAYING) * &before.violation);
-            b.when(stays.and(before.defects.le(least)).or(has_converged), |b| {
-                b.set(&self.price_level, cx.number(PRICE_GROWTH) * &self.price_level);
-                pace.interrupt(b);
-                watchdog.forget(b);
+    /// Builds the function that judges the plan after a whole step. It takes the method's outcome, and whether that step
+    /// had the curvature. `stiffness` is the root of each weight.
+    pub fn verdict(
+        &self,
+        b: &mut Builder,
+        (newton, trust): (&Convexifier, FunctionId),
+        (search, spans): (&Search, &Spans),
+        stiffness: &Array,
+    ) -> FunctionId {
+        let (sequence, Sequence { cx, judge, bar, is_exact, damping, .. }) = (self.sequence, self.sequence);
+        let escape = self.escape(b, newton, search, spans);
+        b.function("judge_plan", "Returns the outcome if the plan ends the solve, and else undecided.", |b| {
+            let (outcome, is_curved) =
+                (b.parameter("method_outcome", Outcome::TYPE), b.parameter("is_curved", Type::Bool));
+            let (load, hidden) = (b.bind("load", self.load()), b.var("hidden_force", 0.0));
+            b.when(is_exact, |b| {
+                let of_springs = b.call_as("of_springs", newton.hidden_force, &[]);
+                b.set(&hidden, of_springs.max(damping * &search.norm_in_spans) / &load);
             });
-            b.return_value(Outcome::Undecided);
+            let found =
+                Stationarity { step: search.norm.clone(), defect: spans.largest_defect.clone(), hidden_force: hidden };
+            b.when(!judge.is_stationary(&found), |b| b.return_value(Outcome::Undecided));
+            b.when(self.is_violated().and(sequence.price_level.lt(cx.number(LAST_PRICE))), |b| {
+                b.set(&sequence.price_level, cx.number(PRICE_STEP) * &sequence.price_level);
+                b.set(&search.cap, 0.0);
+                b.return_value(Outcome::Undecided);
+            });
+            b.when(!is_exact, |b| self.vouch_for_gauss_newton(b, newton, trust));
+            b.when(is_exact.and(!is_curved.and(damping.le(cx.number(FLAT) * &load))), |b| {
+                let has_left = b.call_as("has_left", escape, std::slice::from_ref(&load));
+                b.when(has_left, |b| b.return_value(Outcome::Undecided));
+            });
+            b.when(self.is_violated(), |b| b.return_value(Outcome::Infeasible));
+            let size = b.var("size", 0.0);
+            b.for_each("i", cx.model.width(), |b, i| {
+                b.raise(&size, sequence.iterate.point.cell(i, 0).abs() * stiffness.at(i))
+            });
+            bar.accept_if(b, outcome.equals(Outcome::Optimal).and(!judge.is_too_coarse(bar, &size)));
+            b.return_value(Outcome::Inaccurate);
+        })
+    }
+
+    /// A short step says little unless steps contract. Returns from the function, for a Newton step, if they may not.
+    fn vouch_for_gauss_newton(&self, b: &mut Builder, newton: &Convexifier, trust: FunctionId) {
+        let (sequence, strains) = (self.sequence, self.strains(b));
+        let most = sequence.cx.number(RETEST).squared();
+        self.trusted.iter().zip(&strains).for_each(|(trusted, now)| b.set(trusted, trusted.min(&most * now)));
+        b.when(!strains[0].le(&self.trusted[0]).and(strains[1].le(&self.trusted[1])), |b| {
+            b.call(newton.curve, &[]);
+            let contracts = b.call_as("contracts", trust, &[1.0.into()]);
+            b.when(!contracts, |b| {
+                [&sequence.is_exact, &sequence.is_retuned].into_iter().for_each(|flag| b.set(flag, true));
+                b.return_value(Outcome::Undecided);
+            });
         });
-        // Against a damping as high as the price, a step is short whether or not it could help.
-        let is_free = (cx.number(PRICE_GROWTH) * damping_share).le(&self.price_level);
-        let is_least = judge.is_least_violation(&before.violation, &before.defects, least).and(is_free);
-        b.when(!is_least.or(has_converged), |b| b.return_value(Outcome::Undecided));
+    }
+
+    /// Builds the function that moves the plan off a saddle. It takes the load, and returns whether there was one.
+    fn escape(&self, b: &mut Builder, newton: &Convexifier, search: &Search, spans: &Spans) -> FunctionId {
+        let (sequence, cx) = (self.sequence, self.sequence.cx);
+        b.function("leave_saddle", "Moves the plan along a direction of negative curvature, if there is one.", |b| {
+            let (load, merit) = (b.parameter("load", Type::Real), b.bind("merit", self.merit.total(sequence)));
+            b.when(merit.lt(&self.saddle - cx.number(FLAT) * &load * &sequence.slope), |b| b.set(&self.returns, 0));
+            b.when(self.returns.ge(MOST_RETURNS), |b| b.return_value(false));
+            let is_definite = b.call_as("is_definite", newton.is_definite, &[1.0.into(), load]);
+            b.when(is_definite, |b| b.return_value(false));
+            b.call(newton.aim_downhill, &[]);
+            let most = b.var("most_move", cx.tiny());
+            b.for_each("i", cx.model.width(), |b, i| {
+                let moved = sequence.largest(b, "moved", |_, at| at.of(&sequence.step, i).abs());
+                b.raise(&most, moved / spans.all.at(i).max(cx.tiny()));
+            });
+            // A limit may bar one side, so they take turns.
+            let length = b.bind("length", select(self.returns.equals(0), 1.0, -1.0) * cx.number(ESCAPE) / most);
+            sequence.fill_point(b, |i, at| at.of(&sequence.iterate.point, i) + &length * at.of(&sequence.step, i));
+            b.call(search.adopt, &[]);
+            b.set(&search.cap, 0.0);
+            b.set(&self.saddle, merit);
+            b.add(&self.returns, 1);
+            b.return_value(true);
+        })
     }
 }

@@ -1,86 +1,45 @@
-//! The first plan of a solve: the last one, the caller's guess, or a state that is held.
+//! The first plan of a solve: the last one, the caller's guess, or a cold start.
 
-use super::Sequence;
 use super::merit::Merit;
-use super::step::Move;
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
+use super::step::Search;
+use super::units::Units;
+use super::{Guess, Sequence};
+use crate::ir::{Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::constants::{counts, numbers};
-use crate::kernel::interface::{Given, Signature};
-use crate::kernel::{At, Context, Pending, Trajectory};
+use crate::kernel::{At, Trajectory};
 use crate::plan::{Reference, Value};
 use crate::problem::WarmStart;
 
 numbers! {
-    /// The first damping where prices rule. It lets a step cross about the range of an input.
-    FIRST_DAMPING = 1.0;
-    /// The share of its damping that a solve hands on to one of another problem.
-    DAMPING_KEPT = 0.5;
-    /// The same for how slowly its last steps have converged.
-    TAIL_KEPT = 0.7;
+    /// A rollout's input keeps this share of its range from the bounds, where a plant is often at rest and without slopes.
+    INPUT_MARGIN = 0.05;
     /// Each further try at a cold start moves the held state by this share of its size.
     STATE_SHIFT = 0.01;
 }
 
 counts! {
-    /// Cold starts that are tried in turn, until the model is finite at one.
-    COLD_STARTS = 8;
+    /// Plans that hold the state, which are tried in turn until the model is finite at one.
+    HELD_PLANS = 8;
+    /// Cold starts in one solve: the better rollout, and then a held state.
+    pub(super) COLD_STARTS = 2;
 }
 
-/// Where the inputs are in their range, in each cold start after the first.
-const COLD_INPUTS: [f64; COLD_STARTS.value] = [0.0, 0.5, 0.9, 0.1, 0.7, 0.3, 1.0, 0.0];
-
-/// What `set_guess_at` leaves for the next solve.
-pub(in crate::kernel) struct Guess {
-    plan: Array,
-    is_given: Array,
-    has_any: Expr,
-}
-
-impl Guess {
-    /// Builds the setter too. An affine model has it for the sake of one API, and needs no guess.
-    pub fn new(b: &mut Builder, cx: &Context, pending: &Pending) -> Self {
-        let (nu, nx) = (cx.model.nu, cx.plan.problem.own_states().len());
-        let guess = Self {
-            plan: cx.series(b, "guess", "The caller's first plan: u_t and x_{t+1}.", nu + nx),
-            is_given: cx.series(b, "is_guessed", "1 in each row of `guess` that has been set.", 1),
-            has_any: b.flag("has_guess", "Whether any row of `guess` has been set since the last solve."),
-        };
-        let doc = "Gives the next solve `u_row` and `x_{row+1}` as its first plan. Other rows start as usual.";
-        let signature = Signature::new("set_guess_at", doc).row().takes("u", cx.input_length());
-        cx.exports.call(b, signature.takes("x", cx.state_length()), |b, Given { row, vectors }| {
-            let parts = [(&vectors[0], 0, nu), (&vectors[1], nu, nx)];
-            let faults = b.var("faults", 0.0);
-            parts.iter().for_each(|(given, _, len)| {
-                b.for_each("i", *len, |b, i| b.add(&faults, given.at(i).nan_unless_finite()))
-            });
-            b.when(row.lt(0).or(row.ge(cx.model.horizon)).or(!faults.is_finite()), |b| {
-                b.set(&pending.bad_call, true);
-                b.return_early();
-            });
-            for (given, first, len) in &parts {
-                b.for_each("i", *len, |b, i| b.set(&guess.plan.cell(i + *first, &row), given.at(i)));
-            }
-            b.set(&guess.is_given.cell(0, &row), 1.0);
-            b.set(&guess.has_any, true);
-        });
-        guess
-    }
-}
+/// Where the inputs are in their range, in each held plan after the first.
+const COLD_INPUTS: [f64; HELD_PLANS.value] = [0.0, 0.5, 0.9, 0.1, 0.7, 0.3, 1.0, 0.0];
 
 pub(super) struct Start {
-    /// -> whether the model is finite at the plan, and linearized there
-    pub run: FunctionId,
-    /// The same, cold.
+    /// Takes the last plan or the guess. -> whether there is one
+    pub resume: FunctionId,
+    /// Makes the next cold start. -> whether the model is finite at its plan
     pub afresh: FunctionId,
     /// Makes the method start from the plan.
     pub seed: FunctionId,
     pub has_plan: Expr,
-    /// Whether something has been set since the last solve.
-    pub is_changed: Expr,
-    /// Whether this solve has had its cold start.
-    pub is_cold: Expr,
-    /// Whether the last solve ended far from any answer.
-    pub is_suspect: Expr,
+    /// Whether the problem is no longer that of the last linearization; and whether the plan is not its sequel either.
+    pub is_new: Expr,
+    pub is_strange: Expr,
+    /// How many this problem has had.
+    pub cold_starts: Expr,
 }
 
 impl Start {
@@ -88,103 +47,91 @@ impl Start {
         b: &mut Builder,
         sequence: &Sequence,
         guess: &Guess,
-        merit: &Merit,
-        step: &Move,
+        (merit, units, search): (&Merit, &Units, &Search),
         linearize: FunctionId,
     ) -> Self {
-        let (cx, point) = (sequence.cx, &sequence.point);
-        let mut flag = |name, doc| b.flag(name, doc);
-        let has_plan = flag("has_plan", "Whether the last solve left a plan to start from.");
-        let is_changed = flag("is_changed", "Whether a reference or a parameter has been set since the last solve.");
-        let is_cold = flag("is_cold", "Whether this solve has had a cold start.");
-        let is_suspect = flag("is_suspect", "Whether the last solve ended far from any answer.");
+        let (cx, iterate, point) = (sequence.cx, &sequence.iterate, &sequence.iterate.point);
+        let has_plan = b.flag("has_plan", "Whether the last solve left a plan to start from.");
+        let is_new = b.flag("is_new", "Whether the state, a reference or a parameter has changed since the last step.");
+        let is_strange =
+            b.flag("is_strange", "Whether the plan comes from a guess or a cold start, and has had no step.");
+        let cold_starts = b.scalar("cold_starts", "Those that this problem has had.", Type::Int);
         let (hold, seed) = (sequence.hold(b), sequence.seed(b));
-        let forget = |b: &mut Builder| {
-            b.call(seed, &[]);
-            b.set(&sequence.has_scales, false);
-            b.set(&sequence.pace.is_driven_by_defects, true);
-            sequence.pace.restart(b, 0.0.into());
-            sequence.set_damping(b, if sequence.is_ruled_by_prices() { cx.number(FIRST_DAMPING) } else { 0.0.into() });
-        };
-        let afresh =
-            b.function("start_cold", "Holds the state. Returns whether the model is finite at some such plan.", |b| {
-                b.set(&is_cold, true);
-                b.for_each("attempt", COLD_STARTS, |b, attempt| {
-                    b.call(hold, std::slice::from_ref(attempt));
-                    let is_finite = b.call_as("is_finite", linearize, &[]);
-                    b.when(is_finite, |b| {
-                        forget(b);
-                        b.return_value(true);
-                    });
-                });
-                sequence.fill_point(b, |i, _| cx.start.at(i));
-                b.return_value(false);
-            });
-        let shifts = cx.motion.gt(0.0).and(cx.plan.problem.options.warm_start != WarmStart::Keep);
-        let warm =
-            b.function("start_warm", "Moves the last plan on. Returns whether it is worth starting from.", |b| {
-                b.when(&shifts, |b| cx.shift(b, point));
-                let is_finite = b.call_as("is_finite", linearize, &[]);
-                b.when(is_finite.and(!&is_suspect), |b| b.return_value(true));
-                b.when(!is_finite, |b| {
-                    b.when(&shifts, |b| cx.shift(b, &sequence.anchor));
-                    let has_recovered = b.call_as("has_recovered", step.retreat, &[]);
-                    b.when(!has_recovered, |b| b.return_value(false));
-                });
-                // A plan that costs more than a cold start and also misses by more is what a bad solve has left.
-                b.call(merit.measure, &[]);
-                let misses = &merit.score.defects + &merit.score.violation;
-                let (cost, missed) = (b.bind("cost", &merit.score.cost), b.bind("missed", &misses));
-                cx.copy(b, &sequence.anchor, point);
-                b.call(hold, &[0.into()]);
-                let has_rival = b.call_as("has_rival", linearize, &[]);
-                b.call(merit.measure, &[]);
-                let is_beaten = has_rival.and(merit.score.cost.lt(&cost)).and(misses.lt(&missed));
-                b.when(is_beaten.or(!(cost + missed).is_finite()), |b| b.return_value(false));
-                cx.copy(b, point, &sequence.anchor);
+        let try_plan =
+            b.function("try_plan", "Holds the state or rolls it out. Returns whether the model is finite.", |b| {
+                let (number, rolls_out) = (b.parameter("number", Type::Int), b.parameter("rolls_out", Type::Bool));
+                b.call(hold, &[number, select(&rolls_out, cx.number(INPUT_MARGIN), 0.0)]);
+                b.when(rolls_out, |b| sequence.plant.roll_out(b));
+                b.call(search.adopt, &[]);
                 let is_finite = b.call_as("is_finite", linearize, &[]);
                 b.return_value(is_finite);
             });
-        let run =
-            b.function("find_first_plan", "Linearizes at a first plan. Returns whether there is a finite one.", |b| {
-                cx.write_start(b, point);
-                let (is_warm, is_ready) = (b.bind("is_warm", &has_plan), b.var("is_ready", false));
-                b.set(&has_plan, true);
-                b.set(&is_cold, false);
-                b.when(cx.motion.gt(0.0).or(&is_changed), |b| {
-                    sequence.pace.restart(b, cx.number(TAIL_KEPT));
-                    b.when(sequence.damping_share.gt(0.0), |b| {
-                        sequence.set_damping(b, cx.number(DAMPING_KEPT) * &sequence.damping_share);
+        let roll_out =
+            b.function("roll_out_best", "From the held input or the middle of the box, whichever does better.", |b| {
+                let [violation, cost] = ["violation", "cost"].map(|name| b.var(name, cx.vast()));
+                let best = b.var("best", 0);
+                b.call(units.forget, &[]);
+                b.for_each("number", 2, |b, number| {
+                    let is_finite = b.call_as("is_finite", try_plan, &[number.clone(), true.into()]);
+                    b.call(merit.measure, &[0.0.into()]);
+                    let is_better =
+                        merit.violation.lt(&violation).or(merit.violation.le(&violation).and(merit.cost.lt(&cost)));
+                    b.when(is_finite.and((&merit.cost + &merit.violation).is_finite()).and(is_better), |b| {
+                        b.set(&best, number);
+                        b.set(&violation, &merit.violation);
+                        b.set(&cost, &merit.cost);
                     });
                 });
-                b.branch(
-                    &guess.has_any,
+                let is_finite = b.call_as("is_finite", try_plan, &[best, true.into()]);
+                b.return_value(is_finite.and(cost.lt(cx.vast())));
+            });
+        let afresh = b.function("start_cold", "Returns whether the model is finite at the plan that it makes.", |b| {
+            b.set(&is_strange, true);
+            [&sequence.bar.size, &sequence.bar.magnitude].into_iter().for_each(|size| b.set(size, 0.0));
+            b.add(&cold_starts, 1);
+            b.when(cold_starts.equals(1), |b| {
+                let is_finite = b.call_as("is_finite", roll_out, &[]);
+                b.when(is_finite, |b| b.return_value(true));
+            });
+            b.set(&cold_starts, COLD_STARTS);
+            b.for_each("number", HELD_PLANS, |b, number| {
+                let is_finite = b.call_as("is_finite", try_plan, &[number.clone(), false.into()]);
+                b.when(is_finite, |b| b.return_value(true));
+            });
+            sequence.fill_point(b, |i, _| cx.start.at(i));
+            b.return_value(false);
+        });
+        let resume = b.function(
+            "resume_plan",
+            "Moves the last plan on, or takes the guess. Returns whether there is either.",
+            |b| {
+                let has_moved = b.var("has_moved", cx.motion.gt(0.0));
+                b.for_each("j", cx.model.carried.len().min(1) * cx.model.nu, |b, j| {
+                    b.set(&has_moved, has_moved.or((point.cell(j, -1) - cx.start.at(j)).abs().gt(0.0)));
+                });
+                cx.write_start(b, point);
+                let is_warm = b.bind("is_warm", &has_plan);
+                b.set(&has_plan, true);
+                b.set(&is_new, is_new.or(has_moved).or(!&is_warm).or(&guess.has_any));
+                b.when(!&is_new, |b| b.return_value(true));
+                b.set(&cold_starts, 0);
+                b.when(
+                    is_warm.and(cx.motion.gt(0.0)).and(cx.plan.problem.options.warm_start != WarmStart::Keep),
                     |b| {
-                        b.branch(&is_warm, |b| b.when(&shifts, |b| cx.shift(b, point)), |b| b.call(hold, &[0.into()]));
-                        cx.along_rows(b, guess.plan.dims.rows(), |b, i, at| {
-                            b.set(
-                                &at.of(point, i),
-                                select(at.of(&guess.is_given, 0).gt(0.0), at.of(&guess.plan, i), at.of(point, i)),
-                            );
-                        });
-                        cx.clear(b, &guess.is_given);
-                        b.set(&guess.has_any, false);
-                        forget(b);
-                        let is_finite = b.call_as("is_finite", linearize, &[]);
-                        b.set(&is_ready, is_finite);
-                    },
-                    |b| {
-                        b.when(&is_warm, |b| {
-                            let is_sound = b.call_as("is_sound", warm, &[]);
-                            b.set(&is_ready, is_sound);
-                        });
+                        [point, &iterate.multipliers].into_iter().for_each(|series| cx.shift(b, series));
                     },
                 );
-                b.when(&is_ready, |b| b.return_value(true));
-                let is_finite = b.call_as("is_finite", afresh, &[]);
-                b.return_value(is_finite);
-            });
-        Self { run, afresh, seed, has_plan, is_changed, is_cold, is_suspect }
+                b.when(!is_warm.or(&guess.has_any), |b| b.return_value(false));
+                b.when(&guess.has_any, |b| {
+                    b.when(!&is_warm, |b| b.call(hold, &[0.into(), 0.0.into()]));
+                    guess.take(b, cx, point);
+                    b.set(&is_strange, true);
+                });
+                b.call(search.adopt, &[]);
+                b.return_value(true);
+            },
+        );
+        Self { resume, afresh, seed, has_plan, is_new, is_strange, cold_starts }
     }
 }
 
@@ -199,22 +146,17 @@ impl Sequence<'_> {
         }
     }
 
-    /// Builds the function that makes the plan of a cold start, by its number. The first holds x0 and the input. The others
-    /// are for a model that is not finite there.
+    /// Builds the function that makes a plan which holds x0, by its number and the inputs' margin. The first holds the
+    /// input too, and the second has the middle of its box. The others are for a model that is not finite there.
     fn hold(&self, b: &mut Builder) -> FunctionId {
         let (cx, model) = (self.cx, self.cx.model);
-        let dims = Dims::Vector(Len::exact(COLD_INPUTS.len()));
-        let places = b.table(
-            "cold_inputs",
-            "Where the inputs are in their range, in each cold start.",
-            dims,
-            COLD_INPUTS.into(),
-        );
-        b.function("hold_state", "Makes a plan that holds x0. Each attempt after the first has other inputs.", |b| {
-            let attempt = b.parameter("attempt", Type::Int);
-            let place = b.bind("place", places.at(&attempt));
-            let side = select((&attempt - &attempt / 2 * 2).equals(1), 1.0, -1.0);
-            let shift = b.bind("shift", side * cx.number(STATE_SHIFT) * (&attempt / 2).to_real());
+        let doc = "Where the inputs are in their range, in each held plan.";
+        let places = b.table("cold_inputs", doc, Dims::Vector(Len::exact(COLD_INPUTS.len())), COLD_INPUTS.into());
+        b.function("hold_state", "Makes a plan that holds x0. Each number has other inputs.", |b| {
+            let (number, margin) = (b.parameter("number", Type::Int), b.parameter("margin", Type::Real));
+            let place = b.bind("place", places.at(&number));
+            let side = select((&number - &number / 2 * 2).equals(1), 1.0, -1.0);
+            let shift = b.bind("shift", side * cx.number(STATE_SHIFT) * (&number / 2).to_real());
             let own = model.nu + cx.plan.problem.own_states().len();
             self.fill_point(b, |i, _| {
                 let size = select(cx.start.at(i).abs().gt(0.0), cx.start.at(i).abs(), 1.0);
@@ -224,11 +166,15 @@ impl Sequence<'_> {
                 for j in 0..model.nu {
                     let held = self.held_input(b, j, at);
                     let (held, [lower, upper]) = (b.bind("held", held), self.hull(b, j, at));
-                    let reach = b.bind("reach", held.abs().max(1.0));
-                    let middle = b.bind("middle", held.clamp(&lower, &upper));
-                    let lower = b.bind("least", select(lower.gt(-cx.vast()), lower, &middle - &reach));
-                    let other = &lower + &place * (select(upper.lt(cx.vast()), upper, &middle + &reach) - &lower);
-                    b.set(&at.of(&self.point, j), at.live(select(attempt.equals(0), held, other)));
+                    let (reach, inside) =
+                        (b.bind("reach", held.abs().max(1.0)), b.bind("inside", held.clamp(&lower, &upper)));
+                    let least = b.bind("least", select(lower.gt(-cx.vast()), lower, &inside - &reach));
+                    let width = b.bind("width", select(upper.lt(cx.vast()), upper, &inside + &reach) - &least);
+                    let kept = held.clamp(&least + &margin * &width, &least + (1.0 - &margin) * &width);
+                    b.set(
+                        &at.of(&self.iterate.point, j),
+                        at.live(select(number.equals(0), kept, least + &place * width)),
+                    );
                 }
             });
         })
@@ -239,7 +185,7 @@ impl Sequence<'_> {
         let Trajectory::Stored { series, origin } = &self.method.trajectory else { unreachable!("a method by sweeps") };
         b.function("seed_method", "Makes the method forget its multipliers, and start from the plan.", |b| {
             b.call(self.method.clear, &[]);
-            cx.copy(b, series, &self.point);
+            cx.copy(b, series, &self.iterate.point);
             if let Some(origin) = origin {
                 cx.along_rows(b, cx.model.nx, |b, i, at| b.add(&at.of(series, i + nu), -origin.at(i)));
             }

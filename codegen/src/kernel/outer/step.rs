@@ -1,282 +1,193 @@
-//! One step: from the answer of a convex problem to the next point where the model is linearized.
+//! From the method's answer to the next plan.
+//!
+//! A step is halved until it lowers the cost or the defects, as in a filter (Fletcher and Leyffer, 2002) that remembers
+//! only the last plan. The defects also have to stay under a cap, which does the work of a trust region.
 
 use super::Sequence;
 use super::merit::Merit;
-use super::pace::{Pace, SMALL_STEP};
-use super::scales::Units;
-use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, Type, select};
+use super::spans::Spans;
+use crate::ir::{Builder, Expr, FunctionId, Type};
+use crate::kernel::Trajectory;
 use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
-use crate::kernel::judge::Strides;
-use crate::kernel::{At, Trajectory};
 
 numbers! {
-    /// What a move of a state counts for in the norm of a step. It changes the inputs only through the slopes.
+    /// The mean defect, in spans, that a step may always leave.
+    DEFECT_CAP = 0.1;
+ /// Or this multiple of what the first plan had.
+    CAP_OVER_FIRST = 1.25;
+    /// What is kept of the cap after a step that raises the cost, so that steps cannot go round in a circle.
+ FUNNEL = 0.9;
+ /// The share of the defects by which they, or the cost in units of `slope`, have to fall.
+    SUFFICIENT_FALL = 1e-3;
+    /// What a move of a state counts for in the size of a step. It changes the inputs only through the slopes.
     STATE_SHARE = 0.2;
-    /// A step has left its linearization behind if it adds more than this many times its norm to the defects of a row.
-    WILD_DEFECTS = 5.0;
-    /// The share of the foreseen fall of the merit that a step has to bring.
-    SUFFICIENT_FALL = 0.01;
-    /// The size of a nudge, over that of the inputs.
-    NUDGE = 0.01;
 }
 
 counts! {
     /// Halvings of one step.
-    MOST_HALVINGS = 20;
-    /// Halvings that look for a plan where the last linearization still holds. After those, any finite one will do.
-    TAMING_HALVINGS = 8;
+    MOST_HALVINGS = 15;
 }
 
-pub(super) struct Move {
-    /// -> whether the model is finite at the plan
-    pub linearize: FunctionId,
-    /// Moves the plan to the method's answer, and fills `steps`. -> whether that answer is finite
+pub(super) struct Search {
+    /// Finds the step to the method's answer, and fills the two sizes below. -> whether it is finite
     pub take: FunctionId,
-    pub steps: Strides,
-    /// The largest move of each input in this solve, in scaled units.
-    pub travel: Array,
-    /// (may push) -> the length to take the step with
-    pub fit: FunctionId,
-    /// (length): puts the plan that far along the step.
-    pub place: FunctionId,
-    /// Halves the way from the anchor to the plan until the model is finite. -> whether it is, and linearized
-    pub retreat: FunctionId,
-    /// Linearizes at the plan if the last linearization has held that far, and else at a better one. -> whether it has
-    pub settle: FunctionId,
-    /// (length, foreseen fall) -> the length at which the merit has fallen and the model is linearized, or zero
-    pub search: FunctionId,
-    /// Moves the plan a little, off any line of symmetry.
-    pub nudge: FunctionId,
+    /// Its largest move: over what the judge holds it against, and in spans.
+    pub norm: Expr,
+    pub norm_in_spans: Expr,
+    /// Finds the defects of a plan that has no gaps.
+    pub adopt: FunctionId,
+    /// (whether any finite plan will do) -> the length that was taken, or zero
+    pub run: FunctionId,
+    pub cap: Expr,
 }
 
-impl Move {
-    pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit, scales: &Units, linearize: FunctionId) -> Self {
-        let (cx, point, anchor) = (sequence.cx, &sequence.point, &sequence.anchor);
-        let mut field = |name, doc| b.scalar(name, doc, Type::Real);
-        let steps = Strides {
-            norm: field("outer_norm", "The largest move of the last linearization's step, in scaled units."),
-            ratio: field("outer_ratio", "That over the norm of the step before."),
-            curvature: sequence.pace.curvature.clone(),
-            tail: sequence.pace.tail.clone(),
-            shortening: 1.0 + &sequence.damping_share,
-        };
-        let travel =
-            b.field("travel", "The largest move of each input in this solve.", Dims::Vector(Len::exact(cx.model.nu)));
-        let take = sequence.take(b, merit, &steps, &travel);
+impl Search {
+    pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit, spans: &Spans) -> Self {
+        let (cx, iterate) = (sequence.cx, &sequence.iterate);
+        let [norm, norm_in_spans, cap] = [
+            ("outer_norm", "The largest move of the last step, over the size of what moved."),
+            ("outer_norm_in_spans", "The same in spans."),
+            ("defect_cap", "The most mean defect that a step may leave; zero until it is chosen."),
+        ]
+        .map(|(name, doc)| b.scalar(name, doc, Type::Real));
+        let clamp = sequence.clamp_inputs(b);
+        let adopt =
+            b.function("adopt_plan", "Finds the defects of a new plan, whose outputs are the true ones.", |b| {
+                b.call(clamp, &[]);
+                cx.along(b, |b, at| sequence.plant.find_defects(b, at));
+                [&iterate.gaps, &sequence.anchor_gaps].into_iter().for_each(|gaps| cx.clear(b, gaps));
+            });
         let place = b.function("place_point", "Puts the plan at `length` times the step from the anchor.", |b| {
             let length = b.parameter("length", Type::Real);
-            sequence.fill_point(b, |i, at| at.of(anchor, i) + &length * at.of(&sequence.step, i));
-            sequence.clamp_inputs(b);
-            b.when(length.lt(1.0), |b| b.set(&sequence.pace.is_whole, false));
+            sequence.fill_point(b, |i, at| at.of(&sequence.anchor, i) + &length * at.of(&sequence.step, i));
+            b.call(clamp, &[]);
+            let kept = b.bind("kept", 1.0 - length);
+            sequence.evaluate(b, &kept);
+            b.call(spans.measure, &[]);
+            b.call(merit.measure, &[kept]);
         });
-        let halve = |b: &mut Builder| {
-            sequence.fill_point(b, |i, at| 0.5 * (at.of(anchor, i) + at.of(point, i)));
-            b.set(&sequence.pace.is_whole, false);
-        };
-        let retreat = b.function("retreat", "Goes back towards the anchor until the model is finite, if it is.", |b| {
+        let price_defects = sequence.price_defects(b);
+        let run = b.function("search_step", "Halves the step until it gains. Returns its length, or 0.", |b| {
+            let is_trusted = b.parameter("is_trusted", Type::Bool);
+            let (cost, defect) = (b.bind("cost", merit.total(sequence)), b.bind("defect", &spans.mean_defect));
+            b.when(cap.le(0.0), |b| b.set(&cap, (cx.number(CAP_OVER_FIRST) * &defect).max(cx.number(DEFECT_CAP))));
+            let fall = b.bind("fall", cx.number(SUFFICIENT_FALL) * &defect);
+            let rounding = 4.0
+                * cx.number(FEW_ROUNDINGS)
+                * (&merit.cost_size + cost.abs() + &sequence.force * &sequence.bar.magnitude);
+            let (wanted, length) = (b.bind("wanted", &cost + rounding - &fall * &sequence.slope), b.var("length", 1.0));
+            let price_before = b.call_as("price_before", price_defects, &[]);
             b.for_each("halving", MOST_HALVINGS, |b, _| {
-                halve(b);
-                let is_finite = b.call_as("is_finite", linearize, &[]);
-                b.when(is_finite, |b| b.return_value(true));
-            });
-            b.return_value(false);
-        });
-        let is_tame = sequence.tameness(b, merit, scales, &steps.norm, linearize);
-        let simulate = sequence.simulation(b, merit, linearize);
-        let settle = b.function("settle", "Linearizes at the plan, or at a tamer one. Returns whether it has.", |b| {
-            b.for_each("halving", TAMING_HALVINGS, |b, halving| {
-                let is_found = b.call_as("is_tame", is_tame, &[]);
-                b.when(is_found, |b| b.return_value(true));
-                b.when(halving.equals(0), |b| {
-                    let is_better = b.call_as("is_better", simulate, &[]);
-                    b.when(is_better, |b| b.return_value(true));
-                    b.call(place, &[1.0.into()]);
+                b.call(place, std::slice::from_ref(&length));
+                let (found, left) = (b.bind("found", merit.total(sequence)), &spans.mean_defect);
+                let price = b.call_as("price", price_defects, &[]);
+                let lagrangian = &found + (price - &price_before);
+                let gains =
+                    left.le(cap.max(&defect)).and(left.lt(&defect - &fall).or(found.min(lagrangian).le(&wanted)));
+                b.when((&found + left).is_finite().and(gains.or(&is_trusted)), |b| {
+                    b.when(!found.le(&wanted), |b| b.set(&cap, cx.number(FUNNEL) * &cap));
+                    sequence.move_multipliers(b, &length);
+                    b.return_value(&length);
                 });
-                halve(b);
+                b.set(&length, 0.5 * &length);
             });
-            let is_finite = b.call_as("is_finite", retreat, &[]);
-            b.return_value(is_finite);
+            b.call(place, &[0.0.into()]);
+            b.return_value(0.0);
         });
-        let search =
-            b.function("search_merit", "Halves the step until the merit falls. Returns its length, or 0.", |b| {
-                let [first, fall] = ["first", "foreseen_fall"].map(|name| b.parameter(name, Type::Real));
-                let (length, start) = (b.var("length", first), b.bind("start", merit.of(&merit.at_anchor)));
-                let rounded =
-                    merit.at_anchor.cost.abs() + &merit.weights[0] * &sequence.bar.magnitude * cx.model.horizon as f64;
-                let noise = b.bind("noise", cx.number(FEW_ROUNDINGS) * rounded);
-                b.for_each("halving", MOST_HALVINGS, |b, _| {
-                    b.call(place, std::slice::from_ref(&length));
-                    let is_finite = b.call_as("is_finite", linearize, &[]);
-                    b.when(is_finite, |b| {
-                        b.call(merit.measure, &[]);
-                        let found = b.bind("found", merit.of(&merit.score));
-                        let wanted = &start + &noise - cx.number(SUFFICIENT_FALL) * &length * fall.max(0.0);
-                        b.when(found.is_finite().and(found.le(wanted)), |b| b.return_value(&length));
-                    });
-                    b.set(&length, 0.5 * &length);
-                });
-                b.return_value(0.0);
-            });
-        let fit = sequence.fit_pace(b, &steps.norm);
-        Self { linearize, take, steps, travel, fit, place, retreat, settle, search, nudge: sequence.nudge(b) }
+        Self { take: sequence.take(b, spans, [&norm, &norm_in_spans]), norm, norm_in_spans, adopt, run, cap }
     }
 }
 
 impl Sequence<'_> {
-    /// The bounds that the hard limits put on an input. Either may be infinite.
-    pub fn hull(&self, b: &mut Builder, input: usize, at: &At) -> [Expr; 2] {
-        self.cx.plan.extents[input].hull.each_ref().map(|bound| self.cx.data.value(b, bound, at))
+    /// A method meets a limit only to its tolerance, and just outside, the model may not be finite.
+    fn clamp_inputs(&self, b: &mut Builder) -> FunctionId {
+        b.function("clamp_inputs", "Keeps the plan's inputs inside their bounds.", |b| {
+            self.cx.along(b, |b, at| {
+                for j in 0..self.cx.model.nu {
+                    let ([lower, upper], input) = (self.hull(b, j, at), at.of(&self.iterate.point, j));
+                    let is_free = lower.is(f64::NEG_INFINITY) && upper.is(f64::INFINITY);
+                    b.when(!is_free, |b| b.set(&input, at.live(input.clamp(lower, upper))));
+                }
+            });
+        })
     }
 
-    /// A method meets a limit only to its tolerance, and just outside, the model may not be finite.
-    pub fn clamp_inputs(&self, b: &mut Builder) {
-        self.cx.along(b, |b, at| {
-            for j in 0..self.cx.model.nu {
-                let ([lower, upper], input) = (self.hull(b, j, at), at.of(&self.point, j));
-                b.when(!(lower.is(f64::NEG_INFINITY) && upper.is(f64::INFINITY)), |b| {
-                    b.set(&input, at.live(input.clamp(lower, upper)))
-                });
+    /// Finds the defects and the gaps on the true model, for a plan that keeps this share of the anchor's gaps.
+    fn evaluate(&self, b: &mut Builder, kept: &Expr) {
+        let (cx, outputs) = (self.cx, &self.plan.second_order.outputs);
+        cx.along(b, |b, at| {
+            self.plant.find_defects(b, at);
+            let window = cx.window(b, &self.iterate.point, at);
+            for (k, value) in self.plant.outputs(b, &window, at).into_iter().enumerate() {
+                let slopes = cx.apply(b, std::slice::from_ref(&outputs[k].slopes), &window, at).remove(0);
+                let tangent = slopes + cx.data.value(b, &outputs[k].offset, at);
+                b.set(&at.of(&self.iterate.gaps, k), at.live(tangent - value + kept * at.of(&self.anchor_gaps, k)));
             }
         });
     }
 
-    fn take(&self, b: &mut Builder, merit: &Merit, steps: &Strides, travel: &Array) -> FunctionId {
-        let (cx, nu, to_scaled) = (self.cx, self.cx.model.nu, &self.cx.scales.to_scaled);
+    /// Near an optimum a Newton step may raise both the cost and the defects, but not the Lagrangian (Ulbrich, 2004).
+    fn price_defects(&self, b: &mut Builder) -> FunctionId {
+        let cx = self.cx;
+        b.function("price_defects", "What the Lagrangian adds to the cost, if the multipliers are known.", |b| {
+            b.when(!&self.is_exact, |b| b.return_value(0.0));
+            let total = b.lanes_var("total", 0.0);
+            cx.along_rows(b, cx.model.nx, |b, i, at| {
+                b.add(&total, at.of(&self.costates, i) * at.of(&self.plant.defects, i))
+            });
+            cx.along_rows(b, self.plan.second_order.outputs.len(), |b, k, at| {
+                b.add(&total, -(at.of(&self.output_weights, k) * at.of(&self.iterate.gaps, k)));
+            });
+            b.return_value(total.sum_of_lanes());
+        })
+    }
+
+    fn move_multipliers(&self, b: &mut Builder, length: &Expr) {
+        let (own, found) = (&self.iterate.multipliers, &self.method.multipliers);
+        found.collect.iter().for_each(|collect| b.call(*collect, &[]));
+        self.cx.along_rows(b, self.cx.model.block_forms().count(), |b, i, at| {
+            b.set(&at.of(own, i), at.live((1.0 - length) * at.of(own, i) + length * at.of(&found.series, i)));
+        });
+    }
+
+    fn take(&self, b: &mut Builder, spans: &Spans, [norm, norm_in_spans]: [&Expr; 2]) -> FunctionId {
+        let (cx, nu) = (self.cx, self.cx.model.nu);
         let Trajectory::Stored { series, origin } = &self.method.trajectory else { unreachable!("a method by sweeps") };
-        b.function("take_answer", "Moves the plan to the method's answer. Returns whether that is finite.", |b| {
-            let [on_inputs, on_states, magnitude, faults] =
-                ["on_inputs", "on_states", "magnitude", "faults"].map(|name| b.lanes_var(name, 0.0));
-            let (secant, mut sizes) = (Pace::secant(b), Vec::new());
-            // Moves one variable along the horizon. An input also counts in the secant, and has its size taken.
-            let along = |b: &mut Builder, i: &Expr, origin: Expr, most: &Expr, size: Option<&Expr>| {
-                let scale = b.bind("scale", to_scaled.at(i));
+        b.function("take_answer", "Finds the step to the method's answer. Returns whether it is finite.", |b| {
+            let (faults, magnitude, of_states) =
+                (b.lanes_var("faults", 0.0), b.var("magnitude", 0.0), b.var("of_states", 0.0));
+            // Returns the variable's largest move, and its largest value.
+            let along = |b: &mut Builder, i: &Expr, origin: Expr| {
+                let [moves, sizes] = ["moves", "sizes"].map(|name| b.lanes_var(name, 0.0));
                 cx.along(b, |b, at| {
                     let step = b.bind("step", at.live(&origin - at.of(&self.anchor, i) + at.of(series, i)));
-                    let answer = b.bind("answer", at.live(&origin + at.of(series, i)));
-                    if let Some(size) = size {
-                        let parts = [at.of(&self.anchor, i), step.clone(), at.of(&self.step, i)];
-                        self.pace.observe(b, &secant, (i, at), parts, &scale);
-                        b.raise(size, answer.abs());
-                    }
-                    b.raise(most, step.abs() * &scale);
-                    b.raise(&magnitude, answer.abs() * &scale);
+                    b.raise(&sizes, at.live((&origin + at.of(series, i)).abs()));
+                    b.raise(&moves, step.abs());
                     b.add(&faults, step.squared().nan_unless_finite());
                     b.set(&at.of(&self.step, i), step);
-                    b.set(&at.of(&self.point, i), answer);
                 });
+                let [moved, size] =
+                    [("moved", moves), ("size", sizes)].map(|(name, most)| b.bind(name, most.max_of_lanes()));
+                b.raise(&magnitude, &size * cx.scales.to_scaled.at(i));
+                (moved, size)
             };
-            for j in 0..nu {
-                let [size, most] = ["size", "most"].map(|name| b.lanes_var(&cx.names(name)[j], 0.0));
-                along(b, &j.into(), 0.0.into(), &most, Some(&size));
-                b.raise(&on_inputs, &most);
-                b.raise(&travel.at(j), most.max_of_lanes());
-                sizes.push(size.max_of_lanes());
-            }
+            let (moves, sizes): (Vec<_>, Vec<_>) = (0..nu).map(|j| along(b, &j.into(), 0.0.into())).unzip();
             b.for_each("i", cx.model.nx, |b, i| {
-                along(b, &(i + nu), origin.as_ref().map_or(0.0.into(), |origin| origin.at(i)), &on_states, None);
+                let (moved, _) = along(b, &(i + nu), origin.as_ref().map_or(0.0.into(), |origin| origin.at(i)));
+                b.raise(&of_states, moved / spans.all.at(i + nu).max(cx.tiny()));
             });
             let faults = b.bind("all_faults", faults.sum_of_lanes());
-            b.when(!faults.is_finite(), |b| {
-                cx.copy(b, &self.point, &self.anchor);
-                cx.clear(b, &self.step);
-                self.pace.interrupt(b);
-                b.return_value(false);
-            });
-            self.clamp_inputs(b);
-            let bar = self.judge.bar(b, sizes, magnitude.max_of_lanes());
+            b.when(!faults.is_finite(), |b| b.return_value(false));
+            let bar = self.judge.bar(b, sizes.clone(), magnitude);
             b.set(&self.bar.size, bar.size);
             b.set(&self.bar.magnitude, bar.magnitude);
-            let norm = b.bind("norm", on_inputs.max(cx.number(STATE_SHARE) * on_states).max_of_lanes());
-            b.set(&steps.ratio, select(&self.pace.is_whole, &norm / steps.norm.max(cx.tiny()), cx.vast()));
-            self.take_secant(b, secant, &norm, &merit.at_anchor.defects);
-            b.set(&steps.norm, norm);
+            b.set(norm, cx.number(STATE_SHARE) * &of_states);
+            b.set(norm_in_spans, of_states);
+            for (j, (moved, size)) in moves.iter().zip(&sizes).enumerate() {
+                b.raise(norm, moved / self.judge.size_of_input(&self.bar, j, size));
+                b.raise(norm_in_spans, moved / spans.all.at(j).max(cx.tiny()));
+            }
             b.return_value(true);
         })
-    }
-
-    fn tameness(
-        &self,
-        b: &mut Builder,
-        merit: &Merit,
-        scales: &Units,
-        norm: &Expr,
-        linearize: FunctionId,
-    ) -> FunctionId {
-        let cx = self.cx;
-        b.function(
-            "is_tame",
-            "Linearizes at the plan. Returns whether the last linearization has held this far.",
-            |b| {
-                let is_finite = b.call_as("is_finite", linearize, &[]);
-                b.when(!is_finite, |b| b.return_value(false));
-                b.when(norm.le(cx.number(SMALL_STEP) * self.input_size().min(&self.bar.magnitude)), |b| {
-                    b.return_value(true)
-                });
-                b.call(merit.measure, &[]);
-                b.set(&merit.is_measured, true);
-                let most = 2.0 * &merit.at_anchor.defects + cx.number(WILD_DEFECTS) * cx.model.horizon as f64 * norm;
-                let is_steep = b.call_as("is_steep", scales.is_steep, &[]);
-                b.return_value(merit.score.defects.is_finite().and(merit.score.defects.le(most)).and(!is_steep));
-            },
-        )
-    }
-
-    /// A tangent is exact at its own point, so each linearization gives one more row of the true response.
-    fn simulation(&self, b: &mut Builder, merit: &Merit, linearize: FunctionId) -> FunctionId {
-        let (cx, model) = (self.cx, self.cx.model);
-        let doc = "Replaces the plan's states by those that its inputs lead to. Returns whether that beats the anchor.";
-        b.function("simulate", doc, |b| {
-            b.for_each("t", model.horizon, |b, t| {
-                b.call(linearize, &[]);
-                let (window, at) = (self.row_window(b, t), cx.row(t));
-                let (states, offsets) =
-                    (cx.apply(b, &model.dynamics, &window, &at), cx.data.values(b, &model.offset, &at));
-                (0..model.nx).for_each(|i| b.set(&self.point.cell(model.nu + i, t), &states[i] + &offsets[i]));
-            });
-            self.pace.interrupt(b);
-            let is_finite = b.call_as("is_finite", linearize, &[]);
-            b.call(merit.measure, &[]);
-            let [found, start] = [&merit.score, &merit.at_anchor]
-                .map(|score| &score.cost + &merit.force * (&score.defects + &score.violation));
-            let found = b.bind("found", found);
-            b.return_value(is_finite.and(found.is_finite()).and(found.lt(start)));
-        })
-    }
-
-    fn nudge(&self, b: &mut Builder) -> FunctionId {
-        let (cx, model) = (self.cx, self.cx.model);
-        let own = model.nu + cx.plan.problem.own_states().len();
-        // Multiples of the golden ratio are as unlike each other as numbers can be.
-        let share = |i: usize| {
-            (0.5 + 0.5 * (0.618_033_988_749_895 * (i + 1) as f64).fract()) * if i % 3 == 2 { -1.0 } else { 1.0 }
-        };
-        let dims = Dims::Vector(Len::exact(own));
-        let shares = b.table(
-            "nudges",
-            "How far each input and state is nudged, no two alike.",
-            dims,
-            (0..own).map(share).collect(),
-        );
-        b.function(
-            "nudge_plan",
-            "Moves the plan a little, off any line of symmetry. `force` is in scaled units.",
-            |b| {
-                let force = b.parameter("force", Type::Real);
-                let size = b.bind("size", cx.number(NUDGE) * self.judge.least_range_or(force));
-                let nudge = |i: &Expr| &size * shares.at(i) / cx.scales.to_scaled.at(i);
-                cx.along(b, |b, at| {
-                    for j in 0..model.nu {
-                        let ([lower, upper], input) = (self.hull(b, j, at), at.of(&self.point, j));
-                        let nudged = b.bind("nudged", &input + nudge(&j.into()));
-                        b.set(
-                            &input,
-                            at.live(select(nudged.ge(lower).and(nudged.le(upper)), &nudged, &input - nudge(&j.into()))),
-                        );
-                    }
-                    b.for_range("i", model.nu, own, 1, |b, i| b.add(&at.of(&self.point, i), at.live(nudge(i))));
-                });
-                self.pace.interrupt(b);
-            },
-        )
     }
 }

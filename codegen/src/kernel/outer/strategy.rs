@@ -1,175 +1,191 @@
-//! The loop of linearizations, and when it starts again.
+//! The loop of linearizations. All its state is in fields, so a solve that its budget cuts goes on in the next call.
 
 use super::Sequence;
-use super::ending::Ending;
+use super::convexify::{Convexifier, LEAST_DELTA};
+use super::ending::{CONTRACTION, Ending, PRICE_STEP};
 use super::merit::Merit;
-use super::scales::Units;
-use super::start::Start;
-use super::step::Move;
-use super::watchdog::Watchdog;
-use crate::ir::{Builder, Expr, FunctionId};
+use super::spans::Spans;
+use super::start::{COLD_STARTS, Start};
+use super::step::Search;
+use super::units::Units;
+use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Outcome;
 use crate::kernel::constants::{counts, numbers};
 
 numbers! {
-    /// A step above this share of the inputs' size is far from any answer.
-    FAR_STEP = 0.5;
+    /// The fall of the damping after a whole step, and its largest rise after a shortened one.
+    DELTA_CHANGE = 10.0;
+    /// The first damping under prices. It lets a step cross about one span.
+ FIRST_DELTA = 1.0;
+ /// The least damping after a shortened step.
+    DELTA_AFTER_SETBACK = 1e-6, 1e-4;
+    /// With more damping than this, no step gains any more.
+    STALLED_DELTA = 1e12, 1e9;
 }
 
 counts! {
-    /// A start that is not cold is given up if it is still far from an answer after this many linearizations.
-    LONGEST_WARM_SEARCH = 40;
-    /// A second opinion, from a nudged plan or a cold start, is only sought with this many linearizations left.
+    /// A start that has failed is only followed by another with this many linearizations left.
     SPARE_LINEARIZATIONS = 10;
 }
 
-struct Strategy<'a> {
-    sequence: &'a Sequence<'a>,
-    merit: &'a Merit,
-    scales: &'a Units,
-    start: &'a Start,
-    step: &'a Move,
-    watchdog: Watchdog<'a>,
-    ending: Ending<'a>,
-    /// The linearizations so far, and those that are left.
-    count: Expr,
-    left: Expr,
+pub(super) struct Parts<'a> {
+    pub sequence: &'a Sequence<'a>,
+    pub merit: &'a Merit,
+    pub spans: &'a Spans,
+    pub units: &'a Units,
+    pub newton: &'a Convexifier,
+    pub search: &'a Search,
+    pub start: &'a Start,
 }
 
 /// Builds the function that solves, and returns the outcome.
-pub(super) fn build(
-    b: &mut Builder,
-    sequence: &Sequence,
-    merit: &Merit,
-    scales: &Units,
-    start: &Start,
-    step: &Move,
-) -> FunctionId {
+pub(super) fn build(b: &mut Builder, parts: &Parts, linearize: FunctionId) -> FunctionId {
+    let Parts { sequence, merit, spans, units, newton, search, start } = *parts;
     let (cx, linearizations) = (sequence.cx, sequence.cx.linearizations.as_ref().expect("the model is nonlinear"));
-    let strategy = Strategy {
-        sequence,
-        merit,
-        scales,
-        start,
-        step,
-        watchdog: Watchdog::new(b, sequence, merit, step),
-        ending: Ending::new(b, sequence, merit, step),
-        count: linearizations.count.clone(),
-        left: &linearizations.most - &linearizations.count,
-    };
-    let iterate = strategy.iterate(b);
-    b.function("solve_nonlinear", "Finds a first plan, improves it, and returns the outcome.", |b| {
-        let has_plan = b.call_as("has_plan", start.run, &[]);
-        b.set(&start.is_changed, false);
-        b.when(!has_plan, |b| b.return_value(Outcome::Inaccurate));
-        b.when(!&sequence.has_scales, |b| strategy.ending.forget(b));
-        strategy.watchdog.begin(b);
-        b.for_each("j", cx.model.nu, |b, j| b.set(&step.travel.at(j), 0.0));
-        let outcome = b.call_as("outcome", iterate, &[]);
-        b.when(outcome.equals(Outcome::Optimal), |b| {
-            strategy.ending.forget(b);
-            b.set(&sequence.pace.has_secant, false);
+    let (ending, left) = (Ending::new(b, sequence, merit), &linearizations.most - &linearizations.count);
+    let last_norm = b.scalar("last_norm", "`outer_norm` of the step before, if that was whole.", Type::Real);
+    let trust = ending.trust(b, newton);
+    let verdict = ending.verdict(b, (newton, trust), (search, spans), &units.stiffness);
+    let (pose, solve) = (parts.pose(b, &ending, trust, &last_norm), parts.solve(b, &left));
+    let converge = b.function("converge", "Solves one linearization after another, and returns the outcome.", |b| {
+        b.repeat_up_to(&left, |b| {
+            b.break_if(cx.budget.is_spent());
+            let is_finite = b.call_as("is_finite", linearize, &[]);
+            b.when(!is_finite, |b| b.return_value(Outcome::Inaccurate));
+
+            let is_curved = b.call_as("is_curved", pose, &[]);
+            let outcome = b.call_as("outcome", solve, &[]);
+            // Only the limits on the inputs alone are hard, and no linearization changes those.
+            b.when(outcome.equals(Outcome::Infeasible).or(&cx.met_empty_set), |b| b.return_value(Outcome::Infeasible));
+            let (has_step, length) = (b.call_as("has_step", search.take, &[]), b.var("length", 0.0));
+            let is_short = b.bind("is_short", has_step.and(sequence.judge.is_last_step(&search.norm)));
+            b.when(has_step, |b| {
+                let found = b.call_as("found", search.run, std::slice::from_ref(&is_short));
+                b.set(&length, found);
+            });
+            b.when(outcome.differs(Outcome::OutOfBudget), |b| {
+                let was_exact = b.bind("was_exact", &sequence.is_exact);
+                b.when(is_short.and(length.ge(1.0)), |b| {
+                    let judged = b.call_as("judged", verdict, &[outcome.clone(), is_curved.clone()]);
+                    b.when(judged.differs(Outcome::Undecided), |b| b.return_value(&judged));
+                });
+                b.when(Outcome::is_failure(&outcome), |b| b.call(start.seed, &[]));
+                parts.adapt(b, &length, &last_norm, &was_exact);
+                b.when(sequence.damping.gt(cx.number(STALLED_DELTA)), |b| b.return_value(Outcome::Inaccurate));
+            });
         });
-        b.set(&start.is_suspect, outcome.differs(Outcome::Optimal).and(strategy.is_far()));
+        b.return_value(Outcome::OutOfBudget);
+    });
+    b.function("solve_nonlinear", "Goes on from the last plan, and starts cold if that fails.", |b| {
+        let has_plan = b.call_as("has_plan", start.resume, &[]);
+        let (has_plan, outcome) = (b.var("is_ready", has_plan), b.var("outcome", Outcome::Inaccurate));
+        b.repeat_up_to(Expr::from(COLD_STARTS) + 1, |b| {
+            b.when(!&has_plan, |b| {
+                let is_finite = b.call_as("is_finite", start.afresh, &[]);
+                b.break_if(!is_finite);
+            });
+            let before = b.bind("before", &linearizations.count);
+            let found = b.call_as("found", converge, &[]);
+            b.set(&outcome, &found);
+            b.break_if(found.equals(Outcome::Optimal).or(found.equals(Outcome::OutOfBudget)));
+            let has_spare = left.ge(SPARE_LINEARIZATIONS).or(linearizations.count.equals(before));
+            b.break_if(start.cold_starts.ge(COLD_STARTS).or(!has_spare).or(cx.budget.is_spent()));
+            b.set(&has_plan, false);
+        });
         b.return_value(outcome);
     })
 }
 
-impl Strategy<'_> {
-    fn is_far(&self) -> Expr {
-        self.step.steps.norm.gt(self.sequence.cx.number(FAR_STEP) * self.sequence.input_size())
-    }
-
-    /// Builds the function that solves the convex problem at the plan, and returns the method's outcome.
-    fn convex_step(&self, b: &mut Builder) -> FunctionId {
-        let (sequence, merit, cx) = (self.sequence, self.merit, self.sequence.cx);
-        b.function("solve_linearization", "Solves the convex problem at the plan. Returns the method's outcome.", |b| {
-            cx.copy(b, &sequence.anchor, &sequence.point);
-            b.call(self.scales.follow, &[]);
-            b.when(!&merit.is_measured, |b| b.call(merit.measure, &[]));
-            merit.at_anchor.set(b, &merit.score);
-            let force = sequence.force(b, merit);
-            b.set(&merit.force, force);
-            b.when(sequence.has_elastic_limits(), |b| {
-                // The price need only be about right, and a new one costs a pass along the horizon.
-                let (wanted, price) =
-                    (b.bind("wanted", &self.ending.price_level * &merit.force), &sequence.elastic_price);
-                b.when(!price.is_finite().and(price.ge(0.5 * &wanted)).and(price.le(4.0 * &wanted)), |b| {
-                    b.set(price, wanted);
-                    b.set(&sequence.is_retuned, true);
+impl Parts<'_> {
+    /// Builds the function that makes the plan the anchor, and poses the convex problem there.
+    fn pose(&self, b: &mut Builder, ending: &Ending, trust: FunctionId, last_norm: &Expr) -> FunctionId {
+        let Self { sequence, merit, spans, units, newton, search, start } = *self;
+        let (cx, Sequence { is_exact, damping, .. }) = (sequence.cx, sequence);
+        b.function("pose_step", "Poses the convex problem at the plan. Returns whether it has the curvature.", |b| {
+            cx.copy(b, &sequence.anchor, &sequence.iterate.point);
+            cx.copy(b, &sequence.anchor_gaps, &sequence.iterate.gaps);
+            let is_new = b.bind("is_new", start.is_new.or(&start.is_strange));
+            b.when(&start.is_strange, |b| {
+                b.call(start.seed, &[]);
+                cx.clear(b, &sequence.iterate.multipliers);
+                b.call(units.forget, &[]);
+                b.set(&sequence.price_level, cx.number(PRICE_STEP));
+                // Under prices alone, a Gauss-Newton step would run to a corner of the limits.
+                b.set(is_exact, sequence.is_ruled_by_prices());
+                b.set(damping, cx.number(if sequence.is_ruled_by_prices() { FIRST_DELTA } else { LEAST_DELTA }));
+                ending.distrust(b);
+            });
+            b.call(units.follow, &[]);
+            b.call(units.retune, &[]);
+            b.call(merit.measure, &[1.0.into()]);
+            b.when(&is_new, |b| {
+                b.call(units.find_force, &[]);
+                spans.forget(b);
+                ending.begin(b);
+                b.set(&search.cap, 0.0);
+                b.set(last_norm, cx.vast());
+                [&start.is_new, &start.is_strange].into_iter().for_each(|flag| b.set(flag, false));
+            });
+            [spans.widen, spans.measure].into_iter().for_each(|function| b.call(function, &[]));
+            b.when(is_exact, |b| {
+                b.call(newton.curve, &[]);
+                b.when(is_new.and(!sequence.is_ruled_by_prices()), |b| {
+                    // Both sides count here: W may also make Gauss-Newton overshoot.
+                    b.for_each("side", 2, |b, side| {
+                        b.when(side.equals(0).or(!is_exact), |b| {
+                            let contracts = b.call_as("contracts", trust, &[select(side.equals(0), -1.0, 1.0)]);
+                            b.set(is_exact, !contracts);
+                        });
+                    });
+                    b.set(&sequence.is_retuned, !is_exact);
                 });
             });
-            b.call(self.scales.retune, &[]);
+            b.call(units.retune, &[]);
+            let (is_curved, share) = (b.var("is_curved", false), sequence.setting(b, &sequence.plan.damping_share));
+            b.set(&sequence.policy().is_on, is_exact);
+            b.when(is_exact, |b| {
+                let found = b.call_as("found", newton.make_policy, &[ending.load()]);
+                b.set(&is_curved, found);
+            });
+            let wanted = b.bind(
+                "wanted",
+                select(is_exact, damping * &sequence.slope / sequence.reach_of_inputs().squared(), 0.0),
+            );
+            b.when((&wanted - &share).abs().gt(0.5 * (1.0 + wanted.min(&share))), |b| {
+                b.set(&share, &wanted);
+                b.set(&sequence.is_retuned, true);
+                b.call(units.retune, &[]);
+            });
+            sequence.outdate_factor(b);
+            b.return_value(is_curved);
+        })
+    }
+
+    fn solve(&self, b: &mut Builder, left: &Expr) -> FunctionId {
+        let cx = self.sequence.cx;
+        b.function("solve_linearization", "Runs the convex method, and returns its outcome.", |b| {
             // With no tolerance a method runs its whole budget, so each linearization gets a share.
             let budget = b.bind("budget", &cx.budget.most);
             b.when(!cx.may_stop(), |b| {
-                let share = (cx.budget.left().to_real() / self.left.to_real()).to_int().max(1).min(cx.budget.left());
+                let share = (cx.budget.left().to_real() / left.to_real()).to_int().max(1).min(cx.budget.left());
                 b.add(&cx.budget.most, share - cx.budget.left());
             });
-            let outcome = b.call_as("outcome", sequence.method.run, &[]);
+            let outcome = b.call_as("outcome", self.sequence.method.run, &[]);
             b.set(&cx.budget.most, budget);
             b.set(&cx.motion, 0.0);
-            b.add(&self.count, 1);
+            cx.linearizations.iter().for_each(|linearizations| b.add(&linearizations.count, 1));
             b.return_value(outcome);
         })
     }
 
-    fn nudge(&self, b: &mut Builder) -> FunctionId {
-        let (sequence, step) = (self.sequence, self.step);
-        b.function("linearize_nudged", "Linearizes a little away from the plan, if the model is finite there.", |b| {
-            b.call(step.nudge, std::slice::from_ref(&self.merit.force));
-            b.set(&self.ending.must_nudge, false);
-            self.watchdog.forget(b);
-            let is_finite = b.call_as("is_finite", step.linearize, &[]);
-            b.when(!is_finite, |b| {
-                sequence.cx.copy(b, &sequence.point, &sequence.anchor);
-                b.call(step.linearize, &[]);
-            });
-        })
-    }
-
-    fn iterate(&self, b: &mut Builder) -> FunctionId {
-        let (sequence, start, step, cx) = (self.sequence, self.start, self.step, self.sequence.cx);
-        let (solve, nudge) = (self.convex_step(b), self.nudge(b));
-        let verdict = self.ending.verdict(b, &self.watchdog, &self.scales.stiffness);
-        let advance = self.watchdog.advance(b, start.seed);
-        let (is_cold, has_spare) = (start.is_cold.clone(), self.left.ge(SPARE_LINEARIZATIONS));
-        b.function("iterate", "Solves one linearization after another, and returns the outcome.", |b| {
-            b.repeat_up_to(&self.left, |b| {
-                b.when(&self.ending.must_nudge, |b| b.call(nudge, &[]));
-                let outcome = b.call_as("outcome", solve, &[]);
-                let has_step = b.call_as("has_step", step.take, &[]);
-                // Only the limits on the inputs alone are hard, and no linearization changes those.
-                let is_refuted = outcome.equals(Outcome::Infeasible).or(&cx.met_empty_set);
-                b.when(is_refuted, |b| b.return_value(Outcome::Infeasible));
-                b.when(has_step.and(sequence.has_elastic_limits()), |b| b.call(self.merit.measure, &[]));
-                let ending = b.var("ending", Outcome::Undecided);
-                b.when(has_step.and(!outcome.equals(Outcome::OutOfBudget)), |b| {
-                    let judged = b.call_as("judged", verdict, &[outcome.clone(), is_cold.clone(), has_spare.clone()]);
-                    b.set(&ending, judged);
-                });
-                b.when(ending.equals(Outcome::Optimal), |b| b.return_value(Outcome::Optimal));
-                b.when(Outcome::is_failure(&outcome), |b| b.call(start.seed, &[]));
-                b.when(ending.equals(Outcome::Undecided).and(self.left.le(0).or(cx.budget.is_spent())), |b| {
-                    b.when(!&has_step, |b| b.return_value(Outcome::Inaccurate));
-                    // The next solve goes on from here, with the damping that these steps call for.
-                    b.call(step.fit, &[false.into()]);
-                    b.return_value(Outcome::OutOfBudget);
-                });
-                b.when(ending.equals(Outcome::Undecided).and(!&self.ending.must_nudge), |b| {
-                    let has_hope = b.call_as("has_hope", advance, &[has_step]);
-                    let is_lost = (!&is_cold).and(self.count.ge(LONGEST_WARM_SEARCH)).and(self.is_far());
-                    b.when(is_lost.and(&has_spare).or(!has_hope), |b| b.set(&ending, Outcome::Inaccurate));
-                });
-                b.when(ending.differs(Outcome::Undecided), |b| {
-                    b.when(is_cold.or(!&has_spare).or(cx.budget.is_spent()), |b| b.return_value(&ending));
-                    self.ending.forget(b);
-                    self.watchdog.begin(b);
-                    let has_plan = b.call_as("has_plan", start.afresh, &[]);
-                    b.when(!has_plan, |b| b.return_value(&ending));
-                });
-            });
-            b.return_value(Outcome::OutOfBudget);
-        })
+    /// Levenberg and Marquardt's rule for the damping. A step that is shortened, or does not contract, calls for Newton's.
+    fn adapt(&self, b: &mut Builder, length: &Expr, last_norm: &Expr, was_exact: &Expr) {
+        let (Sequence { cx, is_exact, is_retuned, damping, .. }, norm) = (self.sequence, &self.search.norm);
+        let (is_whole, change) = (b.bind("is_whole", length.ge(1.0)), cx.number(DELTA_CHANGE));
+        let raised = (damping / length.squared().max(1.0 / &change)).max(cx.number(DELTA_AFTER_SETBACK));
+        b.set(damping, select(&is_whole, (damping / change).max(cx.number(LEAST_DELTA)), raised));
+        b.set(is_exact, is_exact.or(!&is_whole).or((cx.number(CONTRACTION) * norm).gt(last_norm)));
+        b.set(is_retuned, is_retuned.or(is_exact.and(!was_exact)));
+        b.set(last_norm, select(is_whole, norm, cx.vast()));
     }
 }

@@ -55,7 +55,7 @@ pub(super) fn factor(b: &mut Builder, sweep: &Sweep, stiffness: &Stiffness, damp
     let floor = |i: usize| sweep.least_pivot(i - ns, &if i + 1 < ns + nu { h[i][i].clone() } else { 0.0.into() });
     b.heading("elimination");
     let factor = Elimination::named(b, &cx.place_names(""), &h, ns, floor);
-    factor.pivots.iter().enumerate().for_each(|(j, pivot)| sweep.note_pivot(b, t, pivot, &floor(ns + j)));
+    factor.pivots.iter().enumerate().for_each(|(j, pivot)| sweep.note_pivot(b, t, j, pivot.gt(floor(ns + j))));
     for (j, (places, values)) in gains(sweep, t).iter().zip(&factor.gains).enumerate() {
         places.iter().zip(values).for_each(|(place, value)| b.set(place, value));
         b.set(&sweep.inverse_pivots.cell(t, j), &factor.inverse_pivots[j]);
@@ -81,6 +81,7 @@ pub(super) fn backward(b: &mut Builder, sweep: &Sweep, decrement: &Expr) {
             own.iter().zip(&p).for_each(|(own, p)| b.add(own, dot(p, &defect)));
         });
         let next = cx.bind_placed(b, "next", own.iter().zip(&slope).map(|(own, slope)| own + slope));
+        (0..nx).for_each(|i| b.set(&sweep.costates.cell(i, t), &next[i]));
         let mut by_w = cx.multiply(b, &transposed(&model.transition(), ns + nu), &next, &cx.row(t));
         (0..nu).for_each(|j| by_w[ns + j] = sweep.step.cell(j, t) + &by_w[ns + j]);
         let reduced = reduce(b, &cx.names("force"), &gains(sweep, t), by_w);

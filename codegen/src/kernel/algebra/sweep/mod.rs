@@ -15,6 +15,7 @@ use crate::kernel::algebra::symmetric::packed;
 use crate::kernel::constants::{FEW_ROUNDINGS, numbers};
 use crate::kernel::{Context, Rows};
 use crate::plan::{Hessian, SweepLayout, Unconstrained};
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 numbers! {
@@ -36,9 +37,13 @@ pub(in crate::kernel) struct Sweep<'a> {
     cost_to_go: Array,
     gains: Array,
     pub inverse_pivots: Array,
-    /// After `factor`: the last row whose inputs have a pivot at or below its floor, or -1. The floor keeps the factor
-    /// finite, but from that row back it is not that of the given Hessian.
-    pub indefinite_row: Expr,
+    /// After `factor`: the last pivot that is at or below its floor, as row times inputs plus input; or -1. The floor
+    /// keeps the factor finite, but from there back it is not that of the given Hessian.
+    pub indefinite_pivot: Expr,
+    /// After `backward`: the slope of the cost to go by each next state.
+    pub costates: Array,
+    /// Whether the code being built takes the policy's Hessian for the cost's. It may be known only at run time.
+    follows_policy: RefCell<Expr>,
     tiles: Option<tiled::Tiles>,
 }
 
@@ -89,11 +94,9 @@ impl<'a> Sweep<'a> {
         let first_state = vec![0.0.into(); cx.model.sweep_states()];
         Self {
             cx,
-            indefinite_row: b.scalar(
-                "indefinite_row",
-                "The last row in which the factor is not definite, or -1.",
-                Type::Int,
-            ),
+            indefinite_pivot: b.scalar("indefinite_pivot", "The last pivot that is not positive, or -1.", Type::Int),
+            costates: cx.series(b, "costates", "The multipliers of the dynamics.", cx.model.nx),
+            follows_policy: RefCell::new(false.into()),
             step: step.clone(),
             defect,
             has_defects,
@@ -108,7 +111,19 @@ impl<'a> Sweep<'a> {
 
     /// With a factor that is computed at run time.
     pub fn new(b: &mut Builder, cx: &'a Context<'a>, step: &Array, defect: &Array, has_defects: &Expr) -> Self {
-        let layout = cx.plan.online_sweep();
+        let sweep = Self::of_cost(b, cx, step, (defect, has_defects), cx.plan.online_sweep());
+        cx.policy.iter().for_each(|policy| _ = sweep.follows_policy.replace(policy.is_on.clone()));
+        sweep
+    }
+
+    /// The same, but always of the spec's own cost.
+    pub fn of_cost(
+        b: &mut Builder,
+        cx: &'a Context<'a>,
+        step: &Array,
+        (defect, has_defects): (&Array, &Expr),
+        layout: SweepLayout,
+    ) -> Self {
         let dims = Self::dims(cx, layout);
         let arrays = std::array::from_fn(|i| b.field(DOCS[i].0, DOCS[i].1, dims[i]));
         Self::with(
@@ -169,6 +184,20 @@ impl<'a> Sweep<'a> {
                 ((i, j), self.cx.data.value_as(b, &format!("hessian_{}_{}", names[i], names[j]), value, &at))
             })
             .collect();
+        let follows_policy = self.follows_policy.borrow();
+        if let Some(policy) = self.cx.policy.as_ref().filter(|_| !follows_policy.is(0.0)) {
+            let size = if on_next_state { 0 } else { self.cx.model.sweep_states() + self.cx.model.nu };
+            entries.extend(
+                (0..size)
+                    .flat_map(|i| (0..=i).map(move |j| (i, j)))
+                    .filter(|place| !cost.contains_key(place))
+                    .map(|place| (place, 0.0.into())),
+            );
+            for (&(i, j), entry) in &mut entries {
+                let instead = if on_next_state { 0.0.into() } else { policy.hessian.cell(packed(i, j), row) };
+                *entry = select(&*follows_policy, instead, &*entry);
+            }
+        }
         for (index, (_, place)) in stiffness.entries.iter().filter(|(_, entry)| entry.0 == on_next_state) {
             let entry = entries.entry(*place).or_insert(0.0.into());
             *entry = &*entry + stiffness.series.cell(*index, row);
@@ -199,24 +228,60 @@ impl<'a> Sweep<'a> {
         cx.number(FEW_ROUNDINGS) * diagonal.abs() + (least + cx.tiny())
     }
 
-    fn note_pivot(&self, b: &mut Builder, t: &Expr, pivot: &Expr, floor: &Expr) {
-        b.raise(&self.indefinite_row, select(pivot.gt(floor), -1, t));
+    fn note_pivot(&self, b: &mut Builder, t: &Expr, input: impl Into<Expr>, is_positive: Expr) {
+        b.raise(&self.indefinite_pivot, select(is_positive, -1, t * self.cx.model.nu + input));
     }
 
+    /// The function takes the last row that has changed, and the share of the damping.
     pub fn factor(&self, b: &mut Builder, stiffness: &Stiffness) -> FunctionId {
-        let horizon = self.cx.model.horizon;
-        b.function("factor_by_elimination", "Renews the factor, of which all after row `changed` still holds.", |b| {
+        let follows_policy = self.follows_policy.borrow().clone();
+        if follows_policy.is(0.0) {
+            return self.elimination(b, "factor_by_elimination", stiffness);
+        }
+        // With a function of its own, the policy costs nothing while it is off.
+        let [of_policy, of_cost] =
+            [("factor_policy", true), ("factor_by_elimination", false)].map(|(name, follows)| {
+                self.follows_policy.replace(follows.into());
+                self.elimination(b, name, stiffness)
+            });
+        self.follows_policy.replace(follows_policy.clone());
+        b.function("factor_either", "Renews the factor of what is being minimised.", |b| {
+            let given = [b.parameter("changed", Type::Int), b.parameter("damping", Type::Real)];
+            b.branch(follows_policy, |b| b.call(of_policy, &given), |b| b.call(of_cost, &given));
+        })
+    }
+
+    fn elimination(&self, b: &mut Builder, name: &str, stiffness: &Stiffness) -> FunctionId {
+        let (horizon, nu) = (self.cx.model.horizon, self.cx.model.nu);
+        b.function(name, "Renews the factor, of which all after row `changed` still holds.", |b| {
             let (changed, damping) = (b.parameter("changed", Type::Int), b.parameter("damping", Type::Real));
             b.when(changed.ge(horizon - 1), |b| match &self.tiles {
                 Some(_) => tiled::start_factor(b, self, stiffness),
                 None => folded::start_factor(b, self, stiffness),
             });
-            b.set(&self.indefinite_row, select(self.indefinite_row.gt(&changed + 1), &self.indefinite_row, -1));
+            let stands = self.indefinite_pivot.ge((&changed + 2) * nu);
+            b.set(&self.indefinite_pivot, select(stands, &self.indefinite_pivot, -1));
             b.for_down("t", (&changed + 1).min(horizon - 1), horizon, |b, t| match &self.tiles {
                 Some(tiles) => tiles.factor(b, self, stiffness, &damping, t),
                 None => folded::factor(b, self, stiffness, &damping, t),
             });
         })
+    }
+
+    /// Of one input in a row: minus its multiple of a variable before it.
+    pub fn gain(&self, t: &Expr, input: &Expr, place: &Expr) -> Expr {
+        self.gains.cell(t * self.cx.model.nu + input, place)
+    }
+
+    /// After a factor that is not definite: makes the next forward sweep give a direction along which the quadratic
+    /// does not curve upwards. That needs no defects, and spoils the factor.
+    pub fn aim_along_indefinite(&self, b: &mut Builder) {
+        let (nu, pivot) = (self.cx.model.nu, b.bind("pivot", &self.indefinite_pivot));
+        b.for_each("k", &pivot + 1, |b, k| {
+            b.for_each("j", self.gains.dims.row().count, |b, j| b.set(&self.gains.cell(k, j), 0.0));
+        });
+        self.cx.clear(b, &self.step);
+        b.set(&self.step.cell(&pivot - &pivot / nu * nu, &pivot / nu), 1.0);
     }
 
     pub fn backward(&self, b: &mut Builder) -> FunctionId {

@@ -209,7 +209,7 @@ impl Tiles {
                     b.set(&h.row_lanes(&row, j), sum);
                 })
             });
-            sweep.note_pivot(b, t, &h.cell(&row, &row), &least);
+            sweep.note_pivot(b, t, input, h.cell(&row, &row).gt(&least));
             let inverse = b.bind("inverse", 1.0 / h.cell(&row, &row).max(least));
             b.set(&sweep.inverse_pivots.cell(t, input), &inverse);
             b.for_lanes("j", &row, |b, j| {
@@ -233,7 +233,10 @@ impl Tiles {
             b.when(sweep.has_defects.and(sweep.defect.is_some() && sweep.layout.keeps_cost_to_go), |b| {
                 add_rows(b, (state, &ns.into()), &sweep.cost_to_go, &nx.into(), |i| (sweep.defect(i, t), t * ns + i));
             });
-            b.for_each("i", nx, |b, i| b.add(&state.at(i), sweep.step.cell(i + nu, t)));
+            b.for_each("i", nx, |b, i| {
+                b.add(&state.at(i), sweep.step.cell(i + nu, t));
+                b.set(&sweep.costates.cell(i, t), state.at(i));
+            });
             let f = self.transition.load(b, sweep.cx, t);
             fill(b, w, ns + nu, |_| 0.0.into());
             add_rows(b, (w, &(ns + nu).into()), f, &ns.into(), |i| (state.at(i), i.clone()));

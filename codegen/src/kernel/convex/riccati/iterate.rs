@@ -119,11 +119,7 @@ impl Riccati<'_> {
     pub fn gradient(&self, b: &mut Builder) -> FunctionId {
         let (cx, origin) = (self.cx, self.origin_window());
         b.function("find_gradient", "step = the cost's gradient + C' forces", |b| {
-            let cost = cx.cost_gradient(b, |i| self.z.cell(i, cx.model.horizon - 1), origin);
-            self.gather(b, &self.forces, |b, at| {
-                let window = cx.window(b, &self.z, at);
-                cx.cost_forces(b, &window, &cost, at)
-            });
+            cx.with_cost_forces(b, (&self.z, origin), |b, forces| self.gather(b, &self.forces, forces));
         })
     }
 }

@@ -45,10 +45,7 @@ impl Iteration {
             b.raise(&travel, &method.bar.magnitude);
         });
         let step_variables = b.function("step_variables", "z+ = project(z - M^-1 (Hz + h + C'(y + rho e)))", |b| {
-            let cost = cx.cost_gradient(b, |i| method.z.cell(i, model.horizon - 1), None);
-            method.gather(b, |b, at| {
-                let window = cx.window(b, &method.z, at);
-                let mut forces = cx.cost_forces(b, &window, &cost, at);
+            let add_feedback = |b: &mut Builder, mut forces: Forces, at: &At| {
                 let feedback = method.blocks.iter().flat_map(|placed| {
                     let stiffness = at.of(&method.stiffnesses, placed.index);
                     let forms = placed.forms.clone();
@@ -59,6 +56,12 @@ impl Iteration {
                 });
                 forces.add(b, "force", &method.forms, feedback);
                 forces
+            };
+            cx.with_cost_forces(b, (&method.z, None), |b, of_cost| {
+                method.gather(b, |b, at| {
+                    let forces = of_cost(b, at);
+                    add_feedback(b, forces, at)
+                })
             });
             b.call(backward, &[]);
             b.call(forward, &[]);

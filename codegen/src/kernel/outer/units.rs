@@ -1,4 +1,4 @@
-//! Scaled units that follow the linearization, and the damping and the elastic prices that are measured in them.
+//! Scaled units that follow the linearization, and the weights and the elastic prices that are measured in them.
 //!
 //! As for run-time matrices, random rollouts of the unconstrained factor show how far each signal gives. Here they are all
 //! that is known, so they give each constraint a unit for each row.
@@ -19,10 +19,8 @@ numbers! {
     OUT_OF_THE_INPUTS_REACH = 1e-7, 1e-5;
     /// The inputs are taken to move a state by at least this share of its size, however little they do so just here.
     LEAST_STATE_MOVE = 1e-3;
-    /// No useful step makes the dynamics steeper by this factor.
-    EXPLOSION = 100.0;
-    /// The damping that an input with no weight of its own always keeps, in scaled units.
-    pub(super) FLOOR_SHARE = 1e-5, 3e-3;
+    /// The damping that an input with no weight of its own has in a Gauss-Newton step, in scaled units.
+    FLOOR_SHARE = 1e-5, 3e-3;
 }
 
 fn units<'a>(cx: &'a Context) -> &'a Array {
@@ -40,8 +38,9 @@ pub(super) struct Probes {
     weigh_inputs: FunctionId,
     /// The root of the cost's weight on each variable.
     pub stiffness: Array,
+    /// Sets `force` and `slope`, from the plan as last measured.
+    pub find_force: FunctionId,
 }
-
 impl Probes {
     pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit) -> Self {
         let (sign, signs) = sequence.signs(b);
@@ -53,6 +52,7 @@ impl Probes {
             finish: sequence.finish_scales(b, &stiffness),
             weigh_inputs: sequence.weigh_inputs(b, merit),
             stiffness,
+            find_force: sequence.find_force(b, merit),
         }
     }
 }
@@ -60,31 +60,40 @@ impl Probes {
 pub(super) struct Units {
     /// Finds the scales again if they are stale.
     pub follow: FunctionId,
-    /// Brings the damping's weights, and all else that follows from the scales, up to date.
+    /// Brings the weights, the price, and all else that follows from the scales up to date.
     pub retune: FunctionId,
-    /// -> whether the slopes of the dynamics have exploded since the scales were found
-    pub is_steep: FunctionId,
+    /// Makes each constraint's unit 1, for want of a linearization to measure it by.
+    pub forget: FunctionId,
+    pub find_force: FunctionId,
     pub stiffness: Array,
 }
 
 impl Units {
-    pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit, probes: &Probes, derive: FunctionId) -> Self {
+    pub fn new(b: &mut Builder, sequence: &Sequence, probes: &Probes, derive: FunctionId) -> Self {
         let (cx, model, weights) = (sequence.cx, sequence.cx.model, sequence.damping_weights());
         let noted = b.field("noted_signs", "`signs`, when the scales were found.", probes.signs.dims);
-        let retune = b.function("retune", "Renews the damping's weights, and what follows from the scales.", |b| {
-            b.when(!&sequence.is_retuned, |b| b.return_early());
-            b.for_each("i", model.width(), |b, i| {
-                b.set(&weights.at(i), &sequence.damping_share * cx.scales.to_scaled.at(i).squared())
-            });
-            // A hold on the states would make the inputs close the defects, at any cost.
-            b.when(&sequence.pace.is_driven_by_defects, |b| {
-                b.for_range("i", model.nu, model.width(), 1, |b, i| b.set(&weights.at(i), 0.0));
-            });
+        let [price, share] =
+            [&sequence.plan.elastic_price, &sequence.plan.damping_share].map(|value| sequence.setting(b, value));
+        let retune = b.function("retune", "Renews the weights and the price, and what follows from the scales.", |b| {
+            // The price need only be about right, and a new one costs a pass along the horizon.
+            let wanted = b.bind("wanted", &sequence.price_level * &sequence.force);
+            let is_off = (!price.ge(0.5 * &wanted).and(price.le(2.0 * &wanted))).and(sequence.has_elastic_limits());
+            b.when(!sequence.is_retuned.or(is_off), |b| b.return_early());
+            b.set(&price, wanted);
             for j in (0..model.nu).filter(|j| sequence.plan.needs_floor[*j]) {
-                b.add(&weights.at(j), cx.number(FLOOR_SHARE) * cx.scales.to_scaled.at(j).squared());
+                b.set(
+                    &weights.at(j),
+                    select(&sequence.is_exact, 0.0, cx.number(FLOOR_SHARE) * cx.scales.to_scaled.at(j).squared()),
+                );
             }
             b.call(derive, &[]);
             b.set(&sequence.is_retuned, false);
+        });
+        let forget = b.function("forget_units", "Makes each constraint's unit 1.", |b| {
+            cx.along_rows(b, model.blocks.len(), |b, i, at| b.set(&at.of(units(cx), i), 1.0));
+            b.set(&price, 0.0);
+            b.call(derive, &[]);
+            b.set(&sequence.has_scales, false);
         });
         let sample = *cx.scales.sampling.get().expect("a method by sweeps can sample");
         let follow =
@@ -96,26 +105,16 @@ impl Units {
                     b.set(&is_stale, is_stale.or(sign.gt(&factor * noted.at(k))).or(noted.at(k).gt(factor * sign)));
                 });
                 b.when(!is_stale, |b| b.return_early());
-                let share = b.bind("share", &sequence.damping_share);
-                b.set(&sequence.damping_share, 0.0);
-                b.for_each("i", model.width(), |b, i| b.set(&weights.at(i), 0.0));
-                b.call(probes.weigh_inputs, &[]);
+                b.set(&share, 0.0);
+                cx.policy.iter().for_each(|policy| b.set(&policy.is_on, false));
                 // The sampling multiplies what follows from the units by zero, so that has to be finite.
-                cx.along_rows(b, model.blocks.len(), |b, i, at| b.set(&at.of(units(cx), i), 1.0));
-                [derive, sample, probes.finish, probes.sign].into_iter().for_each(|function| b.call(function, &[]));
+                [probes.weigh_inputs, forget].into_iter().for_each(|function| b.call(function, &[]));
+                sequence.outdate_factor(b);
+                [sample, probes.finish, probes.sign].into_iter().for_each(|function| b.call(function, &[]));
                 b.for_each("k", noted.dims.row().count, |b, k| b.set(&noted.at(k), probes.signs.at(k)));
-                b.set(&sequence.has_scales, true);
-                b.set(&merit.is_measured, false);
-                sequence.set_damping(b, share);
-                b.call(retune, &[]);
+                [&sequence.has_scales, &sequence.is_retuned].into_iter().for_each(|flag| b.set(flag, true));
             });
-        let is_steep = b.function("is_steep", "Whether the slopes have exploded, as they do near a pole.", |b| {
-            b.call(probes.sign, &[]);
-            b.return_value(
-                probes.signs.at(model.nu).gt(cx.number(EXPLOSION) * noted.at(model.nu)).and(noted.at(model.nu).gt(0.0)),
-            );
-        });
-        Self { follow, retune, is_steep, stiffness: probes.stiffness.clone() }
+        Self { follow, retune, forget, find_force: probes.find_force, stiffness: probes.stiffness.clone() }
     }
 }
 
@@ -125,7 +124,7 @@ impl Sequence<'_> {
     }
 
     /// The sum of a form's terms, with each variable at its scaled unit. `spread` has those.
-    fn reach(
+    pub fn reach(
         &self,
         b: &mut Builder,
         form: &Form,
@@ -180,16 +179,6 @@ impl Sequence<'_> {
             sums.iter().enumerate().for_each(|(k, total)| b.set(&signs.at(k), total.sum_of_lanes()));
         });
         (function, signs)
-    }
-
-    /// The largest of `value` along the horizon.
-    fn largest(&self, b: &mut Builder, name: &str, mut value: impl FnMut(&mut Builder, &At) -> Expr) -> Expr {
-        let most = b.lanes_var("most", 0.0);
-        self.cx.along(b, |b, at| {
-            let value = value(b, at);
-            b.raise(&most, at.live(value));
-        });
-        b.bind(name, most.max_of_lanes())
     }
 
     fn finish_scales(&self, b: &mut Builder, stiffness: &Array) -> FunctionId {
@@ -257,8 +246,8 @@ impl Sequence<'_> {
                 let size = self.largest(b, "size", |_, at| at.of(&self.anchor, j).abs());
                 b.set(&ranges.at(j), self.judge.range_or(j, select(size.gt(0.0), &size, 1.0)));
             }
-            b.call(merit.measure, &[]);
-            let (cost, penalties) = (b.bind("cost", &merit.score.cost), b.bind("penalties", &merit.penalties));
+            b.call(merit.measure, &[1.0.into()]);
+            let (cost, penalties) = (b.bind("cost", &merit.cost), b.bind("penalties", &merit.penalties));
             let (most, of_limits) = (b.var("most", 0.0), b.var("of_limits", 0.0));
             b.for_each("j", model.nu, |b, j| {
                 b.set(&worths.at(j), 0.0);
@@ -272,12 +261,12 @@ impl Sequence<'_> {
                         );
                         let states = cx.apply(b, &model.dynamics, &window, &cx.row(t));
                         states.into_iter().enumerate().for_each(|(i, state)| b.set(&now.at(model.nu + i), state));
-                        b.for_each("i", width, |b, i| b.add(&self.point.cell(i, t), now.at(i)));
+                        b.for_each("i", width, |b, i| b.add(&self.iterate.point.cell(i, t), now.at(i)));
                     });
-                    b.call(merit.measure, &[]);
-                    cx.copy(b, &self.point, &self.anchor);
+                    b.call(merit.measure, &[1.0.into()]);
+                    cx.copy(b, &self.iterate.point, &self.anchor);
                     let of_penalties = b.bind("of_penalties", &merit.penalties - &penalties);
-                    b.add(&worths.at(j), 0.5 * (&merit.score.cost - &cost - &of_penalties).abs());
+                    b.add(&worths.at(j), 0.5 * (&merit.cost - &cost - &of_penalties).abs());
                     b.raise(&of_limits, of_penalties.abs());
                 });
                 b.raise(&most, worths.at(j));
@@ -290,8 +279,15 @@ impl Sequence<'_> {
         })
     }
 
-    /// The size of the forces that the cost puts on the plan, in scaled units. It needs the plan measured.
-    pub fn force(&self, b: &mut Builder, merit: &Merit) -> Expr {
+    fn find_force(&self, b: &mut Builder, merit: &Merit) -> FunctionId {
+        b.function("find_force", "Sizes the forces that the cost puts on the plan.", |b| {
+            let force = self.force_of_cost(b, merit);
+            b.set(&self.force, (force + self.judge.least_range_or(0.0.into())).max(self.cx.tiny().sqrt()));
+            b.set(&self.slope, &self.force * self.reach_of_inputs() / self.cx.model.horizon as f64);
+        })
+    }
+
+    fn force_of_cost(&self, b: &mut Builder, merit: &Merit) -> Expr {
         let (cx, model) = (self.cx, self.cx.model);
         let soft = model.blocks.iter().zip(&self.plan.unit).zip(&self.plan.is_hard).filter(|(_, is_hard)| !**is_hard);
         let soft: Vec<_> =
@@ -306,7 +302,6 @@ impl Sequence<'_> {
                 sum(limits) + model.horizon as f64 * self.reach(b, &self.plan.priced, &spread, |_| true, at)
             })
         };
-        let misses = &merit.score.defects + &merit.score.violation;
-        (2.0 * (&merit.squares + &merit.penalties)).abs().sqrt() + of_prices + misses + self.input_size()
+        (2.0 * (&merit.squares + &merit.penalties)).abs().sqrt() + of_prices
     }
 }

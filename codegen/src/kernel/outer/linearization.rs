@@ -1,12 +1,12 @@
 //! The user's equations and their derivatives, at every row of the plan.
 
 use super::Sequence;
-use super::merit::Merit;
+
 use crate::ir::{Builder, Expr, FunctionId, select};
-use crate::kernel::Pending;
+
 use crate::kernel::constants::numbers;
 use crate::kernel::frame::getters::objective_signature;
-use crate::kernel::model::evaluate;
+use crate::kernel::model::tangents::evaluate;
 use crate::problem::TangentKind;
 use std::collections::HashMap;
 
@@ -16,19 +16,12 @@ numbers! {
 }
 
 /// Builds the function that linearizes at the plan, and returns whether the model is finite there.
-pub(super) fn linearization(
-    b: &mut Builder,
-    sequence: &Sequence,
-    pending: &Pending,
-    merit: &Merit,
-    derive: FunctionId,
-) -> FunctionId {
+pub(super) fn build(b: &mut Builder, sequence: &Sequence, derive: FunctionId) -> FunctionId {
     let cx = sequence.cx;
     b.function("linearize_model", "Linearizes the equations at the plan. Returns whether they are finite there.", |b| {
-        b.set(&merit.is_measured, false);
         let sizes = b.lanes_var("sizes", 0.0);
         cx.along(b, |b, at| {
-            let (window, is_live) = (cx.window(b, &sequence.point, at), b.bind("is_live", at.is_live()));
+            let (window, is_live) = (cx.window(b, &sequence.iterate.point, at), b.bind("is_live", at.is_live()));
             let kinds = [TangentKind::Step, TangentKind::DirectOutput, TangentKind::Output];
             evaluate(b, cx, &kinds, (&window, at), |b, tangent, index, value| {
                 let (place, value) = (cx.data.params[tangent.param].rows.get(index, at), select(&is_live, value, 0.0));
@@ -44,9 +37,6 @@ pub(super) fn linearization(
         let size = b.bind("size", sizes.sum_of_lanes());
         b.when(!size.is_finite().and(size.le(cx.number(LARGEST_MODEL))), |b| b.return_value(false));
         b.call(derive, &[]);
-        b.set(&pending.matrices, true);
-        sequence.method.refresh.iter().for_each(|refresh| b.call(*refresh, &[]));
-        b.set(&pending.matrices, false);
         b.return_value(true);
     })
 }
@@ -70,7 +60,7 @@ pub(super) fn objective(b: &mut Builder, sequence: &Sequence) -> FunctionId {
                         b.bind(&cx.plan.problem.params[tangent.param].elements[index].to_lowercase(), value);
                 },
             );
-            let cost = cx.data.standing_in(tangents, || sequence.row_cost(b, &window, &at));
+            let cost = cx.data.standing_in(tangents, || sequence.row_cost(b, &window, &0.0.into(), &at));
             b.add(&total, cost.squares + cost.prices + cost.penalties);
         });
         b.return_value(total);
