@@ -62,7 +62,10 @@ fn each_function_is_within_four_units_in_the_last_place() {
                 script = script.set_at(&format!("a{k}"), row, &[a]).set_at(&format!("b{k}"), row, &[b]);
                 cases.push((k, a, FUNCTIONS[k].1(a, b)));
             }
-            script = script.reset().solve(&[0.0; FUNCTIONS.len()]);
+            // From a plan of zeros, the one step rounds nothing.
+            let zeros = [0.0; FUNCTIONS.len()];
+            script =
+                (0..ROWS as i32).fold(script.reset(), |script, row| script.guess_at(row, &[0.0], &zeros)).solve(&zeros);
         }
         let answers = Compiled::new(&Mpcgen::built().precision(["f64", "f32"][single]), &spec, target)?.run(&script)?;
         let found: Vec<_> = answers.iter().flat_map(|answer| answer.x.concat()).collect();
@@ -119,10 +122,11 @@ fn random_expression(random: &mut Rng, depth: usize) -> (String, Formula) {
     (text.replace('A', &format!("({a})")).replace('B', &format!("({b})")), Box::new(move |u| value(of_a(u), of_b(u))))
 }
 
-/// With R = 1 and a price of 1 on an output, one linearization moves each row's input down that output's gradient.
+/// With R = 1 and a small price on an output, one linearization moves each row's input down that output's gradient.
 #[test]
 fn the_derivatives_of_random_expressions_match_differences() {
     const OUTPUTS: usize = 16;
+    const PRICE: f64 = 1e-4;
     check_each([Target::NativeC, Target::Rust, Target::PortableC].into_iter().zip(0..), |(target, seed)| {
         let mut random = Rng::with_seed(seed);
         let (h, formulas): (Vec<_>, Vec<_>) = (0..OUTPUTS).map(|_| random_expression(&mut random, 3)).unzip();
@@ -135,7 +139,7 @@ fn the_derivatives_of_random_expressions_match_differences() {
         let mut script = Script::default().max_linearizations(1);
         script = points.iter().zip(0..).fold(script, |script, (point, row)| script.set_at("u_ref", row, point));
         for output in 0..OUTPUTS {
-            let prices: [f64; OUTPUTS] = std::array::from_fn(|k| f64::from(k == output));
+            let prices: [f64; OUTPUTS] = std::array::from_fn(|k| PRICE * f64::from(k == output));
             script = script.set("prices", &prices).reset().solve(&[0.0]);
         }
         let answers = Compiled::new(&Mpcgen::built(), &spec, target)?.run(&script)?;
@@ -143,7 +147,7 @@ fn the_derivatives_of_random_expressions_match_differences() {
             for ((point, u), j) in pairs(points.iter().zip(&answer.u), &[0, 1, 2]) {
                 let moved =
                     |by| formula(&std::array::from_fn::<_, INPUTS, _>(|k| point[k] + if k == j { by } else { 0.0 }));
-                let (expected, found) = ((moved(1e-6) - moved(-1e-6)) / 2e-6, point[j] - u[j]);
+                let (expected, found) = ((moved(1e-6) - moved(-1e-6)) / 2e-6, (point[j] - u[j]) / PRICE);
                 ensure!(
                     (found - expected).abs() <= 1e-6 * (1.0 + expected.abs()),
                     "{text} by u{j}: {found}, not {expected}"

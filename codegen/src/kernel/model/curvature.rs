@@ -52,7 +52,7 @@ impl Plant<'_> {
                 b.heading("dynamics");
                 match field.map(|field| (field, field.substeps)) {
                     Some((field, Some(substeps))) => {
-                        self.find_defects(b, at);
+                        self.find_defects_from(b, &at.t);
                         self.weigh_stages(b, field, (substeps, &givens), &start[nx..], costates.collect());
                         self.add_stages(b, field, (substeps, &givens), &start, (&series, at));
                     }
@@ -100,7 +100,9 @@ impl Plant<'_> {
         [&settled, &running]
             .into_iter()
             .for_each(|all| all.iter().zip(&costates).for_each(|(to, from)| b.set(to, from)));
-        self.each_stage(b, steps, true, |b, stage| {
+        let length = self.step_length(b, steps.0.0, steps.1);
+        self.each_stage(b, steps.0.1, true, |b, stage| {
+            let stage = &stage.times(length.clone());
             let (stored, nx) = (self.stored(stage), settled.len());
             let weights = b.bind_all("multiplier", (0..nx).map(|i| &stage.weight * &settled[i] + &from_next[i]));
             let here = [&b.bind_all("here", stored.clone()), inputs, &weights].concat();
@@ -154,7 +156,9 @@ impl Plant<'_> {
             .map(|(i, j)| ((i, j), field.jacobian[i][j]))
             .filter(|(_, id)| !self.second_order.graph.is(*id, 0.0))
             .collect();
-        self.each_stage(b, steps, false, |b, stage| {
+        let length = self.step_length(b, steps.0.0, steps.1);
+        self.each_stage(b, steps.0.1, false, |b, stage| {
+            let stage = &stage.times(length.clone());
             let states = b.bind_all("here", (0..nx).map(|i| &start[i] + (&settled[i] + &stage.lead * &rate[i])));
             let here = [&states, &start[nx..], &b.bind_all("multiplier", self.stored(stage))].concat();
             let named_slopes =

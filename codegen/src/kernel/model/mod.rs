@@ -23,9 +23,9 @@ pub(super) struct Plant<'a> {
     plan: Array,
     /// f(x_t, u_t) - x_{t+1}
     pub defects: Array,
-    /// (t): finds those of the block of lanes that starts there.
+    /// (from, to): finds those of some blocks of rows.
     find_defects: FunctionId,
-    /// For that block, the state at each stage of each Runge-Kutta step; and later, in its place, its multiplier.
+    /// For the last of those blocks, the state at each stage of each Runge-Kutta step; and later, in its place, its multiplier.
     stages: Array,
 }
 

@@ -13,6 +13,8 @@ use crate::problem::WarmStart;
 numbers! {
     /// A rollout's input keeps this share of its range from the bounds, where a plant is often at rest and without slopes.
     INPUT_MARGIN = 0.05;
+/// A rollout has run away if it costs more than a plan that holds the state, by this multiple of that cost.
+ RUNAWAY_COST = 1.0;
     /// Each further try at a cold start moves the held state by this share of its size.
     STATE_SHIFT = 0.01;
 }
@@ -20,7 +22,7 @@ numbers! {
 counts! {
     /// Plans that hold the state, which are tried in turn until the model is finite at one.
     HELD_PLANS = 8;
-    /// Cold starts in one solve: the better rollout, and then a held state.
+    /// Cold starts in one solve: the better rollout and a held state.
     pub(super) COLD_STARTS = 2;
 }
 
@@ -35,6 +37,7 @@ pub(super) struct Start {
     /// Makes the method start from the plan.
     pub seed: FunctionId,
     pub has_plan: Expr,
+    pub is_cut: Expr,
     /// Whether the problem is no longer that of the last linearization; and whether the plan is not its sequel either.
     pub is_new: Expr,
     pub is_strange: Expr,
@@ -55,7 +58,9 @@ impl Start {
         let is_new = b.flag("is_new", "Whether the state, a reference or a parameter has changed since the last step.");
         let is_strange =
             b.flag("is_strange", "Whether the plan comes from a guess or a cold start, and has had no step.");
+        let is_cut = b.flag("was_cut", "Whether the last solve ran out of its budget.");
         let cold_starts = b.scalar("cold_starts", "Those that this problem has had.", Type::Int);
+        let rolls_out_first = b.flag("rolls_out_first", "Whether the first cold start was the rollout.");
         let (hold, seed) = (sequence.hold(b), sequence.seed(b));
         let try_plan =
             b.function("try_plan", "Holds the state or rolls it out. Returns whether the model is finite.", |b| {
@@ -90,10 +95,20 @@ impl Start {
             [&sequence.bar.size, &sequence.bar.magnitude].into_iter().for_each(|size| b.set(size, 0.0));
             b.add(&cold_starts, 1);
             b.when(cold_starts.equals(1), |b| {
+                b.call(units.forget, &[]);
+                let has_rival = b.call_as("has_rival", try_plan, &[0.into(), false.into()]);
+                b.call(merit.measure, &[0.0.into()]);
+                let most = b.bind("most", &merit.cost + cx.number(RUNAWAY_COST) * &merit.cost_size);
                 let is_finite = b.call_as("is_finite", roll_out, &[]);
-                b.when(is_finite, |b| b.return_value(true));
+                b.call(merit.measure, &[0.0.into()]);
+                let has_run_away = has_rival.and(merit.cost.gt(most)).and(!sequence.is_ruled_by_prices());
+                b.set(&rolls_out_first, is_finite.and(!has_run_away));
+                b.when(&rolls_out_first, |b| b.return_value(true));
             });
-            b.set(&cold_starts, COLD_STARTS);
+            b.when(cold_starts.gt(1).and(!&rolls_out_first), |b| {
+                let is_finite = b.call_as("is_finite", roll_out, &[]);
+                b.return_value(is_finite);
+            });
             b.for_each("number", HELD_PLANS, |b, number| {
                 let is_finite = b.call_as("is_finite", try_plan, &[number.clone(), false.into()]);
                 b.when(is_finite, |b| b.return_value(true));
@@ -112,8 +127,12 @@ impl Start {
                 cx.write_start(b, point);
                 let is_warm = b.bind("is_warm", &has_plan);
                 b.set(&has_plan, true);
-                b.set(&is_new, is_new.or(has_moved).or(!&is_warm).or(&guess.has_any));
-                b.when(!&is_new, |b| b.return_value(true));
+                // A caller that goes on after a cut may well set the same values again. If they are others, only the defects care.
+                b.set(&is_new, is_new.and(!&is_cut).or(has_moved).or(!&is_warm).or(&guess.has_any));
+                b.when(!&is_new, |b| {
+                    sequence.plant.find_defects(b);
+                    b.return_value(true);
+                });
                 b.set(&cold_starts, 0);
                 b.when(
                     is_warm.and(cx.motion.gt(0.0)).and(cx.plan.problem.options.warm_start != WarmStart::Keep),
@@ -131,7 +150,7 @@ impl Start {
                 b.return_value(true);
             },
         );
-        Self { resume, afresh, seed, has_plan, is_new, is_strange, cold_starts }
+        Self { resume, afresh, seed, has_plan, is_cut, is_new, is_strange, cold_starts }
     }
 }
 

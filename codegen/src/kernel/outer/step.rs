@@ -6,7 +6,7 @@
 use super::Sequence;
 use super::merit::Merit;
 use super::spans::Spans;
-use crate::ir::{Builder, Expr, FunctionId, Type};
+use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Trajectory;
 use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
 
@@ -17,6 +17,8 @@ numbers! {
     CAP_OVER_FIRST = 1.25;
     /// What is kept of the cap after a step that raises the cost, so that steps cannot go round in a circle.
  FUNNEL = 0.9;
+/// A Gauss-Newton step has no damping to tame it, and is taken on trust up to this many times the cap.
+ GAUSS_NEWTON_CAP = 10.0;
  /// The share of the defects by which they, or the cost in units of `slope`, have to fall.
     SUFFICIENT_FALL = 1e-3;
     /// What a move of a state counts for in the size of a step. It changes the inputs only through the slopes.
@@ -39,6 +41,7 @@ pub(super) struct Search {
     /// (whether any finite plan will do) -> the length that was taken, or zero
     pub run: FunctionId,
     pub cap: Expr,
+    pub has_gained: Expr,
 }
 
 impl Search {
@@ -50,11 +53,12 @@ impl Search {
             ("defect_cap", "The most mean defect that a step may leave; zero until it is chosen."),
         ]
         .map(|(name, doc)| b.scalar(name, doc, Type::Real));
+        let has_gained = b.flag("has_gained", "Whether the last step lowered the cost.");
         let clamp = sequence.clamp_inputs(b);
         let adopt =
             b.function("adopt_plan", "Finds the defects of a new plan, whose outputs are the true ones.", |b| {
                 b.call(clamp, &[]);
-                cx.along(b, |b, at| sequence.plant.find_defects(b, at));
+                sequence.plant.find_defects(b);
                 [&iterate.gaps, &sequence.anchor_gaps].into_iter().for_each(|gaps| cx.clear(b, gaps));
             });
         let place = b.function("place_point", "Puts the plan at `length` times the step from the anchor.", |b| {
@@ -82,10 +86,12 @@ impl Search {
                 let (found, left) = (b.bind("found", merit.total(sequence)), &spans.mean_defect);
                 let price = b.call_as("price", price_defects, &[]);
                 let lagrangian = &found + (price - &price_before);
-                let gains =
-                    left.le(cap.max(&defect)).and(left.lt(&defect - &fall).or(found.min(lagrangian).le(&wanted)));
+                let gains = left
+                    .le((&cap * select(&sequence.is_exact, 1.0, cx.number(GAUSS_NEWTON_CAP))).max(&defect))
+                    .and(left.lt(&defect - &fall).or(found.min(lagrangian).le(&wanted)));
                 b.when((&found + left).is_finite().and(gains.or(&is_trusted)), |b| {
-                    b.when(!found.le(&wanted), |b| b.set(&cap, cx.number(FUNNEL) * &cap));
+                    b.set(&has_gained, found.le(&wanted));
+                    b.when(!&has_gained, |b| b.set(&cap, cx.number(FUNNEL) * &cap));
                     sequence.move_multipliers(b, &length);
                     b.return_value(&length);
                 });
@@ -94,7 +100,15 @@ impl Search {
             b.call(place, &[0.0.into()]);
             b.return_value(0.0);
         });
-        Self { take: sequence.take(b, spans, [&norm, &norm_in_spans]), norm, norm_in_spans, adopt, run, cap }
+        Self {
+            take: sequence.take(b, spans, [&norm, &norm_in_spans]),
+            norm,
+            norm_in_spans,
+            adopt,
+            run,
+            cap,
+            has_gained,
+        }
     }
 }
 
@@ -115,8 +129,8 @@ impl Sequence<'_> {
     /// Finds the defects and the gaps on the true model, for a plan that keeps this share of the anchor's gaps.
     fn evaluate(&self, b: &mut Builder, kept: &Expr) {
         let (cx, outputs) = (self.cx, &self.plan.second_order.outputs);
+        self.plant.find_defects(b);
         cx.along(b, |b, at| {
-            self.plant.find_defects(b, at);
             let window = cx.window(b, &self.iterate.point, at);
             for (k, value) in self.plant.outputs(b, &window, at).into_iter().enumerate() {
                 let slopes = cx.apply(b, std::slice::from_ref(&outputs[k].slopes), &window, at).remove(0);

@@ -15,6 +15,8 @@ use crate::kernel::constants::{counts, numbers};
 numbers! {
     /// The fall of the damping after a whole step, and its largest rise after a shortened one.
     DELTA_CHANGE = 10.0;
+/// Steps of this size are far from any answer. They need not contract, as long as they lower the cost.
+ FAR_STEP = 0.3;
     /// The first damping under prices. It lets a step cross about one span.
  FIRST_DELTA = 1.0;
  /// The least damping after a shortened step.
@@ -92,6 +94,7 @@ pub(super) fn build(b: &mut Builder, parts: &Parts, linearize: FunctionId) -> Fu
             b.break_if(start.cold_starts.ge(COLD_STARTS).or(!has_spare).or(cx.budget.is_spent()));
             b.set(&has_plan, false);
         });
+        b.set(&start.is_cut, outcome.equals(Outcome::OutOfBudget));
         b.return_value(outcome);
     })
 }
@@ -124,6 +127,14 @@ impl Parts<'_> {
                 ending.begin(b);
                 b.set(&search.cap, 0.0);
                 b.set(last_norm, cx.vast());
+                // The real-time iteration is there to bound the time of a sample.
+                let is_real_time =
+                    cx.linearizations.as_ref().map_or(false.into(), |linearizations| linearizations.most.le(1));
+                b.when(is_real_time.and(is_exact).and(!sequence.is_ruled_by_prices()), |b| {
+                    b.set(is_exact, false);
+                    b.set(damping, cx.number(LEAST_DELTA));
+                    b.set(&sequence.is_retuned, true);
+                });
                 [&start.is_new, &start.is_strange].into_iter().for_each(|flag| b.set(flag, false));
             });
             [spans.widen, spans.measure].into_iter().for_each(|function| b.call(function, &[]));
@@ -182,9 +193,14 @@ impl Parts<'_> {
     fn adapt(&self, b: &mut Builder, length: &Expr, last_norm: &Expr, was_exact: &Expr) {
         let (Sequence { cx, is_exact, is_retuned, damping, .. }, norm) = (self.sequence, &self.search.norm);
         let (is_whole, change) = (b.bind("is_whole", length.ge(1.0)), cx.number(DELTA_CHANGE));
-        let raised = (damping / length.squared().max(1.0 / &change)).max(cx.number(DELTA_AFTER_SETBACK));
+        // A step of which nothing could be used calls for a leap.
+        let shortest = select(length.gt(0.0), 1.0 / &change, 1.0 / change.squared().squared());
+        let raised = (damping / length.squared().max(shortest)).max(cx.number(DELTA_AFTER_SETBACK));
         b.set(damping, select(&is_whole, (damping / change).max(cx.number(LEAST_DELTA)), raised));
-        b.set(is_exact, is_exact.or(!&is_whole).or((cx.number(CONTRACTION) * norm).gt(last_norm)));
+        let is_slow = (cx.number(CONTRACTION) * norm)
+            .gt(last_norm)
+            .and(norm.lt(cx.number(FAR_STEP)).or(!&self.search.has_gained));
+        b.set(is_exact, is_exact.or(!&is_whole).or(is_slow));
         b.set(is_retuned, is_retuned.or(is_exact.and(!was_exact)));
         b.set(last_norm, select(is_whole, norm, cx.vast()));
     }
