@@ -1,4 +1,5 @@
 """Builds a spec's C solver, and runs instances through it."""
+
 import importlib.util
 import subprocess
 from dataclasses import dataclass
@@ -33,7 +34,9 @@ def answer(solver: Any, instance: dict[str, Any]) -> Answer:
         if hasattr(solver, f"set_{key}"):
             getattr(solver, f"set_{key}")(value)
     if guess := instance.get("guess"):
-        rows = (np.broadcast_to(guess[key], (solver.HORIZON, size)) for key, size in (("u", solver.NU), ("x", solver.NX)))
+        rows = (
+            np.broadcast_to(guess[key], (solver.HORIZON, size)) for key, size in (("u", solver.NU), ("x", solver.NX))
+        )
         for row, (u, x) in enumerate(zip(*rows)):
             solver.set_guess_at(row, u, x)
     status = solver.solve(instance["x0"])

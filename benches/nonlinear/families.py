@@ -1,4 +1,5 @@
 """Random nonlinear problems, each as a spec and a way to draw its first instances."""
+
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,7 +48,11 @@ def pendulums(random: Random) -> Plant:
     define = {"mass": f"1 + {bob} * sin(a)^2", "push": f"force - {bob * length:.4g} * sin(a) * w^2"}
     f = ["v", "w", f"(push + {9.81 * bob:.4g} * cos(a) * sin(a)) / mass"]
     f += [f"(push * cos(a) + {9.81 * (1 + bob):.4g} * sin(a)) / ({length} * mass)"]
-    spec: dict[str, Any] = {"horizon": int(random.integers(12, 31)), "states": ["p", "a", "v", "w"], "inputs": ["force"]}
+    spec: dict[str, Any] = {
+        "horizon": int(random.integers(12, 31)),
+        "states": ["p", "a", "v", "w"],
+        "inputs": ["force"],
+    }
     spec |= {"define": define, "dynamics": sampled(around(random, 0.05, 1.4), f)}
     weights = [around(random, 3, 10), around(random, 10, 3), 0.1, around(random, 0.05, 3)]
     spec |= {"cost": {"Q": weights, "R": around(random, 0.01, 10)}, "constraints": [box("u", -force, force)]}
@@ -62,7 +67,11 @@ def pendulums(random: Random) -> Plant:
 def obstacles(random: Random) -> Plant:
     """A vehicle that has to pass a disc on the way to its goal. One start in four aims straight at the centre."""
     radius, is_car = around(random, 0.7, 1.5), random.random() < 0.5
-    spec: dict[str, Any] = {"horizon": int(random.integers(12, 26)), "states": ["e", "n", "a", "b"], "inputs": ["p", "q"]}
+    spec: dict[str, Any] = {
+        "horizon": int(random.integers(12, 26)),
+        "states": ["e", "n", "a", "b"],
+        "inputs": ["p", "q"],
+    }
     f = ["b * cos(a)", "b * sin(a)", "b * tan(0.6 * q)", "p - 0.3 * b"] if is_car else ["a", "b", "p - a", "q - b"]
     square = "e^2 + (n - side)^2"
     clearance, least = (square, radius**2) if random.random() < 0.5 else (f"sqrt({square})", radius)
@@ -87,7 +96,11 @@ def reactors(random: Random) -> Plant:
     rates = {"r1": f"{first} * exp({around(random, 5, 1.5)} * (1 - 350 / T)) * A^{random.integers(1, 3)}"}
     rates["r2"] = f"{second} * exp({around(random, 12, 1.5)} * (1 - 350 / T)) * B"
     f = ["flow * (1 - A) - r1", "r1 - r2 - flow * B", f"flow * (330 - T) + {around(random, 20, 2)} * r1 + heat"]
-    spec: dict[str, Any] = {"horizon": int(random.integers(10, 26)), "states": ["A", "B", "T"], "inputs": ["flow", "heat"]}
+    spec: dict[str, Any] = {
+        "horizon": int(random.integers(10, 26)),
+        "states": ["A", "B", "T"],
+        "inputs": ["flow", "heat"],
+    }
     spec |= {"define": rates, "dynamics": sampled(around(random, 0.15, 1.5), f, int(random.integers(1, 4)))}
     spec |= {"outputs": {"h": ["flow * B"]}, "cost": {"y_price": -1, "u_price": [around(random, 0.1, 2), 2e-4]}}
     spec["cost"]["R_rate"] = [around(random, 0.05, 10), around(random, 1e-5, 10)]
@@ -110,7 +123,11 @@ def least_times(random: Random) -> Plant:
     spec["dynamics"] = sampled(1 / horizon, [f"time * ({rate})" for rate in f])
     spec["cost"] = {"u_price": [0, 1 / horizon], "R": [around(random, 0.003, 5), 0]}
     held = box("du[1]", 0, 0, at=[1, horizon - 1])
-    spec["constraints"] = [box("u", [-most, 0.2], [most, around(random, 20, 2)]), held, box("x[0..2]", 0, 0, at="terminal")]
+    spec["constraints"] = [
+        box("u", [-most, 0.2], [most, around(random, 20, 2)]),
+        held,
+        box("x[0..2]", 0, 0, at="terminal"),
+    ]
 
     def draw(random: Random) -> dict[str, Any]:
         x0 = [-random.uniform(3, 5), random.uniform(-1, 1), random.uniform(-1, 1) * is_boat]
@@ -136,10 +153,19 @@ def networks(random: Random) -> Plant:
 
     f, dt = [rate(i) for i in range(nx)], around(random, 0.15, 1.5)
     stepped = {"f": [f"{name} + {dt} * {each}" for name, each in zip(states, f)]}
-    spec: dict[str, Any] = {"horizon": int(random.integers(8, 21)), "states": states, "inputs": inputs, "define": define}
+    spec: dict[str, Any] = {
+        "horizon": int(random.integers(8, 21)),
+        "states": states,
+        "inputs": inputs,
+        "define": define,
+    }
     spec |= {"dynamics": sampled(dt, f) if random.random() < 0.7 else stepped}
     spec |= {"outputs": {"h": [f"z0 + {curved(nx + nu * int(random.integers(2)))}"]}}
-    spec["cost"] = {"Q": 1 / units[:nx] ** 2, "R": around(random, 0.1, 10) / units[nx:] ** 2, "Qy": around(random, 1, 10)}
+    spec["cost"] = {
+        "Q": 1 / units[:nx] ** 2,
+        "R": around(random, 0.1, 10) / units[nx:] ** 2,
+        "Qy": around(random, 1, 10),
+    }
     spec["constraints"] = [box("u", -2 * units[nx:], 2 * units[nx:])]
     if random.random() < 0.5:
         spec["constraints"].append(box("y", -1.5, 1.5, soft={"linear": around(random, 10, 10), "quadratic": 10}))

@@ -3,6 +3,7 @@
 
 It exits with 1 if an answer is wrong, or if f64 solves under 99% of what IPOPT solves from the same start.
 """
+
 import argparse
 import json
 import sys
@@ -59,7 +60,11 @@ def judge(model: Model, instance: dict[str, Any], got: Answer, last: Answer) -> 
         return "WRONG solved" if near["ok"] and is_better else "unconfirmed"
     if got.status == "infeasible" and near["ok"] and np.abs((near["u"] - got.u) / ranges).max() <= 0.05:
         return "WRONG infeasible"
-    return f"missed: {got.status}" if model.solve(instance, *first_plan(model, instance, last))["ok"] else "IPOPT fails too"
+    return (
+        f"missed: {got.status}"
+        if model.solve(instance, *first_plan(model, instance, last))["ok"]
+        else "IPOPT fails too"
+    )
 
 
 def soak(job: tuple[argparse.Namespace, str, int]) -> list[tuple[str, str, int]]:
@@ -93,7 +98,8 @@ def soak(job: tuple[argparse.Namespace, str, int]) -> list[tuple[str, str, int]]
 
 def report(title: str, results: list[tuple[str, str, int]]) -> None:
     for precision in PRECISIONS:
-        verdicts, counts = zip(*(result[1:] for result in results if result[0] == precision))
+        verdicts = [verdict for kind, verdict, _ in results if kind == precision]
+        counts = [count for kind, _, count in results if kind == precision]
         found = ", ".join(f"{count} {verdict}" for verdict, count in Counter(verdicts).most_common())
         print(f"{title:12} {precision}  linearizations {np.mean(counts):4.1f} / {max(counts):3}  {found}", flush=True)
 

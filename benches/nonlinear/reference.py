@@ -75,7 +75,7 @@ class Model:
         blocks = self.doc.get("moves", T)
         moves, priced = range(blocks) if isinstance(blocks, int) else np.cumsum([0, *blocks])[:-1], 0
         for t in range(T):
-            cost = {key: each["stages"][t] if isinstance(each, dict) else each for key, each in self.doc["cost"].items()}
+            cost = {key: v["stages"][t] if isinstance(v, dict) else v for key, v in self.doc["cost"].items()}
             u, after, before = Z[:nu, t], Z[nu:, t], Z[nu:, t - 1] if t else x0
             du = u - (Z[:nu, t - 1] if t else u_prev)
             early = {"x": before, "u": u, "du": du, "y": self.h(before, u, P[:, t])}

@@ -193,14 +193,35 @@ fn guesses_and_single_linearizations_work_in_both_languages() {
     });
 }
 
+/// The caller sets its reference again before each call, as a loop would.
+#[test]
+fn a_solve_that_is_cut_goes_on_as_if_it_were_not() {
+    let spec = Spec::parse(
+        "name = 'pendulum'\nhorizon = 30\nstates = ['angle', 'rate']\ninputs = ['torque']\n\
+         dynamics = { continuous = true, dt = 0.1, f = ['rate', '9.81 * sin(angle) - 0.1 * rate + torque'] }\n\
+         outputs = { h = ['sin(angle)', 'cos(angle)'] }\ncost = { Qy = 5.52, Q = [0, 0.1], R = 0.134 }\n\
+         constraints = [{ on = 'u', set = 'box', lower = -6, upper = 6 }]",
+    );
+    let solver = Compiled::new(&Mpcgen::built(), &spec, Target::PortableC).unwrap();
+    let call = |script: Script, _| script.set("y_ref", &[0.0, 1.0]).solve(&[-17.9, -0.0604]);
+    let whole = solver.run(&call(Script::default(), 0)).unwrap().remove(0);
+    let cut = solver.run(&(0..40).fold(Script::default().max_linearizations(3), call)).unwrap();
+    let end = cut.iter().position(|answer| answer.status != Status::MaxIterations).unwrap();
+    assert!(end > 1 && [whole.status, cut[end].status] == [Status::Solved; 2], "{end}");
+    assert_eq!(cut[end].u, whole.u);
+    assert_eq!(cut[..=end].iter().map(|answer| answer.iterations).sum::<u32>(), whole.iterations);
+}
+
 #[test]
 fn the_page_goes_from_equations_to_a_plot() {
     let (folder, blocks) = (tempfile::tempdir().unwrap(), blocks("nonlinear.md"));
     let of = |wanted| blocks.iter().filter(move |(language, _)| language == wanted).map(|(_, code)| code);
-    for (file, text) in ["cart.toml", "heavy.toml", "rover.toml"].into_iter().zip(of("toml")) {
+    for (file, text) in ["cart.toml", "heavy.toml", "rover.toml", "tank.toml", "boat.toml"].into_iter().zip(of("toml"))
+    {
         fs::write(folder.path().join(file), text).unwrap();
     }
     let printed = shell(folder.path(), &format!("exec 2>&1\n{}", of("sh").cloned().collect::<String>()));
     assert!(printed.matches("60 solved").count() == 3 && !printed.contains("warning"), "{printed}");
+    assert!(printed.contains("30 solved") && printed.contains(r#"{"status":"solved""#), "{printed}");
     assert!(folder.path().join("cart.svg").is_file() && folder.path().join("cart/cart.c").is_file());
 }

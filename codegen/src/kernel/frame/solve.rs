@@ -48,8 +48,7 @@ pub(in crate::kernel) fn build(b: &mut Builder, cx: &Context, judge: &Judge, pen
             status.equals(Status::Solved),
             |b| {
                 take_state(b, cx, judge, x0, &is_warm);
-                run(b, cx, judge, algorithm, &is_warm, &status);
-                hand_over(b, cx, algorithm, pending);
+                run(b, cx, judge, (algorithm, pending), &is_warm, &status);
             },
             |b| {
                 b.set(&pending.bad_call, false);
@@ -165,7 +164,14 @@ fn take_state(b: &mut Builder, cx: &Context, judge: &Judge, x0: State, is_warm: 
     b.when(motion.gt(cx.number(WILD_JUMP) * select(range.lt(cx.vast()), range, size)), |b| b.set(is_warm, false));
 }
 
-fn run(b: &mut Builder, cx: &Context, judge: &Judge, algorithm: &Algorithm, is_warm: &Expr, status: &Expr) {
+fn run(
+    b: &mut Builder,
+    cx: &Context,
+    judge: &Judge,
+    (algorithm, pending): (&Algorithm, &Pending),
+    is_warm: &Expr,
+    status: &Expr,
+) {
     let outcome = b.var("outcome", Outcome::Undecided);
     let attempt = |b: &mut Builder| {
         b.when(!is_warm, |b| b.call(algorithm.clear, &[]));
@@ -183,9 +189,10 @@ fn run(b: &mut Builder, cx: &Context, judge: &Judge, algorithm: &Algorithm, is_w
     b.branch(cx.plan.sequential.is_some(), attempt, persist);
     // An affine model is its own linearization.
     cx.linearizations.iter().filter(|_| cx.plan.sequential.is_none()).for_each(|affine| b.set(&affine.count, 1));
-    let faults = sum((0..cx.model.nu).map(|j| algorithm.trajectory.input(cx, j, 0).nan_unless_finite()));
+
     let is_blurred = outcome.equals(Outcome::Optimal).and(!judge.resolves_centre());
-    b.when((!faults.is_finite()).or(is_blurred), |b| b.set(&outcome, Outcome::Inaccurate));
+    b.when(is_blurred, |b| b.set(&outcome, Outcome::Inaccurate));
+    hand_over(b, cx, algorithm, pending, &outcome);
     b.when(&cx.met_empty_set, |b| b.set(&outcome, Outcome::Infeasible));
     let may_be_warm = cx.plan.problem.options.warm_start != crate::problem::WarmStart::Off;
     b.set(is_warm, outcome.equals(Outcome::Optimal).or(outcome.equals(Outcome::OutOfBudget)).and(may_be_warm));
@@ -195,9 +202,11 @@ fn run(b: &mut Builder, cx: &Context, judge: &Judge, algorithm: &Algorithm, is_w
 }
 
 /// Whatever the status, the method's last plan is the best there is. Only where it has overflowed is an input held.
-fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, pending: &Pending) {
+fn hand_over(b: &mut Builder, cx: &Context, algorithm: &Algorithm, pending: &Pending, outcome: &Expr) {
     b.for_each("j", cx.model.nu, |b, j| {
         let answer = b.bind("answer", algorithm.trajectory.input(cx, j, 0) + cx.centre(j));
-        b.set(&pending.first_input.at(j), select(answer.is_finite(), answer, pending.u_prev.at(j)));
+        let is_finite = b.bind("is_finite", answer.is_finite());
+        b.set(&pending.first_input.at(j), select(&is_finite, answer, pending.u_prev.at(j)));
+        b.when(!is_finite, |b| b.set(outcome, Outcome::Inaccurate));
     });
 }

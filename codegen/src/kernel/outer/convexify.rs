@@ -22,8 +22,8 @@ numbers! {
     MOST_CONVEXIFYING = 100.0;
     /// The growth of the damping until the factor is definite.
     DELTA_GROWTH = 4.0;
-    /// A spring's penalty, over the damping up to 1. In single precision a stiffer one would drown the cost.
-    SPRING = 1e6, 1e4;
+    /// A spring's penalty, over the damping up to 1. A softer one leaves a long chain of equalities slack.
+ SPRING = 1e7;
     /// Negative curvature of less than this is not told from none.
     pub(super) FLAT = 1e-4;
 }
@@ -42,7 +42,7 @@ pub(super) struct Convexifier {
     pub make_policy: FunctionId,
     /// After `is_definite` has said no: leaves a direction of negative curvature as the step.
     pub aim_downhill: FunctionId,
-    /// After a step by the policy -> the largest pull of a spring that has held back a limit from letting go
+    /// After a step by the policy -> the largest force that the springs have hidden
     pub hidden_force: FunctionId,
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Springs {
     pub pulls: Array,
     /// (penalty, in spans and over `slope`): fills both.
     pub tense: FunctionId,
-    /// -> the largest pull after the step, in the same units
+    /// -> the largest pull after the step that no limit accounts for, in the same units
     pub hidden_force: FunctionId,
 }
 
@@ -157,14 +157,28 @@ impl Springs {
                     let (moves, span) =
                         (cx.apply(b, &sprung.block.forms, &window, at), sequence.span_of(b, sprung, spans, at));
                     let moves = b.bind_all("moved", moves);
-                    for (row, k) in stiffness(sprung, at).iter().zip(sprung.form..) {
-                        // One that has kept its multiplier only shares the load with it.
-                        let has_let_go = at.of(&sequence.iterate.multipliers, k).abs().le(0.0);
-                        most = b.bind(
-                            "pull",
-                            most.max(select(has_let_go, (at.of(&pulls, k) + dot(row, &moves)).abs() * &span, 0.0)),
-                        );
-                    }
+                    let lines = sprung.form..sprung.form + moves.len();
+                    let after = stiffness(sprung, at)
+                        .into_iter()
+                        .zip(lines.clone())
+                        .map(|(row, k)| at.of(&pulls, k) + dot(&row, &moves));
+                    let (after, y) = (
+                        b.bind_all("pull", after),
+                        b.bind_all("y", lines.map(|k| at.of(&sequence.iterate.multipliers, k))),
+                    );
+                    // Along its multiplier, a spring only shares the limit's load. Across it, it repeats the set's own
+                    // curvature, which hides nothing much unless that of a curved output cancels it.
+                    let squared = b.bind("squared", dot(&y, &y));
+                    let along = b.bind("along", dot(&after, &y) / squared.max(cx.tiny()));
+                    let is_on_curves =
+                        sprung.block.forms.iter().any(|form| !sequence.plan.second_order.shares(form).is_empty());
+                    let across = after
+                        .iter()
+                        .zip(&y)
+                        .filter(|_| is_on_curves && y.len() > 1)
+                        .map(|(pull, y)| (pull - &along * y).abs());
+                    let hidden = select(squared.gt(0.0), sum(across), sum(after.iter().map(Expr::abs)));
+                    most = b.bind("most_so_far", most.max(hidden * span));
                 }
                 most
             });
