@@ -14,9 +14,10 @@ numbers! {
     /// The step that rounding alone can ask for along soft springs, over the size of the plan.
     pub(super) STEP_ROUNDING = 1e3 * f64::EPSILON, 1e3 * f32::EPSILON as f64;
     /// The share of the tolerance for a step along nearly equal prices, which may go on for the whole range.
-pub(super) SLOPE_SHARE = 1.0, 0.2;
-/// Plans tie if the slope of the cost from one to the other is below this share of the largest price.
-pub(super) TIE = 4.0 * f64::EPSILON, 4.0 * f32::EPSILON as f64;
+    pub(super) SLOPE_SHARE = 1.0, 0.2;
+    /// Plans tie if the slope of the cost from one to the other is below this share of the largest price. The promise
+    /// allows twice as much, since the slope is itself measured with rounding.
+    pub(super) TIE = 2.0 * f64::EPSILON, 2.0 * f32::EPSILON as f64;
     /// Rounding excuses a residual of at most this share of the inputs' range.
     pub(super) MOST_ROUNDING = 1e-4;
     /// The share of the tolerance for a violation, which constraints that nearly depend on each other magnify.

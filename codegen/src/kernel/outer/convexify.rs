@@ -23,7 +23,7 @@ numbers! {
     /// The growth of the damping until the factor is definite.
     DELTA_GROWTH = 4.0;
     /// A spring's penalty, over the damping up to 1. A softer one leaves a long chain of equalities slack.
- SPRING = 1e7;
+    SPRING = 1e7;
     /// Negative curvature of less than this is not told from none.
     pub(super) FLAT = 1e-4;
 }

@@ -13,8 +13,8 @@ use crate::problem::WarmStart;
 numbers! {
     /// A rollout's input keeps this share of its range from the bounds, where a plant is often at rest and without slopes.
     INPUT_MARGIN = 0.05;
-/// A rollout has run away if it costs more than a plan that holds the state, by this multiple of that cost.
- RUNAWAY_COST = 1.0;
+    /// A rollout has run away if it costs more than a plan that holds the state, by this multiple of that cost.
+    RUNAWAY_COST = 1.0;
     /// Each further try at a cold start moves the held state by this share of its size.
     STATE_SHIFT = 0.01;
 }

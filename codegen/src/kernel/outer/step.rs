@@ -13,13 +13,13 @@ use crate::kernel::constants::{FEW_ROUNDINGS, counts, numbers};
 numbers! {
     /// The mean defect, in spans, that a step may always leave.
     DEFECT_CAP = 0.1;
- /// Or this multiple of what the first plan had.
+    /// Or this multiple of what the first plan had.
     CAP_OVER_FIRST = 1.25;
     /// What is kept of the cap after a step that raises the cost, so that steps cannot go round in a circle.
- FUNNEL = 0.9;
-/// A Gauss-Newton step has no damping to tame it, and is taken on trust up to this many times the cap.
- GAUSS_NEWTON_CAP = 10.0;
- /// The share of the defects by which they, or the cost in units of `slope`, have to fall.
+    FUNNEL = 0.9;
+    /// A Gauss-Newton step has no damping to tame it, and is taken on trust up to this many times the cap.
+    GAUSS_NEWTON_CAP = 10.0;
+    /// The share of the defects by which they, or the cost in units of `slope`, have to fall.
     SUFFICIENT_FALL = 1e-3;
     /// What a move of a state counts for in the size of a step. It changes the inputs only through the slopes.
     STATE_SHARE = 0.2;

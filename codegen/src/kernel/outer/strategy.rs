@@ -15,11 +15,11 @@ use crate::kernel::constants::{counts, numbers};
 numbers! {
     /// The fall of the damping after a whole step, and its largest rise after a shortened one.
     DELTA_CHANGE = 10.0;
-/// Steps of this size are far from any answer. They need not contract, as long as they lower the cost.
- FAR_STEP = 0.3;
+    /// Steps of this size are far from any answer. They need not contract, as long as they lower the cost.
+    FAR_STEP = 0.3;
     /// The first damping under prices. It lets a step cross about one span.
- FIRST_DELTA = 1.0;
- /// The least damping after a shortened step.
+    FIRST_DELTA = 1.0;
+    /// The least damping after a shortened step.
     DELTA_AFTER_SETBACK = 1e-6, 1e-4;
     /// With more damping than this, no step gains any more.
     STALLED_DELTA = 1e12, 1e9;
