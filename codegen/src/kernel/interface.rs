@@ -11,7 +11,7 @@ use std::cell::RefCell;
 pub(crate) struct Interface {
     pub calls: Vec<Call>,
     pub settings: Vec<Setting>,
-    pub info: Vec<Count>,
+    pub info: Vec<InfoField>,
     /// What the setters set.
     pub inputs: Vec<Input>,
 }
@@ -52,7 +52,7 @@ pub(crate) enum Preset {
 }
 
 /// A field of `info`.
-pub(crate) struct Count {
+pub(crate) struct InfoField {
     pub name: &'static str,
     pub doc: &'static str,
     pub getter: FunctionId,
@@ -137,7 +137,7 @@ impl Exports {
     /// Adds a field to `info`. The count is read after each solve.
     pub fn report(&self, b: &mut Builder, name: &'static str, doc: &'static str, count: &Expr) {
         let getter = b.export(&format!("info_{name}"), doc, |b| b.return_value(count));
-        self.interface.borrow_mut().info.push(Count { name, doc, getter });
+        self.interface.borrow_mut().info.push(InfoField { name, doc, getter });
     }
 
     pub fn add_input(&self, input: Input) -> usize {

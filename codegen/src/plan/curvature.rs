@@ -13,14 +13,14 @@ pub(crate) type SecondDerivatives = Vec<((usize, usize), Id)>;
 
 pub(crate) struct Curvature {
     pub graph: Graph,
-    pub field: Option<Field>,
+    pub field: Option<VectorField>,
     pub outputs: Vec<CurvedOutput>,
     /// Of the outputs at (x_t, u_t), and of those at x_{t+1}.
     pub of_outputs: [SecondDerivatives; 2],
 }
 
 /// f, which is the next state or its derivative.
-pub(crate) struct Field {
+pub(crate) struct VectorField {
     pub values: Vec<Id>,
     /// Of a derivative: the length of a Runge-Kutta step, and their number.
     pub substeps: Option<(Id, usize)>,
@@ -47,7 +47,7 @@ pub(crate) struct CurvedOutput {
 impl Curvature {
     pub fn new(problem: &Problem, model: &Linearization) -> Self {
         let (mut graph, width) = (model.graph.clone(), problem.own_states().len() + problem.nu());
-        let field = model.f.as_ref().map(|f| Field::new(&mut graph, f, model.sampling, width));
+        let field = model.f.as_ref().map(|f| VectorField::new(&mut graph, f, model.sampling, width));
         let is_curved = |tangent: &&Tangent| tangent.kind != TangentKind::Step && tangent.elements.len() > 1;
         let outputs: Vec<_> =
             model.tangents.iter().filter(is_curved).map(|tangent| CurvedOutput::new(problem, model, tangent)).collect();
@@ -71,7 +71,7 @@ impl Curvature {
     }
 }
 
-impl Field {
+impl VectorField {
     fn new(graph: &mut Graph, f: &[Id], sampling: Option<(Id, usize)>, width: usize) -> Self {
         let weights: Vec<_> = (0..f.len()).map(|i| graph.variable(width + i)).collect();
         let jacobian = graph.jacobian(f, width, usize::MAX).expect("there is no limit");

@@ -28,7 +28,7 @@ mod value;
 
 pub(crate) use block::{Block, Function, Geometry};
 pub(crate) use condensed::Condensed;
-pub(crate) use curvature::{Curvature, Field};
+pub(crate) use curvature::{Curvature, VectorField};
 pub(crate) use demands::Demand;
 pub(crate) use extent::Extent;
 pub(crate) use form::{Form, Var};

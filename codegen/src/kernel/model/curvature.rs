@@ -3,12 +3,12 @@
 //! Those of a Runge-Kutta step are a sum over its stages: the second derivatives of f there, weighted by the stage's own
 //! multiplier, between the derivatives of the stage's state. So the code has the equations once, however many the steps.
 
-use super::values::Stage;
+use super::values::RungeKuttaStage;
 use super::{Plant, givens, variables};
 use crate::expression::Id;
 use crate::ir::{Array, Builder, Dims, Expr, FunctionId, Len, dot, select, sum};
 use crate::kernel::At;
-use crate::plan::Field;
+use crate::plan::VectorField;
 
 /// Whether it is on the next state, and its row and column in a sweep's w.
 pub(in crate::kernel) type Place = (bool, (usize, usize));
@@ -24,7 +24,7 @@ impl Plant<'_> {
         let (cx, second_order, nx) = (self.cx, self.second_order, self.cx.plan.problem.own_states().len());
         let field = second_order.field.as_ref().filter(|field| !field.hessian.is_empty());
         let of_dynamics: Vec<_> = match field {
-            Some(Field { substeps: Some(_), curved, .. }) => {
+            Some(VectorField { substeps: Some(_), curved, .. }) => {
                 (0..curved.len()).flat_map(|i| (0..=i).map(move |j| (curved[i], curved[j]))).collect()
             }
             _ => field.iter().flat_map(|field| &field.hessian).map(|(pair, _)| *pair).collect(),
@@ -82,7 +82,7 @@ impl Plant<'_> {
         entries.iter().map(|((i, j), id)| (format!("by_{}_by_{}", self.name(*i), self.name(*j)), *id)).collect()
     }
 
-    fn stored(&self, stage: &Stage) -> Vec<Expr> {
+    fn stored(&self, stage: &RungeKuttaStage) -> Vec<Expr> {
         (0..self.cx.plan.problem.own_states().len()).map(|i| self.stages.row_lanes(&stage.first + i, 0)).collect()
     }
 
@@ -90,7 +90,7 @@ impl Plant<'_> {
     fn weigh_stages(
         &self,
         b: &mut Builder,
-        field: &Field,
+        field: &VectorField,
         steps: ((Id, usize), &[Expr]),
         inputs: &[Expr],
         costates: Vec<Expr>,
@@ -121,7 +121,7 @@ impl Plant<'_> {
     fn add_stages(
         &self,
         b: &mut Builder,
-        field: &Field,
+        field: &VectorField,
         steps: ((Id, usize), &[Expr]),
         start: &[Expr],
         (series, at): (&Array, &At),

@@ -5,11 +5,11 @@ use crate::expression::{Id, STAGES};
 use crate::ir::{Builder, Dims, Expr, FunctionId, Len, Type, select};
 use crate::kernel::At;
 use crate::kernel::algebra::forms::Window;
-use crate::plan::Field;
+use crate::plan::VectorField;
 
 /// One stage of one Runge-Kutta step.
 #[derive(Clone)]
-pub(super) struct Stage {
+pub(super) struct RungeKuttaStage {
     /// How far along the last stage's rate it looks, and its weight in the step.
     pub lead: Expr,
     pub weight: Expr,
@@ -20,7 +20,7 @@ pub(super) struct Stage {
     pub is_last: Expr,
 }
 
-impl Stage {
+impl RungeKuttaStage {
     /// With its lead and its weight in units of time.
     pub fn times(&self, length: Expr) -> Self {
         Self { lead: &length * &self.lead, weight: length * &self.weight, ..self.clone() }
@@ -28,7 +28,7 @@ impl Stage {
 }
 
 /// Runs a body on some blocks of rows.
-type Rows<'a> = dyn Fn(&mut Builder, &mut dyn FnMut(&mut Builder, &At)) + 'a;
+type Blocks<'a> = dyn Fn(&mut Builder, &mut dyn FnMut(&mut Builder, &At)) + 'a;
 
 impl Plant<'_> {
     pub(super) fn step_length(&self, b: &mut Builder, length: Id, givens: &[Expr]) -> Expr {
@@ -41,7 +41,7 @@ impl Plant<'_> {
         b: &mut Builder,
         count: usize,
         is_backwards: bool,
-        mut body: impl FnMut(&mut Builder, &Stage),
+        mut body: impl FnMut(&mut Builder, &RungeKuttaStage),
     ) {
         let (cx, per_step) = (self.cx, STAGES.len());
 
@@ -52,7 +52,7 @@ impl Plant<'_> {
             let index =
                 b.bind("index", if is_backwards { Expr::from(count * per_step - 1) - passed } else { passed.clone() });
             let stage = b.bind("stage", &index - &index / per_step * per_step);
-            let stage = Stage {
+            let stage = RungeKuttaStage {
                 lead: b.bind("lead", table.cell(0, &stage)),
                 weight: b.bind("weight", table.cell(1, &stage)),
                 first: b.bind("first", index * cx.plan.problem.own_states().len()),
@@ -72,7 +72,7 @@ impl Plant<'_> {
     /// Leaves f(x_t, u_t) - x_t in `defects`. Apart from the state itself, a small move keeps its digits.
     ///
     /// The stages are the outer loop: each waits for the last, while the blocks of rows can overlap in the processor.
-    fn integrate(&self, b: &mut Builder, field: &Field, substeps: (Id, usize), rows: &Rows) {
+    fn integrate(&self, b: &mut Builder, field: &VectorField, substeps: (Id, usize), rows: &Blocks) {
         let (cx, nx, rise) = (self.cx, field.values.len(), &self.defects);
         let settled = cx.series(b, "settled_rise", "The state's move until the Runge-Kutta step at hand.", nx);
         let rate = cx.series(b, "stage_rate", "f at the last stage.", nx);
@@ -109,7 +109,7 @@ impl Plant<'_> {
             "Runs the equations over one sample, in the blocks of rows from `from` to below `to`.",
             |b| {
                 let [from, to] = ["from", "to"].map(|name| b.parameter(name, Type::Int));
-                let rows: &Rows = &|b, body| {
+                let rows: &Blocks = &|b, body| {
                     b.for_range("t", &from, &to, Expr::width(), |b, t| body(b, &At::lanes(t, model.horizon)))
                 };
                 if let Some((field, substeps)) = field.and_then(|field| Some((field, field.substeps?))) {
@@ -119,7 +119,7 @@ impl Plant<'_> {
                     let (window, givens) = (cx.window(b, &self.plan, at), givens(b, cx, at));
                     let [now, later] = [false, true].map(|is_late| variables(cx, &window, is_late));
                     let mut defects: Vec<_> = match field {
-                        Some(Field { substeps: Some(_), values, .. }) => {
+                        Some(VectorField { substeps: Some(_), values, .. }) => {
                             (0..values.len()).map(|i| &now[i] - &later[i] + at.of(&self.defects, i)).collect()
                         }
                         Some(field) => {

@@ -4,7 +4,7 @@ use super::Sequence;
 use super::convexify::{Convexifier, FLAT};
 use super::merit::Merit;
 use super::spans::Spans;
-use super::step::Search;
+use super::step::Stepper;
 use crate::ir::{Array, Builder, Expr, FunctionId, Type, select, sum};
 use crate::kernel::Outcome;
 use crate::kernel::constants::{counts, numbers};
@@ -110,7 +110,7 @@ impl<'a> Ending<'a> {
         &self,
         b: &mut Builder,
         (newton, trust): (&Convexifier, FunctionId),
-        (search, spans): (&Search, &Spans),
+        (search, spans): (&Stepper, &Spans),
         stiffness: &Array,
     ) -> FunctionId {
         let (sequence, Sequence { cx, judge, bar, is_exact, damping, .. }) = (self.sequence, self.sequence);
@@ -162,7 +162,7 @@ impl<'a> Ending<'a> {
     }
 
     /// Builds the function that moves the plan off a saddle. It takes the load, and returns whether there was one.
-    fn escape(&self, b: &mut Builder, newton: &Convexifier, search: &Search, spans: &Spans) -> FunctionId {
+    fn escape(&self, b: &mut Builder, newton: &Convexifier, search: &Stepper, spans: &Spans) -> FunctionId {
         let (sequence, cx) = (self.sequence, self.sequence.cx);
         b.function("leave_saddle", "Moves the plan along a direction of negative curvature, if there is one.", |b| {
             let (load, merit) = (b.parameter("load", Type::Real), b.bind("merit", self.merit.total(sequence)));

@@ -209,7 +209,7 @@ pub(in crate::kernel) fn build(
     let spans = spans::Spans::new(b, sequence);
     let probes = units::Probes::new(b, sequence, &merit);
     let newton = convexify::Convexifier::new(b, sequence, &spans);
-    let search = step::Search::new(b, sequence, &merit, &spans);
+    let search = step::Stepper::new(b, sequence, &merit, &spans);
     let tangents: Vec<_> = cx.plan.problem.tangents().iter().map(|tangent| tangent.param).collect();
     let own: Vec<_> = (sequence.plan.damping..cx.plan.problem.params.len()).collect();
     let derive_model =
@@ -221,7 +221,7 @@ pub(in crate::kernel) fn build(
     let linearize = linearization::build(b, sequence, derive_model);
     let units = units::Units::new(b, sequence, &probes, derive_scales);
     let start = start::Start::new(b, sequence, guess, (&merit, &units, &search), linearize);
-    let parts = strategy::Parts {
+    let parts = strategy::OuterLoop {
         sequence,
         merit: &merit,
         spans: &spans,

@@ -1,7 +1,7 @@
 //! The first plan of a solve: the last one, the caller's guess, or a cold start.
 
 use super::merit::Merit;
-use super::step::Search;
+use super::step::Stepper;
 use super::units::Units;
 use super::{Guess, Sequence};
 use crate::ir::{Builder, Dims, Expr, FunctionId, Len, Type, select};
@@ -50,7 +50,7 @@ impl Start {
         b: &mut Builder,
         sequence: &Sequence,
         guess: &Guess,
-        (merit, units, search): (&Merit, &Units, &Search),
+        (merit, units, search): (&Merit, &Units, &Stepper),
         linearize: FunctionId,
     ) -> Self {
         let (cx, iterate, point) = (sequence.cx, &sequence.iterate, &sequence.iterate.point);

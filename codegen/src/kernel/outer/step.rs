@@ -30,7 +30,7 @@ counts! {
     MOST_HALVINGS = 15;
 }
 
-pub(super) struct Search {
+pub(super) struct Stepper {
     /// Finds the step to the method's answer, and fills the two sizes below. -> whether it is finite
     pub take: FunctionId,
     /// Its largest move: over what the judge holds it against, and in spans.
@@ -44,7 +44,7 @@ pub(super) struct Search {
     pub has_gained: Expr,
 }
 
-impl Search {
+impl Stepper {
     pub fn new(b: &mut Builder, sequence: &Sequence, merit: &Merit, spans: &Spans) -> Self {
         let (cx, iterate) = (sequence.cx, &sequence.iterate);
         let [norm, norm_in_spans, cap] = [

@@ -6,7 +6,7 @@ use super::ending::{CONTRACTION, Ending, PRICE_STEP};
 use super::merit::Merit;
 use super::spans::Spans;
 use super::start::{COLD_STARTS, Start};
-use super::step::Search;
+use super::step::Stepper;
 use super::units::Units;
 use crate::ir::{Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Outcome;
@@ -30,19 +30,19 @@ counts! {
     SPARE_LINEARIZATIONS = 10;
 }
 
-pub(super) struct Parts<'a> {
+pub(super) struct OuterLoop<'a> {
     pub sequence: &'a Sequence<'a>,
     pub merit: &'a Merit,
     pub spans: &'a Spans,
     pub units: &'a Units,
     pub newton: &'a Convexifier,
-    pub search: &'a Search,
+    pub search: &'a Stepper,
     pub start: &'a Start,
 }
 
 /// Builds the function that solves, and returns the outcome.
-pub(super) fn build(b: &mut Builder, parts: &Parts, linearize: FunctionId) -> FunctionId {
-    let Parts { sequence, merit, spans, units, newton, search, start } = *parts;
+pub(super) fn build(b: &mut Builder, parts: &OuterLoop, linearize: FunctionId) -> FunctionId {
+    let OuterLoop { sequence, merit, spans, units, newton, search, start } = *parts;
     let (cx, linearizations) = (sequence.cx, sequence.cx.linearizations.as_ref().expect("the model is nonlinear"));
     let (ending, left) = (Ending::new(b, sequence, merit), &linearizations.most - &linearizations.count);
     let last_norm = b.scalar("last_norm", "`outer_norm` of the step before, if that was whole.", Type::Real);
@@ -99,7 +99,7 @@ pub(super) fn build(b: &mut Builder, parts: &Parts, linearize: FunctionId) -> Fu
     })
 }
 
-impl Parts<'_> {
+impl OuterLoop<'_> {
     /// Builds the function that makes the plan the anchor, and poses the convex problem there.
     fn pose(&self, b: &mut Builder, ending: &Ending, trust: FunctionId, last_norm: &Expr) -> FunctionId {
         let Self { sequence, merit, spans, units, newton, search, start } = *self;

@@ -107,7 +107,7 @@ impl Strategy<'_> {
     /// Step 1 of the paper chooses a violated row or stops, and step 2 raises its multiplier.
     fn iterate(&self, b: &mut Builder) -> FunctionId {
         let (slots, rows, cx) = (self.steps.slots, self.steps.slots.rows, self.steps.slots.rows.cx);
-        let (search, enter) = (Search::new(b, slots), self.steps.enter(b));
+        let (search, enter) = (Pricing::new(b, slots), self.steps.enter(b));
         let confirm = verdict::confirmation(b, slots);
         b.function("iterate", "Makes violated rows active until there is none. Returns the outcome.", |b| {
             let (repairs, excused) = (b.var("repairs", 0), b.var("excused", 0.0));
@@ -130,7 +130,7 @@ impl Strategy<'_> {
     }
 
     /// Leaves the loop if the numbers are beyond hope.
-    fn search(&self, b: &mut Builder, search: &Search, squared_start: &Expr) -> Found<'_> {
+    fn search(&self, b: &mut Builder, search: &Pricing, squared_start: &Expr) -> Found<'_> {
         let (slots, rows) = (self.steps.slots, self.steps.slots.rows);
         let violation = b.call_as("near_violation", search.near, &[]);
         let (violation, bar) = (b.var("violation", violation), verdict::bar(b, rows, squared_start));
@@ -207,13 +207,13 @@ impl Strategy<'_> {
 }
 
 /// The functions that return the largest violation, among the rows that are kept up to date and among the others.
-struct Search {
+struct Pricing {
     near: FunctionId,
     far: Option<FunctionId>,
     worst: Expr,
 }
 
-impl Search {
+impl Pricing {
     fn new(b: &mut Builder, Slots { rows, .. }: &Slots) -> Self {
         let (plan, worst) = (rows.plan, rows.worst_row(b));
         let near = rows.pricing(b, "price", 0..plan.eager_rows(), &worst);

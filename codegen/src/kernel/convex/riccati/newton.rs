@@ -71,7 +71,7 @@ impl Newton {
         let run = b.function("take_newton_steps", doc, |b| {
             let (has_stepped, last_norm) = (b.var("has_stepped", false), b.var("last_norm", cx.vast()));
             let blur = b.var("multiplier_error", 0.0);
-            let run = Run { step, progress, stiffness, best, setbacks, has_stepped, last_norm, blur };
+            let run = NewtonRun { step, progress, stiffness, best, setbacks, has_stepped, last_norm, blur };
             b.repeat_up_to(Expr::from(MOST_NEWTON_STEPS) + 1, |b| {
                 let used = b.bind("stiffness", &run.stiffness);
                 let residual =
@@ -101,7 +101,7 @@ impl Newton {
 }
 
 /// One run of steps.
-struct Run<'a> {
+struct NewtonRun<'a> {
     step: &'a NewtonStep<'a>,
     progress: &'a Progress,
     stiffness: Expr,
@@ -113,7 +113,7 @@ struct Run<'a> {
     blur: Expr,
 }
 
-impl Run<'_> {
+impl NewtonRun<'_> {
     /// Stiffens where the residual falls slowly, and leaves the loop where it does not fall. Returns whether it is met,
     /// and whether it is as small as it can be.
     fn watch(&self, b: &mut Builder, used: &Expr, residual: &Expr) -> [Expr; 2] {
