@@ -20,6 +20,7 @@ from families import FAMILIES, Plant, spec_text
 from reference import Model
 
 ERROR_LIMIT = 1e-3
+TIE = 1e-7  # of the cost
 PRECISIONS = ("f64", "f32")
 
 
@@ -56,7 +57,7 @@ def judge(model: Model, instance: dict[str, Any], got: Answer, last: Answer) -> 
             return "WRONG solved"
         if np.abs((near["u"][0] - got.u[0]) / ranges).max() <= ERROR_LIMIT:
             return "solved"
-        is_better = near["objective"] <= got.objective + 1e-7 * abs(got.objective)
+        is_better = near["objective"] < got.objective - TIE * abs(got.objective)
         return "WRONG solved" if near["ok"] and is_better else "unconfirmed"
     if got.status == "infeasible" and near["ok"] and np.abs((near["u"] - got.u) / ranges).max() <= 0.05:
         return "WRONG infeasible"

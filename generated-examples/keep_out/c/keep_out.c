@@ -2711,8 +2711,15 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
             }
             s->is_warm = 0;
         }
-        if (!r_is_finite(r_nan_unless_finite(s->plan[0][PAD]) + r_nan_unless_finite(s->plan[1][PAD]))) {
-            outcome = OUTCOME_INACCURATE;
+        for (j = 0; j < 2; j++) {
+            real answer;
+            int is_finite_;
+            answer = s->plan[j][PAD];
+            is_finite_ = r_is_finite(answer);
+            s->first_input[j] = is_finite_ ? answer : s->u_prev[j];
+            if (!is_finite_) {
+                outcome = OUTCOME_INACCURATE;
+            }
         }
         if (s->met_empty_set) {
             outcome = OUTCOME_INFEASIBLE;
@@ -2725,11 +2732,6 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
         status = outcome == OUTCOME_OPTIMAL ? STATUS_SOLVED : (outcome == OUTCOME_OUT_OF_BUDGET
             ? STATUS_MAX_ITERATIONS : (outcome == OUTCOME_INFEASIBLE ? STATUS_INFEASIBLE
             : STATUS_NUMERICAL_ERROR));
-        for (j = 0; j < 2; j++) {
-            real answer;
-            answer = s->plan[j][PAD];
-            s->first_input[j] = r_is_finite(answer) ? answer : s->u_prev[j];
-        }
     } else {
         s->bad_call = 0;
         for (j = 0; j < 2; j++) {

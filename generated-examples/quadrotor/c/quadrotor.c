@@ -4850,9 +4850,15 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
             }
             s->is_warm = 0;
         }
-        if (!r_is_finite(r_nan_unless_finite(s->values[0]) + r_nan_unless_finite(s->values[10])
-            + r_nan_unless_finite(s->values[20]) + r_nan_unless_finite(s->values[30]))) {
-            outcome = OUTCOME_INACCURATE;
+        for (j = 0; j < 4; j++) {
+            real answer;
+            int is_finite_;
+            answer = s->values[10 * j];
+            is_finite_ = r_is_finite(answer);
+            s->first_input[j] = is_finite_ ? answer : s->u_prev[j];
+            if (!is_finite_) {
+                outcome = OUTCOME_INACCURATE;
+            }
         }
         if (s->met_empty_set) {
             outcome = OUTCOME_INFEASIBLE;
@@ -4865,11 +4871,6 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
         status = outcome == OUTCOME_OPTIMAL ? STATUS_SOLVED : (outcome == OUTCOME_OUT_OF_BUDGET
             ? STATUS_MAX_ITERATIONS : (outcome == OUTCOME_INFEASIBLE ? STATUS_INFEASIBLE
             : STATUS_NUMERICAL_ERROR));
-        for (j = 0; j < 4; j++) {
-            real answer;
-            answer = s->values[10 * j];
-            s->first_input[j] = r_is_finite(answer) ? answer : s->u_prev[j];
-        }
     } else {
         s->bad_call = 0;
         for (j = 0; j < 4; j++) {

@@ -36,9 +36,9 @@ counts! {
 pub(super) struct Convexifier {
     /// Finds the costates and W at the anchor.
     pub curve: FunctionId,
-    /// (the multiple of W, load) -> whether the Hessian is definite along the active limits
+    /// (the multiple of W, load, whether a limit with little force counts for little) -> whether the Hessian is definite along the active limits
     pub is_definite: FunctionId,
-    /// (load): after `curve`, finds the damping and makes the policy. -> whether the policy has the curvature
+    /// (load): after `curve`, finds the damping and makes the policy.
     pub make_policy: FunctionId,
     /// After `is_definite` has said no: leaves a direction of negative curvature as the step.
     pub aim_downhill: FunctionId,
@@ -69,7 +69,8 @@ impl Convexifier {
             "With a multiple of W, a damping and springs. Returns whether it is definite.",
             |b| {
                 let [share, delta, penalty] = ["share", "delta", "penalty"].map(|name| b.parameter(name, Type::Real));
-                b.call(springs.tense, &[penalty]);
+                let is_wary = b.parameter("is_wary", Type::Bool);
+                b.call(springs.tense, &[penalty, is_wary]);
                 b.call(assemble, &[share, delta]);
                 b.call(eliminate, &[cx.model.horizon.into(), 0.0.into()]);
                 b.return_value(sweep.indefinite_pivot.lt(0));
@@ -77,7 +78,7 @@ impl Convexifier {
         );
         // Without a feedback, an unstable plant would magnify every error of the gradient on the way back.
         let curve = b.function("find_costates", "By a backward sweep under a stabilising feedback; and then W.", |b| {
-            b.call(factor, &[0.0.into(), 1.0.into(), 1.0.into()]);
+            b.call(factor, &[0.0.into(), 1.0.into(), 1.0.into(), false.into()]);
             cx.copy(b, &springs.pulls, &sequence.iterate.multipliers);
             cx.clear(b, &defects);
             b.call(gradient, &[1.0.into()]);
@@ -89,32 +90,37 @@ impl Convexifier {
         let is_definite =
             b.function("is_definite", "Whether no direction along the active limits curves downwards.", |b| {
                 let [share, load] = ["share", "load"].map(|name| b.parameter(name, Type::Real));
-                let is_definite =
-                    b.call_as("is_definite", factor, &[share, cx.number(FLAT) * &load, cx.number(SPRING) * load]);
+                let is_wary = b.parameter("is_wary", Type::Bool);
+                let is_definite = b.call_as(
+                    "is_definite",
+                    factor,
+                    &[share, cx.number(FLAT) * &load, cx.number(SPRING) * load, is_wary],
+                );
                 b.return_value(is_definite);
             });
-        let make_policy =
-            b.function("make_policy", "Convexifies Newton's step. Returns whether it keeps the curvature.", |b| {
-                let load = b.parameter("load", Type::Real);
-                let (tried, is_curved) = (b.var("tried", delta), b.var("is_curved", true));
-                b.repeat_up_to(MOST_FACTORS, |b| {
-                    let penalty = cx.number(SPRING) * select(&is_curved, tried.min(&load), cx.number(LEAST_DELTA));
-                    let is_definite =
-                        b.call_as("is_definite", factor, &[select(&is_curved, 1.0, 0.0), tried.clone(), penalty]);
-                    b.break_if(is_definite);
-                    b.set(&tried, cx.number(DELTA_GROWTH) * &tried);
-                    b.when(is_curved.and(tried.gt(cx.number(MOST_CONVEXIFYING) * &load)), |b| {
-                        b.set(&is_curved, false);
-                        b.set(&tried, delta);
-                    });
+        let make_policy = b.function("make_policy", "Convexifies Newton's step.", |b| {
+            let load = b.parameter("load", Type::Real);
+            let (tried, is_curved) = (b.var("tried", delta), b.var("is_curved", true));
+            b.repeat_up_to(MOST_FACTORS, |b| {
+                let penalty = cx.number(SPRING) * select(&is_curved, tried.min(&load), cx.number(LEAST_DELTA));
+                let is_definite = b.call_as(
+                    "is_definite",
+                    factor,
+                    &[select(&is_curved, 1.0, 0.0), tried.clone(), penalty, false.into()],
+                );
+                b.break_if(is_definite);
+                b.set(&tried, cx.number(DELTA_GROWTH) * &tried);
+                b.when(is_curved.and(tried.gt(cx.number(MOST_CONVEXIFYING) * &load)), |b| {
+                    b.set(&is_curved, false);
+                    b.set(&tried, delta);
                 });
-                b.set(delta, tried);
-                cx.copy(b, &defects, &sequence.plant.defects);
-                b.call(gradient, &[0.0.into()]);
-                b.call(backward, &[]);
-                sequence.write_policy(b, &sweep);
-                b.return_value(is_curved);
             });
+            b.set(delta, tried);
+            cx.copy(b, &defects, &sequence.plant.defects);
+            b.call(gradient, &[0.0.into()]);
+            b.call(backward, &[]);
+            sequence.write_policy(b, &sweep);
+        });
         let aim_downhill = b.function("aim_downhill", "Makes the step a direction of negative curvature.", |b| {
             cx.clear(b, &defects);
             sweep.aim_along_indefinite(b);

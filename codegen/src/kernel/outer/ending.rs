@@ -94,7 +94,8 @@ impl<'a> Ending<'a> {
         b.function("trusts_gauss_newton", "Whether W is small against the cost's own Hessian, on this side.", |b| {
             let side = b.parameter("side", Type::Real);
             self.distrust(b);
-            let is_small = b.call_as("is_small", newton.is_definite, &[side * cx.number(CONTRACTION), 1.0.into()]);
+            let is_small =
+                b.call_as("is_small", newton.is_definite, &[side * cx.number(CONTRACTION), 1.0.into(), false.into()]);
             b.when(is_small.and(!self.is_violated()), |b| {
                 let strains = self.strains(b);
                 self.trusted.iter().zip(strains).for_each(|(trusted, now)| b.set(trusted, cx.number(RETEST) * now));
@@ -104,8 +105,8 @@ impl<'a> Ending<'a> {
         })
     }
 
-    /// Builds the function that judges the plan after a whole step. It takes the method's outcome, and whether that step
-    /// had the curvature. `stiffness` is the root of each weight.
+    /// Builds the function that judges the plan after a whole step. It takes the method's outcome.
+    /// `stiffness` is the root of each weight.
     pub fn verdict(
         &self,
         b: &mut Builder,
@@ -116,8 +117,7 @@ impl<'a> Ending<'a> {
         let (sequence, Sequence { cx, judge, bar, is_exact, damping, .. }) = (self.sequence, self.sequence);
         let escape = self.escape(b, newton, search, spans);
         b.function("judge_plan", "Returns the outcome if the plan ends the solve, and else undecided.", |b| {
-            let (outcome, is_curved) =
-                (b.parameter("method_outcome", Outcome::TYPE), b.parameter("is_curved", Type::Bool));
+            let outcome = b.parameter("method_outcome", Outcome::TYPE);
             let (load, hidden) = (b.bind("load", self.load()), b.var("hidden_force", 0.0));
             b.when(is_exact, |b| {
                 let of_springs = b.call_as("of_springs", newton.hidden_force, &[]);
@@ -132,7 +132,7 @@ impl<'a> Ending<'a> {
                 b.return_value(Outcome::Undecided);
             });
             b.when(!is_exact, |b| self.vouch_for_gauss_newton(b, newton, trust));
-            b.when(is_exact.and(!is_curved.and(damping.le(cx.number(FLAT) * &load))), |b| {
+            b.when(is_exact, |b| {
                 let has_left = b.call_as("has_left", escape, std::slice::from_ref(&load));
                 b.when(has_left, |b| b.return_value(Outcome::Undecided));
             });
@@ -168,7 +168,7 @@ impl<'a> Ending<'a> {
             let (load, merit) = (b.parameter("load", Type::Real), b.bind("merit", self.merit.total(sequence)));
             b.when(merit.lt(&self.saddle - cx.number(FLAT) * &load * &sequence.slope), |b| b.set(&self.returns, 0));
             b.when(self.returns.ge(MOST_RETURNS), |b| b.return_value(false));
-            let is_definite = b.call_as("is_definite", newton.is_definite, &[1.0.into(), load]);
+            let is_definite = b.call_as("is_definite", newton.is_definite, &[1.0.into(), load, true.into()]);
             b.when(is_definite, |b| b.return_value(false));
             b.call(newton.aim_downhill, &[]);
             let most = b.var("most_move", cx.tiny());

@@ -16,6 +16,8 @@ use std::collections::BTreeMap;
 numbers! {
     /// A limit with a multiplier holds the plan if that is at most this far from it, in spans.
     HELD_WITHIN = 1e-6, 1e-5;
+    /// An input is only taken to rest on a limit if no move of this many spans off it would already pay.
+    LEAST_BASIN = 0.01;
 }
 
 /// A set on more signals gets no spring: its Jacobian would be long code.
@@ -26,7 +28,7 @@ pub(super) struct Springs {
     stiffnesses: Array,
     /// For each form: its multiplier, or what its spring pulls with before the step.
     pub pulls: Array,
-    /// (penalty, in spans and over `slope`): fills both.
+    /// (penalty in spans and over `slope`, whether the inputs' limits have to hold over LEAST_BASIN): fills both.
     pub tense: FunctionId,
     /// -> the largest pull after the step that no limit accounts for, in the same units
     pub hidden_force: FunctionId,
@@ -110,7 +112,7 @@ impl Springs {
             symmetric(sprung.block.forms.len(), |i, j| at.of(&stiffnesses, sprung.entry + packed(i, j)))
         };
         let tense = b.function("tense_springs", "Puts a spring on each limit that holds the plan.", |b| {
-            let penalty = b.parameter("penalty", Type::Real);
+            let (penalty, is_wary) = (b.parameter("penalty", Type::Real), b.parameter("is_wary", Type::Bool));
             cx.clear(b, &pulls);
             cx.along(b, |b, at| {
                 let window = cx.window(b, &sequence.iterate.point, at);
@@ -123,8 +125,9 @@ impl Springs {
                     let is_point = block.soft.as_ref().is_none_or(|soft| soft.quadratic.is(0.0)) && block.is_point();
                     let strength = sum(multipliers.iter().map(Expr::abs));
                     // A softer spring makes sure that rounding does not hide its limit.
-                    let visible =
-                        select(strength.gt(0.0), cx.number(HELD_WITHIN) * &span / strength.max(cx.tiny()), 0.0);
+                    let is_own = block.soft.is_none() && cx.model.is_on_inputs(&block.forms);
+                    let within = select(is_wary.and(is_own), cx.number(LEAST_BASIN), cx.number(HELD_WITHIN));
+                    let visible = select(strength.gt(0.0), within * &span / strength.max(cx.tiny()), 0.0);
                     let compliance = b.bind("compliance", if is_point { least } else { least.max(visible) });
                     let signals = sequence.signals(b, &block.forms, &window, &1.0.into(), at);
                     let shifted = signals.iter().zip(&multipliers).map(|(s, y)| s + &compliance * y).collect();

@@ -55,7 +55,7 @@ pub(super) fn build(b: &mut Builder, parts: &OuterLoop, linearize: FunctionId) -
             let is_finite = b.call_as("is_finite", linearize, &[]);
             b.when(!is_finite, |b| b.return_value(Outcome::Inaccurate));
 
-            let is_curved = b.call_as("is_curved", pose, &[]);
+            b.call(pose, &[]);
             let outcome = b.call_as("outcome", solve, &[]);
             // Only the limits on the inputs alone are hard, and no linearization changes those.
             b.when(outcome.equals(Outcome::Infeasible).or(&cx.met_empty_set), |b| b.return_value(Outcome::Infeasible));
@@ -68,7 +68,7 @@ pub(super) fn build(b: &mut Builder, parts: &OuterLoop, linearize: FunctionId) -
             b.when(outcome.differs(Outcome::OutOfBudget), |b| {
                 let was_exact = b.bind("was_exact", &sequence.is_exact);
                 b.when(is_short.and(length.ge(1.0)), |b| {
-                    let judged = b.call_as("judged", verdict, &[outcome.clone(), is_curved.clone()]);
+                    let judged = b.call_as("judged", verdict, std::slice::from_ref(&outcome));
                     b.when(judged.differs(Outcome::Undecided), |b| b.return_value(&judged));
                 });
                 b.when(Outcome::is_failure(&outcome), |b| b.call(start.seed, &[]));
@@ -104,7 +104,7 @@ impl OuterLoop<'_> {
     fn pose(&self, b: &mut Builder, ending: &Ending, trust: FunctionId, last_norm: &Expr) -> FunctionId {
         let Self { sequence, merit, spans, units, newton, search, start } = *self;
         let (cx, Sequence { is_exact, damping, .. }) = (sequence.cx, sequence);
-        b.function("pose_step", "Poses the convex problem at the plan. Returns whether it has the curvature.", |b| {
+        b.function("pose_step", "Poses the convex problem at the plan. ", |b| {
             cx.copy(b, &sequence.anchor, &sequence.iterate.point);
             cx.copy(b, &sequence.anchor_gaps, &sequence.iterate.gaps);
             let is_new = b.bind("is_new", start.is_new.or(&start.is_strange));
@@ -152,12 +152,9 @@ impl OuterLoop<'_> {
                 });
             });
             b.call(units.retune, &[]);
-            let (is_curved, share) = (b.var("is_curved", false), sequence.setting(b, &sequence.plan.damping_share));
+            let share = sequence.setting(b, &sequence.plan.damping_share);
             b.set(&sequence.policy().is_on, is_exact);
-            b.when(is_exact, |b| {
-                let found = b.call_as("found", newton.make_policy, &[ending.load()]);
-                b.set(&is_curved, found);
-            });
+            b.when(is_exact, |b| b.call(newton.make_policy, &[ending.load()]));
             let wanted = b.bind(
                 "wanted",
                 select(is_exact, damping * &sequence.slope / sequence.reach_of_inputs().squared(), 0.0),
@@ -168,7 +165,6 @@ impl OuterLoop<'_> {
                 b.call(units.retune, &[]);
             });
             sequence.outdate_factor(b);
-            b.return_value(is_curved);
         })
     }
 

@@ -2607,8 +2607,15 @@ pub fn solve(s: &mut Work, x0: Input<'_, 4>, tolerance: Real, max_iterations: is
             s.is_warm = false;
             pass += 1;
         }
-        if !is_finite(nan_unless_finite(s.plan[0][PAD]) + nan_unless_finite(s.plan[1][PAD])) {
-            outcome = Outcome::Inaccurate;
+        let mut j: isize = 0;
+        while j < 2 {
+            let answer: Real = s.plan[j][PAD];
+            let is_finite_: bool = is_finite(answer);
+            s.first_input[j] = choose(is_finite_, answer, s.u_prev[j]);
+            if !is_finite_ {
+                outcome = Outcome::Inaccurate;
+            }
+            j += 1;
         }
         if s.met_empty_set {
             outcome = Outcome::Infeasible;
@@ -2621,12 +2628,6 @@ pub fn solve(s: &mut Work, x0: Input<'_, 4>, tolerance: Real, max_iterations: is
         status = choose(outcome == Outcome::Optimal, Status::Solved, choose(outcome == Outcome::OutOfBudget,
             Status::MaxIterations, choose(outcome == Outcome::Infeasible, Status::Infeasible,
             Status::NumericalError)));
-        let mut j: isize = 0;
-        while j < 2 {
-            let answer: Real = s.plan[j][PAD];
-            s.first_input[j] = choose(is_finite(answer), answer, s.u_prev[j]);
-            j += 1;
-        }
     } else {
         s.bad_call = false;
         let mut j: isize = 0;

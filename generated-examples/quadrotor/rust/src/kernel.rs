@@ -5026,9 +5026,15 @@ pub fn solve(s: &mut Work, x0: Input<'_, 12>, tolerance: Real, max_iterations: i
             s.is_warm = false;
             pass += 1;
         }
-        if !is_finite(nan_unless_finite(s.values[0]) + nan_unless_finite(s.values[10])
-            + nan_unless_finite(s.values[20]) + nan_unless_finite(s.values[30])) {
-            outcome = Outcome::Inaccurate;
+        let mut j: isize = 0;
+        while j < 4 {
+            let answer: Real = s.values[10 * j];
+            let is_finite_: bool = is_finite(answer);
+            s.first_input[j] = choose(is_finite_, answer, s.u_prev[j]);
+            if !is_finite_ {
+                outcome = Outcome::Inaccurate;
+            }
+            j += 1;
         }
         if s.met_empty_set {
             outcome = Outcome::Infeasible;
@@ -5041,12 +5047,6 @@ pub fn solve(s: &mut Work, x0: Input<'_, 12>, tolerance: Real, max_iterations: i
         status = choose(outcome == Outcome::Optimal, Status::Solved, choose(outcome == Outcome::OutOfBudget,
             Status::MaxIterations, choose(outcome == Outcome::Infeasible, Status::Infeasible,
             Status::NumericalError)));
-        let mut j: isize = 0;
-        while j < 4 {
-            let answer: Real = s.values[10 * j];
-            s.first_input[j] = choose(is_finite(answer), answer, s.u_prev[j]);
-            j += 1;
-        }
     } else {
         s.bad_call = false;
         let mut j: isize = 0;
