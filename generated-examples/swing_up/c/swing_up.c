@@ -3970,12 +3970,12 @@ static OUT_OF_LINE int roll_out_best(work *s)
 {
     integer best, number;
     real violation, cost;
-    int is_finite_;
     violation = VAST;
     cost = VAST;
     best = 0;
     forget_units(s);
     for (number = 0; number < 2; number++) {
+        int is_finite_;
         is_finite_ = try_plan(s, number, 1);
         measure_merit(s, 0.0);
         if (is_finite_ && r_is_finite(s->plan_cost + s->plan_violation) && (s->plan_violation < violation
@@ -3985,8 +3985,10 @@ static OUT_OF_LINE int roll_out_best(work *s)
             cost = s->plan_cost;
         }
     }
-    is_finite_ = try_plan(s, best, 1);
-    return is_finite_ && cost < VAST;
+    if (best == 0) {
+        try_plan(s, 0, 1);
+    }
+    return cost < VAST;
 }
 
 /* Returns whether the model is finite at the plan that it makes. */

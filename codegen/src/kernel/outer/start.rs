@@ -87,8 +87,9 @@ impl Start {
                         b.set(&cost, &merit.cost);
                     });
                 });
-                let is_finite = b.call_as("is_finite", try_plan, &[best, true.into()]);
-                b.return_value(is_finite.and(cost.lt(cx.vast())));
+                // The second is still in place.
+                b.when(best.equals(0), |b| b.call(try_plan, &[0.into(), true.into()]));
+                b.return_value(cost.lt(cx.vast()));
             });
         let afresh = b.function("start_cold", "Returns whether the model is finite at the plan that it makes.", |b| {
             b.set(&is_strange, true);

@@ -4127,8 +4127,10 @@ fn roll_out_best(s: &mut Work) -> bool {
         }
         number += 1;
     }
-    let is_finite_: bool = try_plan(s, best, true);
-    is_finite_ && cost < VAST
+    if best == 0 {
+        try_plan(s, 0, true);
+    }
+    cost < VAST
 }
 
 /// Returns whether the model is finite at the plan that it makes.
