@@ -205,7 +205,7 @@ fn a_solve_that_is_cut_goes_on_as_if_it_were_not() {
     let solver = Compiled::new(&Mpcgen::built(), &spec, Target::PortableC).unwrap();
     let call = |script: Script, _| script.set("y_ref", &[0.0, 1.0]).solve(&[-17.9, -0.0604]);
     let whole = solver.run(&call(Script::default(), 0)).unwrap().remove(0);
-    let cut = solver.run(&(0..40).fold(Script::default().max_linearizations(3), call)).unwrap();
+    let cut = solver.run(&(0..40).fold(Script::default().max_linearizations(2), call)).unwrap();
     let end = cut.iter().position(|answer| answer.status != Status::MaxIterations).unwrap();
     assert!(end > 1 && [whole.status, cut[end].status] == [Status::Solved; 2], "{end}");
     assert_eq!(cut[end].u, whole.u);
