@@ -193,7 +193,7 @@ fn guesses_and_single_linearizations_work_in_both_languages() {
     });
 }
 
-/// The caller sets its reference again before each call, as a loop would.
+/// The caller sets its reference again before each call, as a loop would. The first cold start stalls here.
 #[test]
 fn a_solve_that_is_cut_goes_on_as_if_it_were_not() {
     let spec = Spec::parse(
@@ -207,7 +207,8 @@ fn a_solve_that_is_cut_goes_on_as_if_it_were_not() {
     let whole = solver.run(&call(Script::default(), 0)).unwrap().remove(0);
     let cut = solver.run(&(0..40).fold(Script::default().max_linearizations(2), call)).unwrap();
     let end = cut.iter().position(|answer| answer.status != Status::MaxIterations).unwrap();
-    assert!(end > 1 && [whole.status, cut[end].status] == [Status::Solved; 2], "{end}");
+    assert!(end > 1, "{end}");
+    assert_eq!([whole.status, cut[end].status], [Status::Solved; 2]);
     assert_eq!(cut[end].u, whole.u);
     assert_eq!(cut[..=end].iter().map(|answer| answer.iterations).sum::<u32>(), whole.iterations);
 }

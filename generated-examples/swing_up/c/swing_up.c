@@ -4050,7 +4050,9 @@ static int resume_plan(work *s)
         find_defects(s, 0, 20);
         return 1;
     }
-    s->cold_starts = 0;
+    if (!s->was_cut) {
+        s->cold_starts = 0;
+    }
     if (is_warm && s->motion > 0.0) {
         integer t;
         lanes later;
@@ -4218,7 +4220,7 @@ static enum outcome judge_plan(work *s, enum outcome method_outcome)
     return OUTCOME_INACCURATE;
 }
 
-/* Poses the convex problem at the plan.  */
+/* Poses the convex problem at the plan. */
 static void pose_step(work *s)
 {
     integer i;
@@ -4384,6 +4386,7 @@ static enum outcome solve_nonlinear(work *s)
     outcome = OUTCOME_INACCURATE;
     for (pass = 0; pass < COLD_STARTS + 1; pass++) {
         integer before;
+        int must_wait;
         enum outcome found;
         if (!is_ready) {
             int is_finite_;
@@ -4398,8 +4401,16 @@ static enum outcome solve_nonlinear(work *s)
         if (found == OUTCOME_OPTIMAL || found == OUTCOME_OUT_OF_BUDGET) {
             break;
         }
-        if (s->cold_starts >= COLD_STARTS || !(s->max_linearizations - s->linearizations >= SPARE_LINEARIZATIONS
-            || s->linearizations == before) || s->max_iterations <= s->pipg_iterations + s->newton_steps) {
+        if (s->cold_starts >= COLD_STARTS) {
+            break;
+        }
+        must_wait = !(s->max_linearizations - s->linearizations >= SPARE_LINEARIZATIONS
+            || s->linearizations == before) || s->max_iterations <= s->pipg_iterations + s->newton_steps;
+        if (must_wait && found == OUTCOME_INACCURATE) {
+            outcome = OUTCOME_OUT_OF_BUDGET;
+            s->has_plan = 0;
+        }
+        if (must_wait) {
             break;
         }
         is_ready = 0;
@@ -4418,6 +4429,7 @@ static void note_changes(work *s)
 static void forget_plan(work *s)
 {
     s->has_plan = 0;
+    s->was_cut = 0;
 }
 
 /* The whole cost of the last answer, under the references and parameters as they are set now. */

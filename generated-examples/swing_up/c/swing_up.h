@@ -311,7 +311,7 @@ typedef struct {
     swing_up_int setbacks;
     /* The last pivot that is not positive, or -1. */
     swing_up_int indefinite_pivot;
-    /* Those that this problem has had. */
+    /* Those since a solve last came to its end. */
     swing_up_int cold_starts;
     /* Those from a saddle that have led to nothing cheaper. */
     swing_up_int escapes;

@@ -235,7 +235,9 @@ pub(in crate::kernel) fn build(
         refresh: Some(b.function("note_changes", "Notes that the problem is no longer that of the last solve.", |b| {
             b.set(&start.is_new, true);
         })),
-        clear: b.function("forget_plan", "Makes this solve start cold.", |b| b.set(&start.has_plan, false)),
+        clear: b.function("forget_plan", "Makes this solve start cold.", |b| {
+            [&start.has_plan, &start.is_cut].into_iter().for_each(|flag| b.set(flag, false));
+        }),
         trajectory: Trajectory::Stored { series: sequence.iterate.point.clone(), origin: None },
         multipliers: Multipliers { series: sequence.iterate.multipliers.clone(), collect: None },
         objective: Some(linearization::objective(b, sequence)),

@@ -41,7 +41,7 @@ pub(super) struct Start {
     /// Whether the problem is no longer that of the last linearization; and whether the plan is not its sequel either.
     pub is_new: Expr,
     pub is_strange: Expr,
-    /// How many this problem has had.
+    /// How many there have been since a solve last came to its end.
     pub cold_starts: Expr,
 }
 
@@ -59,7 +59,7 @@ impl Start {
         let is_strange =
             b.flag("is_strange", "Whether the plan comes from a guess or a cold start, and has had no step.");
         let is_cut = b.flag("was_cut", "Whether the last solve ran out of its budget.");
-        let cold_starts = b.scalar("cold_starts", "Those that this problem has had.", Type::Int);
+        let cold_starts = b.scalar("cold_starts", "Those since a solve last came to its end.", Type::Int);
         let rolls_out_first = b.flag("rolls_out_first", "Whether the first cold start was the rollout.");
         let (hold, seed) = (sequence.hold(b), sequence.seed(b));
         let try_plan =
@@ -134,7 +134,7 @@ impl Start {
                     sequence.plant.find_defects(b);
                     b.return_value(true);
                 });
-                b.set(&cold_starts, 0);
+                b.when(!&is_cut, |b| b.set(&cold_starts, 0));
                 b.when(
                     is_warm.and(cx.motion.gt(0.0)).and(cx.plan.problem.options.warm_start != WarmStart::Keep),
                     |b| {

@@ -91,7 +91,14 @@ pub(super) fn build(b: &mut Builder, parts: &OuterLoop, linearize: FunctionId) -
             b.set(&outcome, &found);
             b.break_if(found.equals(Outcome::Optimal).or(found.equals(Outcome::OutOfBudget)));
             let has_spare = left.ge(SPARE_LINEARIZATIONS).or(linearizations.count.equals(before));
-            b.break_if(start.cold_starts.ge(COLD_STARTS).or(!has_spare).or(cx.budget.is_spent()));
+            b.break_if(start.cold_starts.ge(COLD_STARTS));
+            let must_wait = b.bind("must_wait", (!has_spare).or(cx.budget.is_spent()));
+            // The next start is left to the next call.
+            b.when(must_wait.and(found.equals(Outcome::Inaccurate)), |b| {
+                b.set(&outcome, Outcome::OutOfBudget);
+                b.set(&start.has_plan, false);
+            });
+            b.break_if(must_wait);
             b.set(&has_plan, false);
         });
         b.set(&start.is_cut, outcome.equals(Outcome::OutOfBudget));
@@ -104,7 +111,7 @@ impl OuterLoop<'_> {
     fn pose(&self, b: &mut Builder, ending: &Ending, trust: FunctionId, last_norm: &Expr) -> FunctionId {
         let Self { sequence, merit, spans, units, newton, search, start } = *self;
         let (cx, Sequence { is_exact, damping, .. }) = (sequence.cx, sequence);
-        b.function("pose_step", "Poses the convex problem at the plan. ", |b| {
+        b.function("pose_step", "Poses the convex problem at the plan.", |b| {
             cx.copy(b, &sequence.anchor, &sequence.iterate.point);
             cx.copy(b, &sequence.anchor_gaps, &sequence.iterate.gaps);
             let is_new = b.bind("is_new", start.is_new.or(&start.is_strange));

@@ -261,7 +261,7 @@ pub struct Work {
     pub setbacks: isize,
     /// The last pivot that is not positive, or -1.
     pub indefinite_pivot: isize,
-    /// Those that this problem has had.
+    /// Those since a solve last came to its end.
     pub cold_starts: isize,
     /// Those from a saddle that have led to nothing cheaper.
     pub escapes: isize,
@@ -4190,7 +4190,9 @@ fn resume_plan(s: &mut Work) -> bool {
         find_defects(s, 0, 20);
         return true;
     }
-    s.cold_starts = 0;
+    if !s.was_cut {
+        s.cold_starts = 0;
+    }
     if is_warm && s.motion > 0.0 {
         let mut i: isize = 0;
         while i < 5 {
@@ -4524,8 +4526,16 @@ fn solve_nonlinear(s: &mut Work) -> Outcome {
         if found == Outcome::Optimal || found == Outcome::OutOfBudget {
             break;
         }
-        if s.cold_starts >= COLD_STARTS || !(s.max_linearizations - s.linearizations >= SPARE_LINEARIZATIONS
-            || s.linearizations == before) || s.max_iterations <= s.pipg_iterations + s.newton_steps {
+        if s.cold_starts >= COLD_STARTS {
+            break;
+        }
+        let must_wait: bool = !(s.max_linearizations - s.linearizations >= SPARE_LINEARIZATIONS
+            || s.linearizations == before) || s.max_iterations <= s.pipg_iterations + s.newton_steps;
+        if must_wait && found == Outcome::Inaccurate {
+            outcome = Outcome::OutOfBudget;
+            s.has_plan = false;
+        }
+        if must_wait {
             break;
         }
         is_ready = false;
@@ -4543,6 +4553,7 @@ fn note_changes(s: &mut Work) {
 /// Makes this solve start cold.
 fn forget_plan(s: &mut Work) {
     s.has_plan = false;
+    s.was_cut = false;
 }
 
 /// The whole cost of the last answer, under the references and parameters as they are set now.
