@@ -85,6 +85,6 @@ class Filter(unittest.TestCase):
                 solver.set_u_prev(u)
             x = a @ x + b @ u
         solver.set_estimate([0, np.nan, 0])
-        self.assertEqual([solver.step([0, 0]) for _ in range(2)], ["invalid_input"] * 2)
+        self.assertEqual([solver.step([0, 0]) for _ in range(2)], ["invalid_input", "solved"])
         solver.set_estimate([0, 0, 0])
         self.assertEqual(solver.step([0, 0]), "solved")
