@@ -63,9 +63,9 @@ fn type_name(ty: Type) -> String {
         Type::Int => "integer".into(),
         Type::Real => "real".into(),
         Type::Lanes => "lanes".into(),
-        Type::Bool => "int".into(),
+        // An enum's members are ints, but its own type may be unsigned, or short.
+        Type::Bool | Type::Enum(_) => "int".into(),
         Type::Mask => "mask".into(),
-        Type::Enum(enumeration) => format!("enum {}", snake_case(enumeration.name)),
     }
 }
 
@@ -132,7 +132,7 @@ impl<'a> Printer<'a> {
         let mut out = Lines::default();
         for enumeration in self.program.enumerations() {
             out.comment(enumeration.doc, COMMENT);
-            out.open(&format!("{} {{", type_name(Type::Enum(enumeration))));
+            out.open(&format!("enum {} {{", snake_case(enumeration.name)));
             for (index, ((_, doc), name)) in enumeration.members.iter().zip(self.names.members(enumeration)).enumerate()
             {
                 out.comment(doc, COMMENT);
