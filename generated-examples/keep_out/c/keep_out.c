@@ -1559,7 +1559,7 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
 }
 
 /* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
-static enum outcome confirm(work *s, real stiffness)
+static int confirm(work *s, real stiffness)
 {
     integer shake;
     real gap, first_ax, first_ay;
@@ -1679,7 +1679,7 @@ static void begin_newton(work *s)
 }
 
 /* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
-static OUT_OF_LINE enum outcome take_newton_steps(work *s)
+static OUT_OF_LINE int take_newton_steps(work *s)
 {
     integer pass;
     real last_norm, multiplier_error;
@@ -1749,7 +1749,7 @@ static OUT_OF_LINE enum outcome take_newton_steps(work *s)
             }
             if (is_stationary || (norm <= LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, s->threshold)
                 && NOISY_FALL * last_norm < norm)) {
-                enum outcome outcome;
+                int outcome;
                 outcome = confirm(s, stiffness_needed);
                 return outcome;
             }
@@ -1977,7 +1977,7 @@ static int is_infeasible(work *s, real penalty)
 }
 
 /* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static enum outcome run_round(work *s)
+static int run_round(work *s)
 {
     integer steps, idle_steps, pass, i;
     real rho, damping, gap;
@@ -2241,11 +2241,11 @@ static int run_pipg_phase(work *s)
 }
 
 /* Newton steps, and a safeguard whenever they fail. */
-static enum outcome converge(work *s)
+static int converge(work *s)
 {
     integer pass;
     if (!s->is_cut) {
-        enum outcome outcome;
+        int outcome;
         outcome = take_newton_steps(s);
         if (outcome != OUTCOME_UNDECIDED) {
             return outcome;
@@ -2260,7 +2260,7 @@ static enum outcome converge(work *s)
         }
     }
     for (pass = 0; pass < MOST_ROUNDS; pass++) {
-        enum outcome outcome;
+        int outcome;
         if (s->is_in_newton) {
             outcome = take_newton_steps(s);
             if (outcome != OUTCOME_UNDECIDED) {
@@ -2276,11 +2276,11 @@ static enum outcome converge(work *s)
 }
 
 /* Starts from the last plan, and returns the outcome. */
-static enum outcome solve_by_sweeps(work *s)
+static int solve_by_sweeps(work *s)
 {
     integer i, most_passes, pass;
     int has_moved;
-    enum outcome outcome;
+    int outcome;
     has_moved = s->motion > 0.0;
     if (has_moved) {
         for (i = 0; i < 6; i++) {
@@ -2561,7 +2561,7 @@ static void make_safe(work *s)
 }
 
 /* Returns an objection unless every reference is finite. */
-static enum status check_references(const work *s)
+static int check_references(const work *s)
 {
     integer i;
     real sum;
@@ -2585,7 +2585,7 @@ static enum status check_references(const work *s)
 
 /* Returns an objection unless the parameters are finite, their bounds in order and their weights
  * semidefinite. */
-static enum status check_params(const work *s)
+static int check_params(const work *s)
 {
     integer t;
     real total;
@@ -2626,7 +2626,7 @@ static void derive(work *s)
 }
 
 /* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
-static enum status take_in_changes(work *s)
+static int take_in_changes(work *s)
 {
     int is_new;
     is_new = s->new_references || s->new_params;
@@ -2634,14 +2634,14 @@ static enum status take_in_changes(work *s)
         return STATUS_SOLVED;
     }
     if (s->new_references) {
-        enum status objection;
+        int objection;
         objection = check_references(s);
         if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
     if (s->new_params) {
-        enum status objection;
+        int objection;
         objection = check_params(s);
         if (objection != STATUS_SOLVED) {
             return objection;
@@ -2664,11 +2664,11 @@ static void reset(work *s)
 }
 
 /* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
-static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations)
+static int solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
     integer j;
     real faults;
-    enum status objection, status;
+    int objection, status;
     s->tolerance = tolerance;
     s->max_iterations = max_iterations;
     s->pipg_iterations = 0;
@@ -2685,7 +2685,7 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
     if (status == STATUS_SOLVED) {
         integer i, pass;
         real motion;
-        enum outcome outcome;
+        int outcome;
         motion = 0.0;
         for (i = 0; i < 4; i++) {
             real state;
@@ -2699,7 +2699,7 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
         }
         outcome = OUTCOME_UNDECIDED;
         for (pass = 0; pass < 2; pass++) {
-            enum outcome found;
+            int found;
             if (!s->is_warm) {
                 clear_plan(s);
             }

@@ -1584,7 +1584,7 @@ static integer inherited_state(const work *s, integer index, integer from)
 }
 
 /* Moves the active set as the guess says, with its multipliers at zero. False if it does not fit. */
-static int warm_start(work *s, enum guess guess)
+static int warm_start(work *s, int guess)
 {
     integer shift, first, last, used, slot, line;
     int moves;
@@ -1649,16 +1649,16 @@ static int warm_start(work *s, enum guess guess)
 }
 
 /* Scores the guesses by the last solve's active set, and returns the best. */
-static enum guess choose_guess(work *s)
+static int choose_guess(work *s)
 {
     integer k;
     real stretches;
-    enum guess best;
+    int best;
     if (s->motion <= 0.0) {
         return GUESS_KEEP;
     }
     if (!s->has_changed) {
-        return (enum guess)s->last_guess;
+        return (int)s->last_guess;
     }
     s->has_changed = 0;
     s->keep_saving = SCORE_MEMORY * s->keep_saving;
@@ -1690,14 +1690,14 @@ static enum guess choose_guess(work *s)
     best = s->keep_saving <= s->shift_saving ? GUESS_SHIFT : GUESS_KEEP;
     s->last_guess = r_max(s->shift_saving, s->keep_saving) < 0.0 ? GUESS_EMPTY : best;
     s->shift_saving -= STRETCH_COST * stretches;
-    return (enum guess)s->last_guess;
+    return (int)s->last_guess;
 }
 
 /* Solves with the last active set, or starts cold if that fails. */
 static void resume(work *s)
 {
     int is_whole;
-    enum guess guess;
+    int guess;
     if (s->has_excused) {
         integer i;
         for (i = 0; i < 160; i++) {
@@ -1758,7 +1758,7 @@ static real price(work *s)
 }
 
 /* Raises a violated row's multiplier until the row is met. */
-static enum entry enter(work *s, integer index)
+static int enter(work *s, integer index)
 {
     integer slot, pass;
     real side, signed_miss, sense, miss, first_schur, schur;
@@ -1847,7 +1847,7 @@ static enum entry enter(work *s, integer index)
 }
 
 /* Optimal if an error of this size in every row's value leaves u_0 where it is; else undecided. */
-static enum outcome confirm_active_set(work *s, real error, real size, real magnitude)
+static int confirm_active_set(work *s, real error, real size, real magnitude)
 {
     integer used, k, j;
     real trace;
@@ -1913,7 +1913,7 @@ static enum outcome confirm_active_set(work *s, real error, real size, real magn
 }
 
 /* Makes violated rows active until there is none. Returns the outcome. */
-static OUT_OF_LINE enum outcome iterate(work *s)
+static OUT_OF_LINE int iterate(work *s)
 {
     integer repairs, most_passes, pass;
     real excused, scaled_x0, scaled_x1, scaled_x2, scaled_x3, scaled_x4, scaled_x5, scaled_x6, scaled_x7,
@@ -1969,7 +1969,7 @@ static OUT_OF_LINE enum outcome iterate(work *s)
         is_met = violation <= most_violation && residual <= most_violation;
         if (is_met && s->tolerance > 0.0 && s->is_settled) {
             real error;
-            enum outcome outcome;
+            int outcome;
             error = r_max(violation + residual, excused) + EPSILON * magnitude;
             if (s->slots_used <= 0 && PLAIN_GAIN * error <= r_max(MOST_ERROR * LEAST_RANGE, threshold)) {
                 return OUTCOME_OPTIMAL;
@@ -2000,7 +2000,7 @@ static OUT_OF_LINE enum outcome iterate(work *s)
             }
         } else {
             int is_blocked;
-            enum entry entry;
+            int entry;
             s->is_constrained = 1;
             entry = enter(s, s->worst_row);
             flush(s);
@@ -2033,12 +2033,12 @@ static OUT_OF_LINE enum outcome iterate(work *s)
 
 /* Starts from the last active set, and again from none if rounding has spoilt its inverse.
  * Returns the outcome. */
-static enum outcome solve_over_active_rows(work *s)
+static int solve_over_active_rows(work *s)
 {
     integer pass;
     for (pass = 0; pass < 2; pass++) {
         int is_warm;
-        enum outcome outcome;
+        int outcome;
         if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             return OUTCOME_OUT_OF_BUDGET;
         }
@@ -2060,9 +2060,9 @@ static enum outcome solve_over_active_rows(work *s)
 }
 
 /* Catches up with what has been set, and solves. */
-static enum outcome solve_by_active_set(work *s)
+static int solve_by_active_set(work *s)
 {
-    enum outcome outcome;
+    int outcome;
     if (s->is_base_outdated) {
         follow_references(s);
     }
@@ -3706,7 +3706,7 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
 }
 
 /* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
-static enum outcome confirm(work *s, real stiffness)
+static int confirm(work *s, real stiffness)
 {
     integer shake;
     real first_u0, first_u1, first_u2, first_u3;
@@ -3797,7 +3797,7 @@ static void begin_newton(work *s)
 }
 
 /* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
-static OUT_OF_LINE enum outcome take_newton_steps(work *s)
+static OUT_OF_LINE int take_newton_steps(work *s)
 {
     integer pass;
     real last_norm, multiplier_error;
@@ -3867,7 +3867,7 @@ static OUT_OF_LINE enum outcome take_newton_steps(work *s)
             }
             if (is_stationary || (norm <= LATER_INPUTS * r_max(MOST_ERROR * LEAST_RANGE, s->threshold)
                 && NOISY_FALL * last_norm < norm)) {
-                enum outcome outcome;
+                int outcome;
                 outcome = confirm(s, stiffness_needed);
                 return outcome;
             }
@@ -4178,7 +4178,7 @@ static OUT_OF_LINE int is_infeasible(work *s, real penalty)
 }
 
 /* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static enum outcome run_round(work *s)
+static int run_round(work *s)
 {
     integer steps, idle_steps, pass, i;
     real rho, damping, gap;
@@ -4259,11 +4259,11 @@ static enum outcome run_round(work *s)
 }
 
 /* Newton steps, and a safeguard whenever they fail. */
-static enum outcome converge(work *s)
+static int converge(work *s)
 {
     integer pass;
     for (pass = 0; pass < MOST_ROUNDS; pass++) {
-        enum outcome outcome;
+        int outcome;
         if (s->is_in_newton) {
             outcome = take_newton_steps(s);
             if (outcome != OUTCOME_UNDECIDED) {
@@ -4279,11 +4279,11 @@ static enum outcome converge(work *s)
 }
 
 /* Starts from the last plan, and returns the outcome. */
-static enum outcome solve_by_sweeps(work *s)
+static int solve_by_sweeps(work *s)
 {
     integer i, most_passes, pass;
     int has_moved;
-    enum outcome outcome;
+    int outcome;
     has_moved = s->motion > 0.0;
     if (has_moved) {
         for (i = 0; i < 16; i++) {
@@ -4541,10 +4541,10 @@ static void use_riccati(work *s)
 }
 
 /* Tries the active-set method, and if that cannot confirm an answer, the Riccati method. */
-static enum outcome solve_or_fall_back(work *s)
+static int solve_or_fall_back(work *s)
 {
     integer spent;
-    enum outcome outcome;
+    int outcome;
     if (s->rest == 0) {
         if (s->has_fallen_back) {
             use_active_set(s);
@@ -4752,7 +4752,7 @@ static void make_safe(work *s)
 }
 
 /* Returns an objection unless every reference is finite. */
-static enum status check_references(const work *s)
+static int check_references(const work *s)
 {
     integer i;
     real sum;
@@ -4775,7 +4775,7 @@ static enum status check_references(const work *s)
 }
 
 /* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
-static enum status take_in_changes(work *s)
+static int take_in_changes(work *s)
 {
     int is_new;
     is_new = s->new_references;
@@ -4783,7 +4783,7 @@ static enum status take_in_changes(work *s)
         return STATUS_SOLVED;
     }
     if (s->new_references) {
-        enum status objection;
+        int objection;
         objection = check_references(s);
         if (objection != STATUS_SOLVED) {
             return objection;
@@ -4801,11 +4801,11 @@ static void reset(work *s)
 }
 
 /* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
-static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations)
+static int solve(work *s, const real *x0, real tolerance, integer max_iterations)
 {
     integer j;
     real faults;
-    enum status objection, status;
+    int objection, status;
     s->tolerance = tolerance;
     s->max_iterations = max_iterations;
     s->pipg_iterations = 0;
@@ -4824,7 +4824,7 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
     if (status == STATUS_SOLVED) {
         integer i, pass;
         real motion;
-        enum outcome outcome;
+        int outcome;
         motion = 0.0;
         for (i = 0; i < 12; i++) {
             real state;
@@ -4838,7 +4838,7 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
         }
         outcome = OUTCOME_UNDECIDED;
         for (pass = 0; pass < 2; pass++) {
-            enum outcome found;
+            int found;
             if (!s->is_warm) {
                 clear(s);
             }

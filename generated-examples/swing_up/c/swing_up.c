@@ -1630,7 +1630,7 @@ static OUT_OF_LINE void restore_checkpoint(work *s)
 }
 
 /* Shakes the problem by its rounding. Optimal if a Newton step then leaves u_0 where it is. */
-static enum outcome confirm(work *s, real stiffness)
+static int confirm(work *s, real stiffness)
 {
     integer shake;
     real first_force;
@@ -1700,7 +1700,7 @@ static void begin_newton(work *s)
 }
 
 /* Takes whole Newton steps while they gain. If they fail, undoes them and returns undecided. */
-static OUT_OF_LINE enum outcome take_newton_steps(work *s)
+static OUT_OF_LINE int take_newton_steps(work *s)
 {
     integer pass;
     real last_norm, multiplier_error;
@@ -1769,7 +1769,7 @@ static OUT_OF_LINE enum outcome take_newton_steps(work *s)
             }
             if (is_stationary || (norm <= LATER_INPUTS * r_max(160.0 * MOST_ERROR * s->to_scaled[0],
                 s->threshold) && NOISY_FALL * last_norm < norm)) {
-                enum outcome outcome;
+                int outcome;
                 outcome = confirm(s, stiffness_needed);
                 return outcome;
             }
@@ -1934,7 +1934,7 @@ static int is_infeasible(work *s, real penalty)
 }
 
 /* Minimises the augmented Lagrangian, and then updates the multipliers and the penalty. */
-static enum outcome run_round(work *s)
+static int run_round(work *s)
 {
     integer steps, idle_steps, pass, t;
     real rho, damping, gap;
@@ -2097,11 +2097,11 @@ static int run_pipg_phase(work *s)
 }
 
 /* Newton steps, and a safeguard whenever they fail. */
-static enum outcome converge(work *s)
+static int converge(work *s)
 {
     integer pass;
     if (!s->is_cut) {
-        enum outcome outcome;
+        int outcome;
         outcome = take_newton_steps(s);
         if (outcome != OUTCOME_UNDECIDED) {
             return outcome;
@@ -2116,7 +2116,7 @@ static enum outcome converge(work *s)
         }
     }
     for (pass = 0; pass < MOST_ROUNDS; pass++) {
-        enum outcome outcome;
+        int outcome;
         if (s->is_in_newton) {
             outcome = take_newton_steps(s);
             if (outcome != OUTCOME_UNDECIDED) {
@@ -2132,11 +2132,11 @@ static enum outcome converge(work *s)
 }
 
 /* Starts from the last plan, and returns the outcome. */
-static enum outcome solve_by_sweeps(work *s)
+static int solve_by_sweeps(work *s)
 {
     integer i, most_passes, pass;
     int has_moved;
-    enum outcome outcome;
+    int outcome;
     has_moved = s->motion > 0.0;
     if (has_moved) {
         integer t;
@@ -4163,7 +4163,7 @@ static int leave_saddle(work *s, real load_)
 }
 
 /* Returns the outcome if the plan ends the solve, and else undecided. */
-static enum outcome judge_plan(work *s, enum outcome method_outcome)
+static int judge_plan(work *s, int method_outcome)
 {
     integer i;
     real hidden_force, size;
@@ -4298,10 +4298,10 @@ static void pose_step(work *s)
 }
 
 /* Runs the convex method, and returns its outcome. */
-static enum outcome solve_linearization(work *s)
+static int solve_linearization(work *s)
 {
     integer budget;
-    enum outcome outcome;
+    int outcome;
     budget = s->max_iterations;
     if (!(s->tolerance > 0.0)) {
         s->max_iterations += i_min(i_max((integer)((real)(s->max_iterations - s->pipg_iterations
@@ -4316,14 +4316,14 @@ static enum outcome solve_linearization(work *s)
 }
 
 /* Solves one linearization after another, and returns the outcome. */
-static enum outcome converge_2(work *s)
+static int converge_2(work *s)
 {
     integer most_passes, pass;
     most_passes = s->max_linearizations - s->linearizations;
     for (pass = 0; pass < most_passes; pass++) {
         real length;
         int is_finite_, has_step, is_short;
-        enum outcome outcome;
+        int outcome;
         if (s->max_iterations <= s->pipg_iterations + s->newton_steps) {
             break;
         }
@@ -4349,7 +4349,7 @@ static enum outcome converge_2(work *s)
             int was_exact, is_whole;
             was_exact = s->is_exact;
             if (is_short && length >= 1.0) {
-                enum outcome judged;
+                int judged;
                 judged = judge_plan(s, outcome);
                 if (judged != OUTCOME_UNDECIDED) {
                     return judged;
@@ -4376,18 +4376,18 @@ static enum outcome converge_2(work *s)
 }
 
 /* Goes on from the last plan, and starts cold if that fails. */
-static enum outcome solve_nonlinear(work *s)
+static int solve_nonlinear(work *s)
 {
     integer pass;
     int has_plan, is_ready;
-    enum outcome outcome;
+    int outcome;
     has_plan = resume_plan(s);
     is_ready = has_plan;
     outcome = OUTCOME_INACCURATE;
     for (pass = 0; pass < COLD_STARTS + 1; pass++) {
         integer before;
         int must_wait;
-        enum outcome found;
+        int found;
         if (!is_ready) {
             int is_finite_;
             is_finite_ = start_cold(s);
@@ -4494,7 +4494,7 @@ static void make_safe(work *s)
 }
 
 /* Returns an objection unless every reference is finite. */
-static enum status check_references(const work *s)
+static int check_references(const work *s)
 {
     integer i, t;
     real sum;
@@ -4514,7 +4514,7 @@ static enum status check_references(const work *s)
 
 /* Returns an objection unless the parameters are finite, their bounds in order and their weights
  * semidefinite. */
-static enum status check_params(const work *s)
+static int check_params(const work *s)
 {
     real total;
     lanes faults;
@@ -4528,7 +4528,7 @@ static enum status check_params(const work *s)
 }
 
 /* Refreshes what depends on what has been set. Returns why it cannot, or else "solved". */
-static enum status take_in_changes(work *s)
+static int take_in_changes(work *s)
 {
     int is_new;
     is_new = s->new_references || s->new_params;
@@ -4536,14 +4536,14 @@ static enum status take_in_changes(work *s)
         return STATUS_SOLVED;
     }
     if (s->new_references) {
-        enum status objection;
+        int objection;
         objection = check_references(s);
         if (objection != STATUS_SOLVED) {
             return objection;
         }
     }
     if (s->new_params) {
-        enum status objection;
+        int objection;
         objection = check_params(s);
         if (objection != STATUS_SOLVED) {
             return objection;
@@ -4563,11 +4563,10 @@ static void reset(work *s)
 }
 
 /* Solves from the measured state, and returns the status. Whichever it is, `u_0` is safe to apply. */
-static enum status solve(work *s, const real *x0, real tolerance, integer max_iterations,
-    integer max_linearizations)
+static int solve(work *s, const real *x0, real tolerance, integer max_iterations, integer max_linearizations)
 {
     real faults;
-    enum status objection, status;
+    int objection, status;
     s->tolerance = tolerance;
     s->max_iterations = max_iterations;
     s->max_linearizations = max_linearizations;
@@ -4585,7 +4584,7 @@ static enum status solve(work *s, const real *x0, real tolerance, integer max_it
         integer i;
         real motion, size, answer;
         int is_finite_;
-        enum outcome outcome, found;
+        int outcome, found;
         motion = 0.0;
         size = 0.0;
         for (i = 0; i < 4; i++) {
