@@ -5,7 +5,7 @@ use super::convexify::{Convexifier, FLAT};
 use super::merit::Merit;
 use super::spans::Spans;
 use super::step::Stepper;
-use crate::ir::{Array, Builder, Expr, FunctionId, Type, select, sum};
+use crate::ir::{Array, Builder, Expr, FunctionId, Type, select};
 use crate::kernel::Outcome;
 use crate::kernel::constants::{counts, numbers};
 use crate::kernel::judge::Stationarity;
@@ -17,8 +17,6 @@ numbers! {
     LAST_PRICE = 1e6, 1e4;
     /// Gauss-Newton steps shrink by this factor or more where the Hessian stays definite with so many times W.
     pub(super) CONTRACTION = 2.0;
-    /// The growth of the cost, or of the multipliers of curved limits, after which that is tested again.
-    RETEST = 2.0;
     /// How far a plan is moved off a saddle, in spans.
     ESCAPE = 0.1;
 }
@@ -31,8 +29,6 @@ counts! {
 pub(super) struct Ending<'a> {
     sequence: &'a Sequence<'a>,
     merit: &'a Merit,
-    /// The cost and the curved limits' multipliers, up to which Gauss-Newton is known to contract.
-    trusted: [Expr; 2],
     /// The escapes that have led to nothing cheaper, and the merit where the last began.
     returns: Expr,
     saddle: Expr,
@@ -40,29 +36,14 @@ pub(super) struct Ending<'a> {
 
 impl<'a> Ending<'a> {
     pub fn new(b: &mut Builder, sequence: &'a Sequence<'a>, merit: &'a Merit) -> Self {
-        let trusted = [("trusted_cost", "cost"), ("trusted_pull", "sum of the curved limits' multipliers")].map(
-            |(name, what)| {
-                b.scalar(name, &format!("The {what} up to which Gauss-Newton is known to contract."), Type::Real)
-            },
-        );
         let returns = b.scalar("escapes", "Those from a saddle that have led to nothing cheaper.", Type::Int);
-        Self {
-            sequence,
-            merit,
-            trusted,
-            returns,
-            saddle: b.scalar("saddle_merit", "Where the last escape began.", Type::Real),
-        }
+        Self { sequence, merit, returns, saddle: b.scalar("saddle_merit", "Where the last escape began.", Type::Real) }
     }
 
     /// For a new problem.
     pub fn begin(&self, b: &mut Builder) {
         b.set(&self.returns, 0);
         b.set(&self.saddle, self.sequence.cx.vast());
-    }
-
-    pub fn distrust(&self, b: &mut Builder) {
-        b.set(&self.trusted[0], -1.0);
     }
 
     /// The largest force over `slope`: while a hard limit gives way, that of its price.
@@ -75,33 +56,14 @@ impl<'a> Ending<'a> {
         self.merit.violation.gt(0.0).and(self.sequence.has_elastic_limits())
     }
 
-    /// What W grows with. A cost below that of a tenth of the inputs' reach counts as that.
-    fn strains(&self, b: &mut Builder) -> [Expr; 2] {
-        let (sequence, cx) = (self.sequence, self.sequence.cx);
-        let forms = cx.model.block_forms().enumerate();
-        let curved: Vec<_> =
-            forms.filter(|(_, form)| !sequence.plan.second_order.shares(form).is_empty()).map(|(k, _)| k).collect();
-        let pull = b.lanes_var("pull", 0.0);
-        cx.along(b, |b, at| b.add(&pull, sum(curved.iter().map(|k| at.of(&sequence.iterate.multipliers, *k).abs()))));
-        let least = (cx.number(ESCAPE) * sequence.judge.least_range_or(0.0.into())).squared();
-        let cost = select(self.is_violated(), cx.vast(), &self.merit.cost_size + least);
-        [b.bind("cost", cost), b.bind("all_pull", pull.sum_of_lanes())]
-    }
-
-    /// Builds the function that, with W at hand, finds out whether Gauss-Newton steps would contract, and notes it.
+    /// Builds the function that, with W at hand, finds out whether Gauss-Newton steps would contract.
     pub fn trust(&self, b: &mut Builder, newton: &Convexifier) -> FunctionId {
         let cx = self.sequence.cx;
         b.function("trusts_gauss_newton", "Whether W is small against the cost's own Hessian, on this side.", |b| {
             let side = b.parameter("side", Type::Real);
-            self.distrust(b);
             let is_small =
                 b.call_as("is_small", newton.is_definite, &[side * cx.number(CONTRACTION), 1.0.into(), false.into()]);
-            b.when(is_small.and(!self.is_violated()), |b| {
-                let strains = self.strains(b);
-                self.trusted.iter().zip(strains).for_each(|(trusted, now)| b.set(trusted, cx.number(RETEST) * now));
-                b.return_value(true);
-            });
-            b.return_value(false);
+            b.return_value(is_small.and(!self.is_violated()));
         })
     }
 
@@ -147,17 +109,13 @@ impl<'a> Ending<'a> {
     }
 
     /// A short step says little unless steps contract. Returns from the function, for a Newton step, if they may not.
+    /// Each answer is tested: a small change of the problem can turn a minimum into a saddle.
     fn vouch_for_gauss_newton(&self, b: &mut Builder, newton: &Convexifier, trust: FunctionId) {
-        let (sequence, strains) = (self.sequence, self.strains(b));
-        let most = sequence.cx.number(RETEST).squared();
-        self.trusted.iter().zip(&strains).for_each(|(trusted, now)| b.set(trusted, trusted.min(&most * now)));
-        b.when(!strains[0].le(&self.trusted[0]).and(strains[1].le(&self.trusted[1])), |b| {
-            b.call(newton.curve, &[]);
-            let contracts = b.call_as("contracts", trust, &[1.0.into()]);
-            b.when(!contracts, |b| {
-                [&sequence.is_exact, &sequence.is_retuned].into_iter().for_each(|flag| b.set(flag, true));
-                b.return_value(Outcome::Undecided);
-            });
+        b.call(newton.curve, &[]);
+        let contracts = b.call_as("contracts", trust, &[1.0.into()]);
+        b.when(!contracts, |b| {
+            [&self.sequence.is_exact, &self.sequence.is_retuned].into_iter().for_each(|flag| b.set(flag, true));
+            b.return_value(Outcome::Undecided);
         });
     }
 

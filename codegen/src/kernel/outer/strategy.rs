@@ -123,7 +123,6 @@ impl OuterLoop<'_> {
                 // Under prices alone, a Gauss-Newton step would run to a corner of the limits.
                 b.set(is_exact, sequence.is_ruled_by_prices());
                 b.set(damping, cx.number(if sequence.is_ruled_by_prices() { FIRST_DELTA } else { LEAST_DELTA }));
-                ending.distrust(b);
             });
             b.call(units.follow, &[]);
             b.call(units.retune, &[]);
