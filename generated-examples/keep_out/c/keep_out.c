@@ -2767,12 +2767,12 @@ static integer bounded(integer count)
     return i_min(i_max(count, 0), MOST_BUDGET);
 }
 
-static int counted(keep_out_solver *solver, enum status status)
+static int counted(keep_out_solver *solver, int status)
 {
     solver->info.iterations = info_iterations(&solver->work);
     solver->info.pipg_iterations = info_pipg_iterations(&solver->work);
     solver->info.newton_steps = info_newton_steps(&solver->work);
-    return (int)status;
+    return status;
 }
 
 int keep_out_solve(keep_out_solver *solver, const real *x0)

@@ -546,8 +546,6 @@ enum status {
 #define CONTRACTION 2.0
 /* How far a plan is moved off a saddle, in spans. */
 #define ESCAPE 0.1
-/* The growth of the cost, or of the multipliers of curved limits, after which that is tested again. */
-#define RETEST 2.0
 /* What the answer may miss an equation by, in spans, over the last step. */
 #define DEFECT_SHARE 0.1
 /* The force that damping and springs may hide, over the cost's largest slope and over the last step. */
@@ -4102,19 +4100,8 @@ static int resume_plan(work *s)
 static int trusts_gauss_newton(work *s, real side)
 {
     int is_small;
-    s->trusted_cost = -1.0;
     is_small = is_definite(s, CONTRACTION * side, 1.0, 0);
-    if (is_small) {
-        real cost, all_pull;
-        lanes pull;
-        pull = v_splat(0.0);
-        cost = s->plan_cost_size + 160.0 * ESCAPE * s->to_scaled[0] * (160.0 * ESCAPE * s->to_scaled[0]);
-        all_pull = v_sum(pull);
-        s->trusted_cost = RETEST * cost;
-        s->trusted_pull = RETEST * all_pull;
-        return 1;
-    }
-    return 0;
+    return is_small;
 }
 
 /* Moves the plan along a direction of negative curvature, if there is one. */
@@ -4181,22 +4168,13 @@ static int judge_plan(work *s, int method_outcome)
         return OUTCOME_UNDECIDED;
     }
     if (!s->is_exact) {
-        real cost, all_pull;
-        lanes pull;
-        pull = v_splat(0.0);
-        cost = s->plan_cost_size + 160.0 * ESCAPE * s->to_scaled[0] * (160.0 * ESCAPE * s->to_scaled[0]);
-        all_pull = v_sum(pull);
-        s->trusted_cost = r_min(s->trusted_cost, RETEST * RETEST * cost);
-        s->trusted_pull = r_min(s->trusted_pull, RETEST * RETEST * all_pull);
-        if (!(cost <= s->trusted_cost && all_pull <= s->trusted_pull)) {
-            int contracts;
-            find_costates(s);
-            contracts = trusts_gauss_newton(s, 1.0);
-            if (!contracts) {
-                s->is_exact = 1;
-                s->is_retuned = 1;
-                return OUTCOME_UNDECIDED;
-            }
+        int contracts;
+        find_costates(s);
+        contracts = trusts_gauss_newton(s, 1.0);
+        if (!contracts) {
+            s->is_exact = 1;
+            s->is_retuned = 1;
+            return OUTCOME_UNDECIDED;
         }
     }
     if (s->is_exact) {
@@ -4243,7 +4221,6 @@ static void pose_step(work *s)
         s->price_level = PRICE_STEP;
         s->is_exact = 0;
         s->delta = LEAST_DELTA;
-        s->trusted_cost = -1.0;
     }
     follow_linearization(s);
     retune(s);
@@ -4653,13 +4630,13 @@ static integer bounded(integer count)
     return i_min(i_max(count, 0), MOST_BUDGET);
 }
 
-static int counted(swing_up_solver *solver, enum status status)
+static int counted(swing_up_solver *solver, int status)
 {
     solver->info.iterations = info_iterations(&solver->work);
     solver->info.pipg_iterations = info_pipg_iterations(&solver->work);
     solver->info.newton_steps = info_newton_steps(&solver->work);
     solver->info.linearizations = info_linearizations(&solver->work);
-    return (int)status;
+    return status;
 }
 
 int swing_up_solve(swing_up_solver *solver, const real *x0)

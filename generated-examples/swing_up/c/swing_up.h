@@ -13,8 +13,8 @@
  * x: p, theta, v, omega
  * u: force
  *
- * RAM: 29408 bytes on a 32-bit chip, 30240 on AArch64, and 39488 on x86-64, for each solver.
- * All solvers share 128 bytes of constant tables. Where those are copied to RAM, as on an AVR, one solver takes 29536.
+ * RAM: 29392 bytes on a 32-bit chip, 30224 on AArch64, and 39488 on x86-64, for each solver.
+ * All solvers share 128 bytes of constant tables. Where those are copied to RAM, as on an AVR, one solver takes 29520.
  * There is no other mutable state, no allocation and no recursion, and the stack does not grow with the horizon.
  */
 #ifndef SWING_UP_MPCGEN_H
@@ -283,10 +283,6 @@ typedef struct {
     swing_up_real defect_cap;
     /* `signs`, when the scales were found. */
     swing_up_real noted_signs[2];
-    /* The cost up to which Gauss-Newton is known to contract. */
-    swing_up_real trusted_cost;
-    /* The sum of the curved limits' multipliers up to which Gauss-Newton is known to contract. */
-    swing_up_real trusted_pull;
     /* Where the last escape began. */
     swing_up_real saddle_merit;
     /* `outer_norm` of the step before, if that was whole. */

@@ -233,10 +233,6 @@ pub struct Work {
     pub defect_cap: Real,
     /// `signs`, when the scales were found.
     pub noted_signs: Buf<Real, 2>,
-    /// The cost up to which Gauss-Newton is known to contract.
-    pub trusted_cost: Real,
-    /// The sum of the curved limits' multipliers up to which Gauss-Newton is known to contract.
-    pub trusted_pull: Real,
     /// Where the last escape began.
     pub saddle_merit: Real,
     /// `outer_norm` of the step before, if that was whole.
@@ -573,8 +569,6 @@ const RUNAWAY_COST: Real = 1.0;
 const CONTRACTION: Real = 2.0;
 /// How far a plan is moved off a saddle, in spans.
 const ESCAPE: Real = 0.1;
-/// The growth of the cost, or of the multipliers of curved limits, after which that is tested again.
-const RETEST: Real = 2.0;
 /// What the answer may miss an equation by, in spans, over the last step.
 const DEFECT_SHARE: Real = 0.1;
 /// The force that damping and springs may hide, over the cost's largest slope and over the last step.
@@ -4246,18 +4240,8 @@ fn resume_plan(s: &mut Work) -> bool {
 
 /// Whether W is small against the cost's own Hessian, on this side.
 fn trusts_gauss_newton(s: &mut Work, side: Real) -> bool {
-    s.trusted_cost = -1.0;
     let is_small: bool = is_definite(s, CONTRACTION * side, 1.0, false);
-    if is_small {
-        let pull: Lanes = splat(0.0);
-        let cost: Real = s.plan_cost_size
-            .add_mul(160.0 * ESCAPE * s.to_scaled[0], 160.0 * ESCAPE * s.to_scaled[0]);
-        let all_pull: Real = sum_of_lanes(pull);
-        s.trusted_cost = RETEST * cost;
-        s.trusted_pull = RETEST * all_pull;
-        return true;
-    }
-    false
+    is_small
 }
 
 /// Moves the plan along a direction of negative curvature, if there is one.
@@ -4320,20 +4304,12 @@ fn judge_plan(s: &mut Work, method_outcome: Outcome) -> Outcome {
         return Outcome::Undecided;
     }
     if !s.is_exact {
-        let pull: Lanes = splat(0.0);
-        let cost: Real = s.plan_cost_size
-            .add_mul(160.0 * ESCAPE * s.to_scaled[0], 160.0 * ESCAPE * s.to_scaled[0]);
-        let all_pull: Real = sum_of_lanes(pull);
-        s.trusted_cost = min(s.trusted_cost, RETEST * RETEST * cost);
-        s.trusted_pull = min(s.trusted_pull, RETEST * RETEST * all_pull);
-        if !(cost <= s.trusted_cost && all_pull <= s.trusted_pull) {
-            find_costates(s);
-            let contracts: bool = trusts_gauss_newton(s, 1.0);
-            if !contracts {
-                s.is_exact = true;
-                s.is_retuned = true;
-                return Outcome::Undecided;
-            }
+        find_costates(s);
+        let contracts: bool = trusts_gauss_newton(s, 1.0);
+        if !contracts {
+            s.is_exact = true;
+            s.is_retuned = true;
+            return Outcome::Undecided;
         }
     }
     if s.is_exact {
@@ -4380,7 +4356,6 @@ fn pose_step(s: &mut Work) {
         s.price_level = PRICE_STEP;
         s.is_exact = false;
         s.delta = LEAST_DELTA;
-        s.trusted_cost = -1.0;
     }
     follow_linearization(s);
     retune(s);

@@ -80,7 +80,7 @@ pub struct Info {
 ///
 /// Spec hash: 98f70c7212e0b739. Sample time: 0.05.
 ///
-/// It takes 29320 bytes on a 32-bit chip, 30192 on AArch64, and 39488 on x86-64.
+/// It takes 29304 bytes on a 32-bit chip, 30176 on AArch64, and 39488 on x86-64.
 /// It never allocates, recurses or panics, and its stack does not grow with the horizon.
 pub struct Solver {
     work: lanes::Aligned<kernel::Work>,
